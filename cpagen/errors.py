@@ -1,0 +1,22 @@
+"""The error that bad input raises, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ModelError(ValueError):
+    """The model or an option is unusable. The message names the cause and the fix."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    choices = list(known)
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), lowered, n=1)
+    if close:
+        return f"Did you mean {lowered[close[0]]}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "The model has none."
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with no control characters."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,29 @@
+"""State constraints, each written as g(x) <= 0."""
+
+from cpagen.verifier.cells import Cell, cells
+from cpagen.verifier.enclosures import enclosure
+from cpagen.verifier.intervals import Interval
+from cpagen.verifier.mesh import Simplex
+from cpagen.verifier.plant import Plant
+from cpagen.verifier.verdicts import Rejected
+
+
+def constraint_ranges(cell: Cell) -> list[Interval]:
+    keys = [key for key in cell.values[0] if key[0] == "constraints"]
+    found = [enclosure(cell, key).values() for key in keys]
+    return [
+        Interval(min(c.lo for c in controls), max(c.hi for c in controls)) for controls in found
+    ]
+
+
+def check_region_satisfies_constraints(plant: Plant, region: list[Simplex]) -> None:
+    for cell in cells(plant, region, "the constraints"):
+        for text, g in zip(plant.constrained, constraint_ranges(cell)):
+            if not g.hi <= 0:
+                raise Rejected(f"the region may break {text} in {cell.simplex.describe(plant)}")
+
+
+def partly_admissible(plant: Plant, simplices: list[Simplex]) -> list[Simplex]:
+    """Those that may hold a point at which every constraint is strictly satisfied."""
+    found = cells(plant, simplices, "the constraints")
+    return [cell.simplex for cell in found if not any(g.lo >= 0 for g in constraint_ranges(cell))]

@@ -1,0 +1,75 @@
+"""Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.
+
+Each state is measured in widths of the domain, so that no bound depends on units.
+"""
+
+from flint import arb, fmpq, fmpq_mat
+
+from cpagen.verifier.cells import Cell
+from cpagen.verifier.intervals import Interval
+from cpagen.verifier.mesh import Mesh
+from cpagen.verifier.method import Bounds, Controls, Method
+from cpagen.verifier.terms import Key
+
+
+def affine_controls(mesh: Mesh) -> list[Controls]:
+    rows = ([mesh.values[v] for v in simplex.vertices] for simplex in mesh.simplices)
+    return [[[(a + b) / 2 for b in row] for a in row] for row in rows]
+
+
+def curvature(cell: Cell, key: Key) -> fmpq:
+    """The largest second derivative of a term on the simplex."""
+    w, entries = cell.widths, cell.hessians[key].items()
+    return max((entry.magnitude() * w[q] * w[r] for (q, r), entry in entries), default=fmpq(0))
+
+
+def error_factors(cell: Cell) -> list[fmpq]:
+    """c_ij: interpolation is off by at most curvature * sum_j lambda_j c_ij."""
+    corners, w = cell.simplex.corners, cell.widths
+    squares = [sum(((a - b) / s) ** 2 for a, b, s in zip(x, corners[0], w)) for x in corners]
+    return [
+        len(w) * (Interval.around(arb(square * max(squares)).sqrt()).hi + square) / 2
+        for square in squares
+    ]
+
+
+def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
+    """Bounds on gradient . f at each vertex, with their error term; and the gradient's 1-norm."""
+    heights = fmpq_mat([[row[a]] for a, row in enumerate(controls)])
+    gradient = cell.simplex.frame().solve(heights).entries()[:-1]
+    norm = sum((abs(slope) * w for slope, w in zip(gradient, cell.widths)), fmpq(0))
+    beta = max(curvature(cell, ("f", p)) / w for p, w in enumerate(cell.widths))
+    return [
+        sum((values["f", p] * slope).hi for p, slope in enumerate(gradient)) + norm * beta * c
+        for values, c in zip(cell.values, errors)
+    ], norm
+
+
+def affine_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+    """H_ij + b1 at each vertex."""
+    w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
+    drifts, norm = drift(cell, controls, errors)
+    beta_tilde = curvature(cell, ("hth",))
+    beta_bar = max(sum(curvature(cell, ("GGt", p, q)) / (w[p] * w[q]) for q in axes) for p in axes)
+    for j, (values, c) in enumerate(zip(cell.values, errors)):
+        if j == 0 and all(x == 0 for x in cell.simplex.corners[0]):
+            continue  # H_i0 = 0, because f, G, h and c_i0 all vanish
+        g_bar = max(
+            sum(values["GGt", p, q].magnitude() / (w[p] * w[q]) for q in axes) for p in axes
+        )
+        output = (values["hth",].hi + beta_tilde * c) / 2
+        yield (j,), drifts[j] + output + (g_bar + beta_bar * c) * norm**2 / (2 * gamma) + b1
+
+
+def affine_barrier_bounds(
+    cell: Cell, controls: Controls, mesh: Mesh, input_bound: fmpq, level: fmpq
+) -> Bounds:
+    """D+_ij W at each vertex."""
+    drifts, norm = drift(cell, controls, error_factors(cell))
+    rows = zip(cell.plant.G(cell.simplex.box()), cell.widths)
+    g_hat = max(sum(Interval.of(entry).magnitude() for entry in row) / w for row, w in rows)
+    for j, bound in enumerate(drifts):
+        yield (j,), bound + norm * g_hat * input_bound
+
+
+CPA = Method("cpa", ("f", "G", "h"), affine_controls, affine_storage_bounds, affine_barrier_bounds)

@@ -1,0 +1,32 @@
+"""Verdicts and messages."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_HALF_EVEN, Context, Decimal
+from typing import TypeVar
+
+from flint import fmpq
+
+Item = TypeVar("Item")
+
+
+class Rejected(Exception):
+    """The certificate does not prove its claim."""
+
+
+class Unusable(Rejected):
+    """The file cannot be read as a certificate."""
+
+
+def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN) -> Decimal:
+    return Context(prec=6, rounding=direction).divide(int(value.p), int(value.q))
+
+
+def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
+    due = time.monotonic() + 2
+    for done, item in enumerate(items):
+        if time.monotonic() > due:
+            print(f"checking {task}: {done} of {len(items)}", file=sys.stderr)
+            due = time.monotonic() + 5
+        yield item
