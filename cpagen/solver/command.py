@@ -1,0 +1,40 @@
+"""The command line."""
+
+import argparse
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+from cpagen.solver.options import Options, UnusableOption
+from cpagen.solver.plant import Plant
+from cpagen.solver.problem import Method
+from cpagen.solver.search import NoCertificate, certificate_from
+
+
+def argument_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description="Search for a certificate for this model.")
+    beside = Path(__file__).with_name("certificate.json")
+    parser.add_argument("-o", "--output", default=beside, help="Where to write the certificate.")
+    for option in fields(Options):
+        flag, kind = "--" + option.name.replace("_", "-"), option.metadata["kind"]
+        how = {"action": "store_true"} if kind is bool else {"type": kind}
+        if isinstance(kind, tuple):
+            how = {"type": type(kind[0]), "choices": kind}
+        parser.add_argument(flag, default=option.default, help=option.metadata["help"], **how)  # type: ignore[arg-type]
+    return parser
+
+
+def main(plant: Plant, method: Method) -> int:
+    options = vars(argument_parser().parse_args())
+    output = options.pop("output")
+    try:
+        certificate_from(plant, method, output, Options(**options))
+    except (NoCertificate, KeyboardInterrupt) as error:
+        print(f"No certificate. {error}", file=sys.stderr)
+        return 1
+    except (UnusableOption, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    if not options["quiet"]:
+        print(f"Wrote {ascii(str(output))[1:-1]}. It proves nothing until verify.py accepts it.")
+    return 0

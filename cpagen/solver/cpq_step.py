@@ -1,0 +1,135 @@
+"""One step of the barrier search: a program with linear constraints, in a trust region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpagen.solver.affine import Affine
+from cpagen.solver.cpq_decrease import MARGIN, Decrease, Rates, central
+from cpagen.solver.cubics import control_means, derivative, gradients
+from cpagen.solver.dynamics import Array
+from cpagen.solver.mesh import Mesh, frames
+from cpagen.solver.obstacles import Obstacles
+from cpagen.solver.problem import Problem
+from cpagen.solver.program import Program
+from cpagen.solver.volume import on_rim
+
+GAP = 1e-4  # between the level and the nodes that must stay on one side of it
+STIFFNESS = 25
+
+
+class Candidate(NamedTuple):
+    mesh: Mesh
+    obstacles: Obstacles
+    values: Array  # at the nodes; -1 at the origin and 0 on the level set
+    input_bound: float  # the largest that it supports
+    share: float  # of the box
+
+    @property
+    def controls(self) -> Array:
+        return self.values[self.mesh.nodes]
+
+    def uncovered(self) -> Array:
+        """How far each node that the region must hold is from being held."""
+        return np.maximum(self.values + GAP / 2, 0) * self.obstacles.inside
+
+
+class TrustRegion:
+    """Each node may move by a share of the function's spread nearby."""
+
+    def __init__(self, problem: Problem, current: Candidate, trust: float) -> None:
+        self.problem, self.current, self.trust = problem, current, trust
+        mesh, values = current.mesh, current.values
+        nodes = mesh.nodes.reshape(len(mesh), -1)
+        spread = np.ptp(values[nodes], axis=1).repeat(nodes.shape[1])
+        radii = trust * np.bincount(nodes.ravel(), spread) / np.bincount(nodes.ravel()) + GAP
+        # Only the simplices that the level set can reach need the decrease condition.
+        band = on_rim(
+            np.concatenate([(values - radii)[mesh.nodes], (values + radii)[mesh.nodes]], axis=1)
+        )
+        far = ~np.isin(np.arange(len(values)), nodes[band])
+        self.radii = np.where(far, np.maximum(radii, np.abs(values) / 2), radii)
+        self.decrease = Decrease(problem, mesh, band & ~current.obstacles.blocked)
+
+    def _limits(self, pinned_cells: Array) -> tuple[Array, Array]:
+        mesh, obstacles, values = self.current[:3]
+        pinned = np.isin(
+            np.arange(len(values)), mesh.nodes[self.decrease.cells.owners[pinned_cells]]
+        )
+        lower, upper = values - self.radii, values + self.radii
+        lower = np.where((obstacles.outside | pinned) & (values > 0), np.maximum(lower, GAP), lower)
+        upper = np.where((obstacles.inside | pinned) & (values < 0), np.minimum(upper, -GAP), upper)
+        lower[0] = upper[0] = values[0]  # fixes the scale
+        return lower, upper
+
+    def _rows(
+        self, program: Program, own: Affine, rates: Rates, alpha: Array, input_bound: float
+    ) -> Affine:
+        """The condition with alpha free to change, at a cost of |change in alpha| * radius.
+
+        That bounds the product of the two changes, so the step's result is itself feasible.
+        """
+        decrease, cells = self.decrease, self.decrease.cells
+        unit = rates.steepness[:, :, None]
+        curved = decrease.E.any(axis=(1, 2)) | decrease.G_spread.any(axis=(1, 2, 4))
+        sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
+        along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
+        owned = cells.per_simplex(np.ones(len(cells)))[:, None] > 0
+        changes = program.unknowns((len(owned), 2), owned)
+        program.nonpositive(-changes, owned)
+        program.nonpositive(changes - 10, owned)
+        up, down = (changes[cells.owners, k, None] * (1 + np.abs(alpha)) for k in (0, 1))
+        radii = self.radii[cells.mesh.nodes[cells.owners]]
+        reach = control_means(decrease.n, lambda a, b, k: radii[:, a, b])
+        return (
+            derivative(own, sizes, cells.slopes, decrease.F, decrease.E)
+            + decrease.push(along, sizes) * max(input_bound, 0)
+            + control_means(decrease.n, lambda a, b, k: own[:, a, b]) * alpha
+            + up * (reach + rates.height)
+            + down * (reach - rates.height)
+            + (10 * MARGIN + min(input_bound, 0)) * rates.steepness
+        )
+
+    def _kinks(self, program: Program, new: Affine, typical: float) -> Affine:
+        """Jumps in the gradient. Keeping them small shapes the function ahead of the level set,
+        which would otherwise stall at the first simplex that it enters."""
+        mesh = self.current.mesh
+        slopes = np.linalg.inv(frames(mesh.corners))[:, :-1].mT
+        size = np.abs(gradients(self.current.controls, slopes)).sum(axis=2).mean(axis=1)
+        common = program.unknowns(mesh.points.shape)[mesh.simplices] * typical
+        weight = np.sqrt(STIFFNESS * self.trust / self.decrease.cells.vertices.size)
+        return (gradients(new[mesh.nodes], slopes) - common) * (weight / np.maximum(size, typical))[
+            :, None, None
+        ]
+
+    def step(self, costs: Array, ceiling: float) -> tuple[Array, Array] | None:
+        """Lowers costs . values and raises the input bound towards the ceiling.
+
+        Returns the new values, and for each simplex how much it held the step back.
+        """
+        current, cells, program = self.current, self.decrease.cells, Program()
+        mesh, input_bound = current.mesh, min(current.input_bound, ceiling)
+        rates = self.decrease.rates(current.controls)
+        lo, hi = self.decrease.multipliers(rates, input_bound)
+        alpha = central(lo, hi)[:, None]
+        # A simplex just short of the level, which no multiplier serves, stays short of it.
+        pinned = (lo > hi) & ~on_rim(current.controls)[cells.owners]
+        lower, upper = self._limits(pinned)
+        shares, rise = program.unknowns(lower.shape), program.unknowns()
+        floors = program.nonpositive(-shares)
+        program.nonpositive(shares - 1)
+        program.nonpositive(rise + input_bound - ceiling)
+        new = shares * (upper - lower) + lower
+        rows = self._rows(program, new[mesh.nodes[cells.owners]], rates, alpha, input_bound)
+        rows += rise * (rates.push + 1e-3 * rates.steepness if input_bound > 0 else rates.steepness)
+        scale = rates.steepness * (1 + np.abs(alpha) * cells.diameters[:, None])
+        decrease = program.nonpositive(rows / scale, ~pinned[:, None])
+        kinks = self._kinks(program, new, float(np.median(rates.steepness)))
+        reward = (10 if costs.any() else 1) / max(abs(input_bound), 1e-3)
+        solution = program.minimise((new * costs).sum(0) - rise * reward, self.problem.run, kinks)
+        if solution is None:
+            return None
+        scores = cells.per_simplex(solution.duals[decrease].sum(axis=1) * cells.diameters)
+        pressure = solution.duals[floors] * (lower == GAP)
+        scores += pressure[mesh.nodes].max(axis=(1, 2)) * current.obstacles.blocked
+        return np.clip(new.at(solution.values), lower, upper), scores
