@@ -1,0 +1,1 @@
+"""Writing solve.py and verify.py."""

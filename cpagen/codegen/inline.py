@@ -1,0 +1,123 @@
+"""Joining ordinary modules into one script, without the code that a model does not need."""
+
+import ast
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+_PACKAGES = {"flint": "python-flint", "cvxpy": "cvxpy clarabel"}
+
+
+class Definition(NamedTuple):
+    module: str
+    names: set[str]
+    uses: set[str]
+    code: str
+
+
+class Inlined(NamedTuple):
+    imports: str
+    code: str
+
+
+def _names_in(tree: ast.AST) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def _fold(source: str, features: Mapping[str, bool]) -> str:
+    """Replaces each `if plant.<feature>:` by the branch that this model takes."""
+    while found := re.search(rf"^ *if (\w+\.)*plant\.({'|'.join(features)}):$", source, re.M):
+        line = source.count("\n", 0, found.start()) + 1
+        node = next(
+            n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.If) and n.lineno == line
+        )
+        lines = source.splitlines()
+        if features[found[2]]:
+            kept = lines[node.lineno : node.body[-1].end_lineno]
+        else:
+            kept = lines[node.orelse[0].lineno - 1 : node.end_lineno] if node.orelse else []
+        lines[node.lineno - 1 : node.end_lineno] = [line[4:] for line in kept]
+        source = "\n".join(lines)
+    return source
+
+
+@cache
+def _read(
+    module: str, features: tuple[tuple[str, bool], ...]
+) -> tuple[str, list[ast.stmt], list[Definition]]:
+    """A module's docstring, imports and definitions, each with the comments above it."""
+    package, _, name = module.rpartition(".")
+    source = _fold(files(package).joinpath(f"{name}.py").read_text("utf-8"), dict(features))
+    tree, lines = ast.parse(source), source.splitlines()
+    imports: list[ast.stmt] = []
+    definitions = []
+    for previous, node in zip(tree.body, tree.body[1:]):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            imports.append(node)
+            continue
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names = {node.name}
+        else:
+            names = set().union(*map(_names_in, getattr(node, "targets", None) or [node.target]))  # type: ignore[attr-defined]
+        code = "\n".join(lines[previous.end_lineno : node.end_lineno])
+        definitions.append(Definition(module, names, _names_in(node) - names, code))
+    return ast.get_docstring(tree) or "", imports, definitions
+
+
+def _import_block(imports: Iterable[ast.stmt], used: set[str]) -> str:
+    plain, members = set(), dict[str, set[str]]()
+    for node in imports:
+        for alias in getattr(node, "names", []):
+            if (alias.asname or alias.name.split(".")[0]) not in used:
+                continue
+            if isinstance(node, ast.Import):
+                plain.add((alias.name, ast.unparse(alias)))
+            elif isinstance(node, ast.ImportFrom) and not str(node.module).startswith("cpagen"):
+                members.setdefault(str(node.module), set()).add(alias.name)
+    lines = [(module, f"import {text}") for module, text in sorted(plain)]
+    for module, names in sorted(members.items()):
+        ordered = sorted(
+            names, key=lambda name: (not name.isupper(), name[0].islower(), name.lower())
+        )
+        lines.append((module, f"from {module} import {', '.join(ordered)}"))
+    standard = [line for module, line in lines if module.split(".")[0] in sys.stdlib_module_names]
+    others = [(module.split(".")[0], line) for module, line in lines if line not in standard]
+    packages = " ".join(dict.fromkeys(_PACKAGES.get(module, module) for module, _ in others))
+    advice = f"This script needs its packages ({{error}}). Run: pip install {packages}"
+    guarded = ["try:", *(f"    {line}" for _, line in others), "except ImportError as error:"]
+    guarded += [f"    print(f{advice!r}, file=sys.stderr)", "    sys.exit(2)"]
+    return "\n".join([*standard, "", *guarded])
+
+
+def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlined:
+    """Whatever the code `user` needs from the entry modules and those they import, in order."""
+    key = tuple(sorted(features.items()))
+    order: list[str] = []
+
+    def visit(module: str) -> None:
+        if module not in order and not module.endswith(".plant"):  # the script has its own Plant
+            for node in _read(module, key)[1]:
+                if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen"):
+                    visit(str(node.module))
+            order.append(module)
+
+    for entry in entries:
+        visit(entry)
+    definitions = [definition for module in order for definition in _read(module, key)[2]]
+    defined = [name for definition in definitions for name in definition.names]
+    if clashes := {name for name in defined if defined.count(name) > 1}:
+        raise NameError(f"two inlined modules define {sorted(clashes)}")
+    used = _names_in(ast.parse(user))
+    while more := set().union(*(d.uses for d in definitions if d.names & used)) - used:
+        used |= more
+    sections = []
+    for module in order:
+        if kept := [d.code for d in definitions if d.module == module and d.names & used]:
+            title, *details = _read(module, key)[0].splitlines()
+            heading = [f"# ---- {title}", *(f"# {line}" for line in details if line)]
+            sections.append("\n".join([*heading, "", *kept]))
+    imports = _import_block((node for module in order for node in _read(module, key)[1]), used)
+    return Inlined(imports, "\n\n\n".join(sections))

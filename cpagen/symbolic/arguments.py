@@ -1,0 +1,163 @@
+"""Model's arguments, in whatever form they come, as lists and dicts of sympy expressions."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from cpagen.errors import ModelError, printable, suggestion
+
+MAX_STATES, MAX_CHANNELS = 12, 32
+_INEQUALITIES = (sp.Le, sp.Lt, sp.Ge, sp.Gt)
+
+
+def label(variable: sp.Expr) -> str:
+    """The name by which the user knows a symbol, a dynamicsymbol or its derivative."""
+    if isinstance(variable, sp.Derivative):
+        return label(variable.expr) + "'" * variable.derivative_count
+    return printable(
+        variable.func.__name__ if isinstance(variable, AppliedUndef) else variable.name
+    )
+
+
+def _is_variable(item: Any) -> bool:
+    if isinstance(item, sp.Derivative):
+        return isinstance(item.expr, AppliedUndef)
+    return isinstance(item, sp.Symbol | AppliedUndef)
+
+
+def _is_sequence(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    if isinstance(value, str | bytes | Mapping | set | frozenset):
+        return False
+    return isinstance(value, sp.MatrixBase | Iterable)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, sp.MatrixBase | np.ndarray) and len(value.shape) > 0:
+        return value.tolist()
+    return list(value) if _is_sequence(value) else [value]
+
+
+def _flat(value: Any, what: str) -> list[Any]:
+    rows = [_items(item) for item in _items(value)]
+    if len(rows) > 1 and any(len(row) != 1 for row in rows):
+        raise ModelError(f"{what} must be a flat list, a row or a column, not a table.")
+    return [item for row in rows for item in row]
+
+
+def expression(value: Any, what: str) -> sp.Expr:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, np.floating):
+        value = float(str(value))  # the shortest decimal at the number's own precision
+    if isinstance(value, Decimal) and value.is_finite():
+        return sp.Rational(*value.as_integer_ratio())
+    try:
+        result = sp.sympify(value, strict=True)
+    except (sp.SympifyError, TypeError):
+        result = None
+    if not isinstance(result, sp.Expr) or result.is_Matrix:
+        raise ModelError(f"{what} holds {value!r:.60}; it must be a number or a sympy expression.")
+    return result
+
+
+def variables(value: Any, what: str) -> list[sp.Expr]:
+    items = _flat(value, what)
+    limit = MAX_STATES if what == "states" else MAX_CHANNELS
+    if not 0 < len(items) <= limit:
+        raise ModelError(f"The model has {len(items)} {what}; cpagen takes 1 to {limit}.")
+    for item in items:
+        if not _is_variable(item):
+            raise ModelError(f"{what} holds {item!r:.60}; list sympy symbols or dynamicsymbols.")
+    labels = [label(item) for item in items]
+    for name in labels:
+        if labels.count(name) > 1:
+            raise ModelError(f"{what} lists {name} twice; give each one its own name.")
+    return items
+
+
+def vector(value: Any, what: str, length: int | None = None) -> list[sp.Expr]:
+    items = _flat(value, what)
+    if length is not None and len(items) != length:
+        raise ModelError(
+            f"{what} has {len(items)} entries; give one for each of the {length} states."
+        )
+    if not 0 < len(items) <= MAX_CHANNELS:
+        raise ModelError(f"{what} has {len(items)} entries; give 1 to {MAX_CHANNELS}.")
+    return [expression(item, what) for item in items]
+
+
+def input_matrix(value: Any, states: int) -> list[list[sp.Expr]]:
+    items = _items(value)
+    rows = [_items(item) for item in items]
+    if states == 1 and not any(_is_sequence(item) for item in items):
+        rows = [items]
+    if len(rows) != states:
+        raise ModelError(f"G has {len(rows)} rows; give one for each of the {states} states.")
+    if len({len(row) for row in rows}) != 1:
+        raise ModelError("The rows of G differ in length; give each row one entry for each input.")
+    return [vector(row, "G") for row in rows]
+
+
+def _by_state(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, Any]:
+    if not isinstance(value, Mapping):
+        raise ModelError(f"{what} must be a dict with the states as its keys.")
+    by_label, result = {label(state): state for state in states}, {}
+    for key, item in value.items():
+        name = label(key) if _is_variable(key) else str(key)
+        if name not in by_label:
+            raise ModelError(
+                f"{what} names {name}, which is not a state. {suggestion(name, by_label)}"
+            )
+        if by_label[name] in result:
+            raise ModelError(f"{what} names {name} twice; keep one.")
+        result[by_label[name]] = item
+    return result
+
+
+def box(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, tuple[sp.Expr, sp.Expr]]:
+    given, result = _by_state(value, what, states), {}
+    for state in states:
+        ends = given.get(state)
+        ends = [ends.start, ends.end] if isinstance(ends, sp.Interval) else _items(ends)
+        if len(ends) != 2:
+            raise ModelError(f"{what} needs a pair (low, high) for {label(state)}.")
+        result[state] = (expression(ends[0], what), expression(ends[1], what))
+    return result
+
+
+def point(value: Any, states: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    given = {} if value is None else _by_state(value, "equilibrium", states)
+    return {state: expression(given.get(state, 0), "equilibrium") for state in states}
+
+
+def parameters(value: Any, states: list[sp.Expr]) -> dict[Any, sp.Expr]:
+    if value is not None and not isinstance(value, Mapping):
+        raise ModelError("parameters must be a dict, such as {k: 0.5}.")
+    for key in value or {}:
+        if not isinstance(key, str) and not _is_variable(key):
+            raise ModelError(f"parameters has the key {key!r:.60}; use a symbol or its name.")
+        if key in states or key in map(label, states):
+            raise ModelError(f"{key} is both a state and a parameter; remove it from parameters.")
+    return {key: expression(item, "parameters") for key, item in (value or {}).items()}
+
+
+def inequalities(value: Any) -> list[Any]:
+    result = []
+    for item in [] if value is None else _items(value):
+        if isinstance(item, sp.And):
+            result += inequalities(item.args)
+        elif isinstance(item, _INEQUALITIES):
+            result.append(item)
+        else:
+            raise ModelError(
+                f"constraints holds {item!r:.60}; list inequalities such as x1 + x2 <= 1."
+            )
+    if len(result) > MAX_CHANNELS:
+        raise ModelError(f"The model has {len(result)} constraints; the limit is {MAX_CHANNELS}.")
+    return result
