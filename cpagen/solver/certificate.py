@@ -99,10 +99,6 @@ def as_log(
             [] if failure.points is None else problem.dynamics.user_points(failure.points).tolist()
         )
         log["failure"] = {"reason": str(failure), "points": points}
-    elif problem.best:
-        storage, barrier = problem.best
-        log["slack"] = [float(f"{share:.2g}") for share in storage.slack]
-        log["core"] = (
-            [] if not barrier or barrier.core is None else np.flatnonzero(barrier.core).tolist()
-        )
+    elif problem.best and problem.best[1] and problem.best[1].core is not None:
+        log["core"] = np.flatnonzero(problem.best[1].core).tolist()
     return log

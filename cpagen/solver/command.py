@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import difflib
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -25,7 +26,16 @@ def argument_parser() -> argparse.ArgumentParser:
 
 
 def main(plant: Plant, method: Method) -> int:
-    options = vars(argument_parser().parse_args())
+    parser = argument_parser()
+    arguments, unknown = parser.parse_known_args()
+    options = vars(arguments)
+    if unknown:
+        close = difflib.get_close_matches(
+            unknown[0], [f"--{name.replace('_', '-')}" for name in options], n=1
+        )
+        parser.error(
+            f"unknown option {unknown[0]}." + "".join(f" Did you mean {flag}?" for flag in close)
+        )
     output = options.pop("output")
     try:
         certificate_from(plant, method, output, Options(**options))

@@ -53,7 +53,7 @@ class VertexDecrease:
         Each 3 x 3 matrix inequality says (1 . dl_i)^2 + (g_i du)^2 <= -2 (phi_ij + b2), so one
         cone per simplex serves all its vertices. With u fixed the program is linear.
         """
-        cells, mesh, program = self.cells, layout.mesh, Program()
+        cells, mesh, program = self.cells, layout.mesh, Program(careful=aim == "b2")
         W = program.unknowns(len(values))
         inside = np.isin(np.arange(len(values)), mesh.simplices[layout.core])
         program.nonpositive(np.where(layout.outside, GAP, -1) - W)

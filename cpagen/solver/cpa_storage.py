@@ -15,6 +15,8 @@ from cpagen.solver.problem import Problem, Storage
 from cpagen.solver.program import Program
 from cpagen.solver.storage import Guess, Step, Terms, tightest
 
+MARGINS = (1e-4, 1e-2)  # the second outlasts an inaccurate solve
+
 
 class VertexInequality:
     """H_ij on a set of cells."""
@@ -54,7 +56,12 @@ class VertexInequality:
         2 x 2 matrix inequality says e_ij (1 . l_i)^2 / gamma <= -phi_ij - b1, so one cone per
         simplex, for (1 . l_i)^2 / gamma, serves all its vertices. Also returns b1.
         """
-        cells, mesh, rho, program = self.cells, self.cells.mesh, self.radii, Program()
+        cells, mesh, rho, program = (
+            self.cells,
+            self.cells.mesh,
+            self.radii,
+            Program(careful=margin != MARGINS[0]),
+        )
         unit = float(np.mean(guess.controls[cells.owners].max(axis=(1, 2)) / rho[:, 0] ** 2))
         free = np.isin(np.arange(len(mesh.points)), cells.vertices[self.claimed])
         relative, gamma, b1 = (
@@ -99,7 +106,7 @@ def affine_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
             if start.storage is None:
                 return start
             guess = Guess(start.storage.controls, start.storage.gamma)
-    for margin in (1e-4, 1e-2):  # the larger one outlasts an inaccurate solve
+    for margin in MARGINS:
         step = inequality.improve(problem, guess, margin)[0]
         if step.storage:
             run.record(

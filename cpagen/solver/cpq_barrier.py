@@ -102,11 +102,11 @@ class BarrierSearch:
 
     def accept(self, candidate: Candidate, goal: Goal) -> Candidate:
         self.trail.append(candidate)
-        bound = min(candidate.input_bound, goal.input_bound) * self.dynamics.input
-        shown = bound if bound > 0 else None
-        self.run.record(
-            goal.stage, len(candidate.mesh), input_bound=shown, box_share=candidate.share
-        )
+        bound, values = min(candidate.input_bound, goal.input_bound), {}
+        if bound > 0:
+            b2 = self.barrier(candidate, bound).b2 / self.dynamics.time
+            values = {"input_bound": bound * self.dynamics.input, "b2": b2}
+        self.run.record(goal.stage, len(candidate.mesh), **values, box_share=candidate.share)
         return candidate
 
     def is_over(self, current: Candidate, goal: Goal) -> bool:

@@ -59,14 +59,16 @@ class StorageInequality:
         user_radii = np.linalg.norm(cells.corners * cells.dynamics.widths, axis=2).max(axis=1)
         return tightest(cells, controls, terms, user_radii[:, None] ** 2)
 
-    def improve(self, problem: Problem, guess: Guess, kappa_share: float, margin: float) -> Step:
-        """Maximises mu, where V = unit * v / mu and gamma = guess.gamma / mu.
+    def improve(
+        self, problem: Problem, guess: Guess, kappa_share: float, careful: bool
+    ) -> tuple[Step, float]:
+        """Maximises mu, where V = unit * v / mu and gamma = guess.gamma / mu, and returns it.
 
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
         cells, mesh, rho = self.cells, self.cells.mesh, self.radii
-        own, program = guess.controls[cells.owners], Program()
+        own, program = guess.controls[cells.owners], Program(careful)
         norms = np.linalg.norm(mesh.points, axis=1)
         unit = float(np.mean(own.max(axis=(1, 2)) / rho**2))
         free = np.zeros(len(mesh.node_ends), dtype=bool)
@@ -103,27 +105,31 @@ class StorageInequality:
             return bound * (driven[:, k, a] & driven[:, k, b]) / 4
 
         output = self.output / (unit * rho[:, None] ** 2)
-        output = output + max(margin * np.abs(output).max(), margin * 1e-3)
+        output = output + (1e-2 if careful else 1e-4) * max(np.abs(output).max(), 1e-3)
         H = derivative(v, sizes, cells.slopes, self.F, self.E) + control_means(self.n, product)
         rows = program.nonpositive(H + mu * output, self.claimed)
         # The small cost on V keeps it bounded where nothing else would.
         solution = program.minimise(relative.sum(0) * (1e-6 / free.sum()) - mu, problem.run)
         if solution is None:
-            return Step(None, np.zeros(len(mesh)))
+            return Step(None, np.zeros(len(mesh))), 1.0
         scores = cells.per_simplex(solution.duals[rows].sum(axis=1) * (cells.diameters / rho) ** 2)
         scale = float(mu.at(solution.values))
         if not scale > 1e-9:
-            return Step(None, scores)
+            return Step(None, scores), 0.0
         controls = (np.maximum(nodes.at(solution.values), 0) * unit / scale)[mesh.nodes]
-        return Step(self.evaluate(controls, unit), scores)
+        return Step(self.evaluate(controls, unit), scores), scale
 
 
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
     inequality = StorageInequality(cells)
-    step = None if guess.feasible is False else inequality.improve(problem, guess, 1.0, 1e-4)
-    if step is None or (step.storage is None and not problem.run.expired()):
-        # A poor kappa or an inaccurate solve can fail where the plainest program does not.
-        step = inequality.improve(problem, guess, 0.0, 1e-2)
+    # A poor kappa or an inaccurate solve can fail where kappa = 0 or a larger margin does not.
+    attempts = {None: [(1, False), (0, False)], False: [(0, False)], True: [(1, False), (1, True)]}
+    for kappa_share, careful in attempts[guess.feasible]:
+        step, scale = inequality.improve(problem, guess, kappa_share, careful)
+        if not step.storage and not careful and not guess.feasible and scale > 1e-3:
+            step, _ = inequality.improve(problem, guess, kappa_share, careful=True)
+        if step.storage or problem.run.expired():
+            break
     gain = step.storage and cells.dynamics.user_gain(step.storage.gamma)
     problem.run.record("storage", len(cells.mesh), gain=gain, b1=step.storage and step.storage.b1)
     return step

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def check_writable(path: Path, marker: str) -> None:
-    """Every file that cpagen writes has a marker near its start."""
+    """Every file that cpagen writes has a marker near its start or its end."""
     if not path.exists():
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():
@@ -15,8 +15,10 @@ def check_writable(path: Path, marker: str) -> None:
         return
     if path.is_file():
         with path.open("rb") as file:
+            ends = file.read(4096)
+            file.seek(max(path.stat().st_size - 4096, 0))
             # Dropping zero bytes finds the marker in UTF-16 too.
-            if marker.encode() in file.read(4096).replace(b"\0", b""):
+            if marker.encode() in (ends + file.read()).replace(b"\0", b""):
                 return
     raise FileExistsError(
         f"{path} exists and cpagen did not write it. Move it, or use another place."

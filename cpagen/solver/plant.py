@@ -10,13 +10,15 @@ class Plant(Protocol):
 
     name: str
     sha256: str
+    equations: list[str]
+    typeset: dict[str, Any]
     states: list[str]
     equilibrium: list[float]
     domain: list[tuple[Fraction, Fraction]]
     inner: list[tuple[Fraction, Fraction]]
     piecewise: bool
     planes: list[list[Fraction | float]]  # [a_1, ..., a_n, b]; a float is irrational
-    constrained: bool
+    constrained: list[str]
     linear_constraints: list[bool]
     cuts: list[list[Fraction]]
 

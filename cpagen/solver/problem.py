@@ -23,7 +23,6 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
-    slack: Array  # per simplex, the share by which the inequality holds
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ class Solution(NamedTuple):
 
 
 class Program:
-    def __init__(self) -> None:
+    def __init__(self, careful: bool = False) -> None:
+        self.careful = careful
         self.size = 0
         self.rows: list[tuple[Affine, Array]] = []
         self.cones: list[tuple[Affine, Affine]] = []
@@ -77,7 +78,7 @@ class Program:
                 + 2 * (rows.T @ squares.constant.ravel()) @ x
             )
         problem = cp.Problem(cp.Minimize(cost), [linear, *cones])
-        settings = run.solver_settings()
+        settings = run.solver_settings(self.careful)
         try:
             with warnings.catch_warnings(action="ignore"):
                 data, chain, inverse = problem.get_problem_data(

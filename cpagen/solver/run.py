@@ -35,10 +35,12 @@ class Run:
         """Whether a stage that has a result should keep it, having used its share of the time."""
         return self.interrupted or self.elapsed() > share * (self.options.time_limit or math.inf)
 
-    def solver_settings(self) -> dict[str, Any]:
+    def solver_settings(self, careful: bool) -> dict[str, Any]:
+        """The quick settings halve the time, and candidates are evaluated afresh in any case."""
         if self.options.solver != "CLARABEL":
             return {}
-        return {
+        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
+        return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,
             "accept_unknown": True,

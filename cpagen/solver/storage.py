@@ -55,13 +55,11 @@ def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Stora
     if not found:
         return None
     gamma, factor = min(found)
-    parts = (factor * terms.drift, terms.output, factor**2 * terms.square / gamma)
-    H = sum(parts[1:], parts[0])
-    shares = np.where(terms.claimed, -H / (sum(map(np.abs, parts)) + 1e-300), 1).min(axis=1)
-    slack, active = np.ones(len(cells.mesh)), cells.per_simplex(np.ones(len(cells))) > 0
-    np.minimum.at(slack, cells.owners, shares)
-    b1 = (-H[terms.claimed] / units).min() * cells.dynamics.output**2 / 2
-    return Storage(cells.mesh, controls * factor, active, gamma, b1, slack)
+    H = factor * drift + output + factor**2 * square / gamma
+    b1 = (-H / units).min() * cells.dynamics.output**2 / 2
+    return Storage(
+        cells.mesh, controls * factor, cells.per_simplex(np.ones(len(cells))) > 0, gamma, b1
+    )
 
 
 def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:

@@ -14,7 +14,7 @@ from cpagen.symbolic.equilibrium import Centring, check_residuals
 from cpagen.symbolic.poles import check_smooth
 from cpagen.symbolic.select import Select, planes_in
 from cpagen.symbolic.switching import Switching
-from cpagen.symbolic.written import Box, Written, as_written
+from cpagen.symbolic.written import Box, Written, as_written, decimal_text
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,6 @@ def _boxes(written: Written) -> tuple[Box, Box]:
     return domain, inner
 
 
-def _decimal(value: sp.Rational) -> str:
-    short = repr(float(value)).removesuffix(".0")
-    return short if sp.Rational(short) == value else str(value)
-
-
 def _statement(written: Written, domain: Box, inner: Box) -> list[str]:
     inputs = len(written.G[0])
     lines = []
@@ -95,7 +90,7 @@ def _statement(written: Written, domain: Box, inner: Box) -> list[str]:
                 ends = exact
             elif rest != 0:
                 name = f"{name} - ({written.text(rest)})"
-            spans.append(f"{_decimal(ends[0])} <= {name} <= {_decimal(ends[1])}")
+            spans.append(f"{decimal_text(ends[0])} <= {name} <= {decimal_text(ends[1])}")
         lines += [f"{title}: {', '.join(spans)}"] * bool(spans)
     if any(written.equilibrium):
         pairs = zip(written.labels, map(written.text, written.equilibrium))
@@ -105,7 +100,7 @@ def _statement(written: Written, domain: Box, inner: Box) -> list[str]:
 
 def _removal(residual: sp.Expr, origin: str) -> str:
     exact = "" if residual.is_Rational else "about "
-    value = _decimal(residual) if residual.is_Rational else f"{float(residual):.3g}"
+    value = decimal_text(residual) if residual.is_Rational else f"{float(residual):.3g}"
     return f"the constant {exact}{value}, its value at the equilibrium, is removed from {origin}"
 
 

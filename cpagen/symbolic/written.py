@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from cpagen.errors import ModelError, suggestion
@@ -53,6 +54,24 @@ class _TextPrinter(StrPrinter):
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return self.names.get(symbol, symbol.name)
+
+    def _print_Rational(self, value: sp.Rational) -> str:
+        return decimal_text(value) if value.q > 4 else super()._print_Rational(value)
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        coefficient, rest = product.as_coeff_Mul()
+        if coefficient.q > 4 and "/" not in decimal_text(coefficient):
+            factors = self.parenthesize(rest, PRECEDENCE["Add"])
+            return f"{decimal_text(coefficient)}*{factors}".replace(
+                "*1/", "/", factors.startswith("1/")
+            )
+        return super()._print_Mul(product)
+
+
+def decimal_text(value: sp.Rational) -> str:
+    """A decimal if a short one is exact, otherwise a fraction."""
+    short = repr(float(value)).removesuffix(".0")
+    return short if sp.Rational(short) == value else str(value)
 
 
 def _shortest_decimal(number: sp.Float) -> sp.Rational:

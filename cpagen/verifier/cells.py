@@ -50,6 +50,12 @@ def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:
 
 
 def check_vanishes_at_origin(plant: Plant, names: tuple[str, ...]) -> None:
-    for key, value in terms_at(plant, [Formula.of(0)] * len(plant.domain)).items():
-        if key[0] in names and value.terms:
+    if plant.needs_algebra:
+        formulas = terms_at(plant, [Formula.of(0)] * len(plant.domain))
+        zeros = {key: not formula.terms for key, formula in formulas.items()}
+    else:
+        values = terms_at(plant, [Interval.of(0)] * len(plant.domain))
+        zeros = {key: value.lo == value.hi == 0 for key, value in values.items()}
+    for key, is_zero in zeros.items():
+        if key[0] in names and not is_zero:
             raise Rejected(f"{key[0]}{list(key[1:])} does not vanish at the equilibrium")

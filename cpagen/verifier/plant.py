@@ -1,4 +1,8 @@
-"""What the checks expect of the class that each verify.py defines for its own model."""
+"""What the checks expect of the class that each verify.py defines for its own model.
+
+The generator settles every `if plant.piecewise:`, and likewise for `constrained`, `inner` and
+`needs_algebra`, so a script holds only the checks that its model needs.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -20,6 +24,7 @@ class Plant(Protocol):
     inner: list[tuple[fmpq, fmpq]]
     constrained: list[str]
     piecewise: bool
+    needs_algebra: bool
     side: tuple[bool, ...]
 
     def on(self, side: tuple[bool, ...]) -> "Plant": ...

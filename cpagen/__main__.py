@@ -1,0 +1,3 @@
+from cpagen.cli import main
+
+main()

@@ -1,0 +1,94 @@
+"""A proved certificate beside its model, in the solver's scaled units."""
+
+from typing import Any
+
+import numpy as np
+
+from cpagen.analysis.mesh_function import MeshFunction, as_floats
+from cpagen.solver.dynamics import Array, Dynamics
+from cpagen.solver.linear import Linearisation
+from cpagen.solver.mesh import first_mesh
+from cpagen.solver.plant import Plant
+
+
+class Claim:
+    """V and W keep the certificate's own values; states, time, input and output are scaled."""
+
+    def __init__(self, plant: Plant, certificate: dict[str, Any]) -> None:
+        self.dynamics = dynamics = Dynamics(plant)
+        self.linear = Linearisation(dynamics, first_mesh(dynamics))
+        storage, barrier = certificate["storage"], certificate.get("barrier")
+        quadratic = certificate["method"] == "cpq"
+        self.V = MeshFunction(storage, quadratic, dynamics.widths)
+        self.gamma = float(as_floats(storage["gamma"])) / dynamics.user_gain(1) ** 2
+        self.W, self.level, self.input_bound = None, np.nan, np.inf
+        if barrier:
+            self.W = MeshFunction(barrier, quadratic, dynamics.widths)
+            self.level = float(as_floats(barrier["level"]))
+            self.input_bound = float(as_floats(barrier["input_bound"])) / dynamics.input
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.dynamics.lo, self.dynamics.hi)
+
+    def in_domain(self, points: Array) -> Array:
+        return (np.abs(self.clipped(points) - points) <= 1e-14).all(axis=1)
+
+    def room(self, points: Array) -> Array:
+        """For each point, numbers that are all >= 0 where the claim holds, the domain aside."""
+        if self.W:
+            depth = self.level - self.W(np.zeros((1, self.dynamics.n)))
+            return ((self.level - self.W(self.clipped(points))) / depth)[:, None]
+        if self.dynamics.plant.constrained:
+            return -self.dynamics.at("constraints", self.clipped(points))
+        return np.ones((len(points), 1))
+
+    def holds_at(self, points: Array) -> Array:
+        return self.in_domain(points) & (self.room(np.nan_to_num(points)) >= 0).all(axis=1)
+
+    def reach(self, directions: Array) -> Array:
+        """How far each ray from the origin runs before it first leaves the claim."""
+        with np.errstate(divide="ignore"):
+            ends = np.where(directions > 0, self.dynamics.hi, -self.dynamics.lo) / np.abs(
+                directions
+            )
+        steps = ends.min(axis=1, keepdims=True) * np.geomspace(1e-3, 0.999, 200)
+        inside = self.holds_at(
+            (steps[:, :, None] * directions[:, None]).reshape(-1, self.dynamics.n)
+        )
+        count = np.cumprod(inside.reshape(steps.shape), axis=1).sum(axis=1)
+        return steps[np.arange(len(steps)), np.maximum(count - 1, 0)]
+
+    def rates(self, points: Array, inputs: Array) -> Array:
+        x = self.clipped(points)
+        return self.dynamics.at("f", x) + (self.dynamics.at("G", x) @ inputs[..., None])[..., 0]
+
+    def _along_flow(self, function: MeshFunction, points: Array) -> tuple[Array, Array]:
+        gradient = function.with_gradient(points)[1]
+        pushes = (gradient[:, None] @ self.dynamics.at("G", points))[:, 0]
+        return (gradient * self.dynamics.at("f", points)).sum(axis=1), pushes
+
+    def storage_terms(self, points: Array) -> tuple[Array, Array, Array]:
+        """The three terms of the true H, and through them the worst input G' grad V / gamma."""
+        unit = self.dynamics.time * self.dynamics.output**2
+        drift, pushes = self._along_flow(self.V, points)
+        output = (self.dynamics.at("h", points) ** 2).sum(axis=1) / 2
+        return drift / unit, pushes / (unit * self.gamma), output
+
+    def storage_margin(self, points: Array) -> Array:
+        """-H as a share of the size of its terms."""
+        drift, worst, output = self.storage_terms(points)
+        supply = output + self.gamma * (worst**2).sum(axis=1) / 2
+        return -(drift + supply) / (np.abs(drift) + supply + 1e-300)
+
+    def barrier_margin(self, points: Array) -> Array:
+        """-dW/dt under the worst input, as a share of the size of its terms."""
+        assert self.W
+        drift, pushes = self._along_flow(self.W, points)
+        push = self.input_bound * np.abs(pushes).sum(axis=1)
+        return -(drift + push) / (np.abs(drift) + push + 1e-300)
+
+    def worst_input(self, points: Array) -> Array:
+        """The one that raises W fastest, or with no barrier the one that attains H."""
+        if self.W:
+            return self.input_bound * np.sign(self._along_flow(self.W, self.clipped(points))[1])
+        return self.storage_terms(self.clipped(points))[1]

@@ -1,0 +1,67 @@
+"""A certificate's V or W as a function."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cpagen.solver.dynamics import Array
+from cpagen.solver.mesh import frames, pair_keys
+
+
+def as_floats(numbers: Any) -> Array:
+    flat = np.array(numbers, dtype=object)
+    values = [float(Fraction(x) if isinstance(x, str) else x) for x in flat.ravel()]
+    return np.array(values).reshape(flat.shape)
+
+
+class MeshFunction:
+    """Points are relative to the equilibrium, in units of `widths`."""
+
+    def __init__(self, part: dict[str, Any], quadratic: bool, widths: Array) -> None:
+        self.points, self.simplices = (
+            as_floats(part["vertices"]) / widths,
+            np.array(part["simplices"]),
+        )
+        self.active = np.isin(
+            np.arange(len(self.simplices)), part.get("active", range(len(self.simplices)))
+        )
+        own = as_floats(part["values"])[self.simplices]
+        self.controls = (own[:, :, None] + own[:, None, :]) / 2
+        if quadratic:
+            edges = as_floats(part["edges"])
+            keys = pair_keys(edges[:, 0].astype(int), edges[:, 1].astype(int))
+            order, (a, b) = np.argsort(keys), np.triu_indices(own.shape[1], 1)
+            found = np.searchsorted(
+                keys[order], pair_keys(self.simplices[:, a], self.simplices[:, b])
+            )
+            self.controls[:, a, b] = self.controls[:, b, a] = edges[order[found], 2]
+        self.corners = self.points[self.simplices]
+        self._inverses = np.linalg.inv(frames(self.corners))
+        self._centres = KDTree(self.corners.mean(axis=1))
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """A simplex that holds each point of the domain, and the barycentric coordinates there."""
+        owners, pending, tried = np.zeros(len(points), dtype=int), np.arange(len(points)), 1
+        while len(pending) and tried < len(self.simplices):
+            tried, missed = min(8 * tried, len(self.simplices)), []
+            for rows in np.array_split(pending, 1 + len(pending) * tried // 200_000):
+                near = self._centres.query(points[rows], tried)[1]
+                depths = np.einsum("pi,pkij->pkj", frames(points[rows]), self._inverses[near]).min(
+                    axis=2
+                )
+                owners[rows] = near[np.arange(len(rows)), depths.argmax(axis=1)]
+                missed.append(rows[depths.max(axis=1) < -1e-10])
+            pending = np.concatenate(missed)
+        return owners, np.einsum("pi,pij->pj", frames(points), self._inverses[owners])
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        owners, weights = self.locate(points)
+        rows = np.einsum("pab,pb->pa", self.controls[owners], weights)
+        return (rows * weights).sum(axis=1), 2 * np.einsum(
+            "pia,pa->pi", self._inverses[owners, :-1], rows
+        )
+
+    def __call__(self, points: Array) -> Array:
+        return self.with_gradient(points)[0]

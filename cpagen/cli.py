@@ -1,0 +1,240 @@
+"""The command line. Each command imports its own stages, to keep --help quick."""
+
+import inspect
+import io
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext, redirect_stderr
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
+
+import typer
+
+from cpagen import __version__
+from cpagen.codegen.templating import render
+from cpagen.errors import ModelError
+from cpagen.settings import parse_settings
+from cpagen.solver.files import check_writable, write_whole
+from cpagen.solver.options import Options, UnusableOption
+
+if TYPE_CHECKING:
+    from cpagen.outcome import Outcome
+    from cpagen.pipeline import Scripts
+
+app = typer.Typer(
+    help="Prove a small-signal L2 gain, an input bound and an invariant region for a nonlinear model.",
+    epilog="Example: cpagen init model.py && cpagen certify model.py\n\n"
+    "Exit status: 0 done or proved, 1 no certificate or rejected, 2 unusable input.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ModelFile = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A Python file that defines `model`.")
+]
+Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="[default: generated/<name>]")
+]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="cpa|cpq", help="[default: cpa if G vanishes at the equilibrium, else cpq]"
+    ),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter a value.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")]
+
+
+def _note(text: str, quiet: bool) -> None:
+    if not quiet:
+        print(text, file=sys.stderr)
+
+
+def _silenced(quiet: bool) -> Any:
+    return redirect_stderr(io.StringIO()) if quiet else nullcontext()
+
+
+def _finish(outcome: "Outcome", as_json: bool) -> NoReturn:
+    print(json.dumps(outcome.verdict) if as_json else outcome.summary())
+    raise typer.Exit(outcome.status)
+
+
+def _built(
+    model: Path, folder: Path | None, method: str | None, settings: list[str] | None, quiet: bool
+) -> tuple["Scripts", Path]:
+    from cpagen.pipeline import Scripts, choose_method, default_folder, load_system
+
+    system = load_system(model, parse_settings(settings))
+    method, reason = choose_method(system, method)
+    _note(reason, quiet)
+    scripts, folder = Scripts(system, method), folder or default_folder(system)
+    scripts.write(folder)
+    return scripts, folder
+
+
+def _with_solver_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces **options in the command's signature with the fields of Options."""
+    signature = inspect.signature(command)
+    parameters = list(signature.parameters.values())[:-1]
+    for option in fields(Options):
+        if option.name not in signature.parameters:
+            kind = option.metadata["kind"]
+            flag = typer.Option("--" + option.name.replace("_", "-"), help=option.metadata["help"])
+            annotation: Any = Annotated[
+                Literal[kind] if isinstance(kind, tuple) else option.type, flag
+            ]
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            parameters.append(
+                inspect.Parameter(
+                    option.name, keyword, default=option.default, annotation=annotation
+                )
+            )
+            command.__annotations__[option.name] = annotation
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cpagen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command(epilog="Example: cpagen init my_plant.py")
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("model.py"), quiet: Quiet = False
+) -> None:
+    """Write a commented starter model."""
+    starter = render("model.py.jinja")
+    # Once edited, a starter is the user's own, so only an untouched one may be replaced.
+    if file.exists() and (file.is_dir() or file.read_bytes() != starter.encode()):
+        raise FileExistsError(f"{file} exists. Name another file: cpagen init other.py")
+    write_whole(file, starter, starter[:40])
+    _note(f"Wrote {file}. Edit it, then run: cpagen certify {file}", quiet)
+
+
+@app.command(
+    epilog="Example: cpagen build model.py -o out && python out/solve.py && python out/verify.py"
+)
+def build(
+    model: ModelFile,
+    folder: Folder = None,
+    method: Method = None,
+    settings: Settings = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write the standalone solve.py and verify.py."""
+    _, folder = _built(model, folder, method, settings, quiet)
+    _note(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.", quiet)
+
+
+@app.command(epilog="Example: cpagen certify model.py --method cpq --input-bound 0.3 --set k=2")
+@_with_solver_options
+def certify(
+    model: ModelFile,
+    folder: Folder = None,
+    method: Method = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    **options: Any,
+) -> None:
+    """Build, solve, verify and report in one step."""
+    from cpagen.outcome import solve_and_verify
+    from cpagen.report.page import REPORT, REPORT_MARKER, write_report
+
+    checked = Options(quiet=quiet, **options)
+    scripts, folder = _built(model, folder, method, settings, quiet)
+    if not no_report:
+        check_writable(folder / REPORT, REPORT_MARKER)
+    with _silenced(quiet):
+        outcome = solve_and_verify(scripts, folder, checked)
+    if not no_report:
+        _note(f"Wrote {write_report(folder, outcome)}.", quiet)
+    _finish(outcome, as_json)
+
+
+@app.command(epilog="Example: cpagen verify model.py certificate.json")
+def verify(
+    model: ModelFile,
+    certificate: Annotated[Path, typer.Argument(metavar="FILE", help="The certificate.")],
+    settings: Settings = None,
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+) -> None:
+    """Check a certificate with a verifier generated afresh from the model."""
+    from cpagen.outcome import verify_afresh
+    from cpagen.pipeline import load_system
+
+    system = load_system(model, parse_settings(settings))
+    with _silenced(quiet):
+        outcome = verify_afresh(system, certificate)
+    _finish(outcome, as_json)
+
+
+@app.command(epilog="Example: cpagen report generated/pendulum --figures pdf")
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from build or certify.")],
+    figures: Annotated[
+        Literal["pdf", "png"] | None, typer.Option(help="Also save each figure in DIR/figures.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Verify DIR's certificate afresh and write DIR/report.html. This runs DIR's scripts."""
+    from cpagen.report.folder import outcome_in
+    from cpagen.report.page import write_report
+
+    with _silenced(quiet):
+        outcome = outcome_in(folder)
+    _note(f"Wrote {write_report(folder, outcome, figures)}.", quiet)
+    if not outcome.verified:
+        print(outcome.summary())
+        raise typer.Exit(1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv[1:]:
+        print(json.dumps({"verified": False, "reason": message}))
+    sys.exit(status)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="cpagen", standalone_mode=False)
+    except (ModelError, UnusableOption) as error:
+        _fail(str(error), 2)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), 2)
+    except MemoryError:
+        _fail("Out of memory. Try a smaller --max-simplices.", 1)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's usage errors have no public base class
+            raise
+        _fail(f"{error.format_message()} See --help.", 2)
+    if status == 130:  # typer's status for Ctrl-C
+        _fail("Interrupted before anything was proved.", 1)
+    sys.exit(status)

@@ -1,0 +1,129 @@
+"""The result that the Python API returns."""
+
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpagen.analysis.claim import Claim
+from cpagen.outcome import Outcome
+from cpagen.report.page import notebook_html
+from cpagen.report.state_figures import region_figure
+from cpagen.report.views import Views
+from cpagen.verifier.reading import parse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """What the verifier made of a certificate. It is true only if verified.
+
+    The figures are None unless it is verified. A point x is in the user's own coordinates, and
+    may be an array of points with the states along its last axis.
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    @property
+    def verified(self) -> bool:
+        return self._outcome.verified
+
+    @property
+    def reason(self) -> str | None:
+        """Why it is not verified."""
+        return self._outcome.verdict.get("reason")
+
+    @property
+    def gain(self) -> float | None:
+        """The proved bound on the L2 gain, rounded up."""
+        return self._outcome.verdict.get("gain")
+
+    @property
+    def lower_bound(self) -> float | None:
+        """A numerical lower bound on the gain. It is not proved."""
+        return self._outcome.verdict.get("lower_bound")
+
+    @property
+    def input_bound(self) -> float | None:
+        """The proved bound on each input, rounded down. None without a barrier."""
+        return self._outcome.verdict.get("input_bound")
+
+    @property
+    def region_volume(self) -> float | None:
+        """An estimate. None without a barrier."""
+        return self._outcome.verdict.get("region_volume")
+
+    @property
+    def level(self) -> float | None:
+        """The region is where barrier(x) <= level."""
+        return self._claim.level if self.input_bound else None
+
+    @property
+    def certificate(self) -> dict[str, Any] | None:
+        """The verified certificate, for json.dump. Decimals beyond a float become "p/q"."""
+        if not self.verified:
+            return None
+        return json.loads(json.dumps(parse(self._outcome.data), default=_without_rounding))
+
+    @property
+    def _claim(self) -> Claim:
+        if not self.verified:
+            raise ValueError(f"Nothing was verified: {self.reason}")
+        return self._outcome.claim
+
+    def _at(self, function: Callable[[np.ndarray], np.ndarray], x: ArrayLike, outside: Any) -> Any:
+        dynamics, points = self._claim.dynamics, np.asarray(x, dtype=float)
+        if dynamics.n == 1 and points.shape[-1:] != (1,):
+            points = points[..., None]
+        if points.shape[-1:] != (dynamics.n,):
+            raise ValueError(
+                f"A point needs {dynamics.n} coordinates: {', '.join(dynamics.plant.states)}."
+            )
+        scaled = (points.reshape(-1, dynamics.n) - dynamics.plant.equilibrium) / dynamics.widths
+        inside = self._claim.in_domain(scaled)
+        values = np.full(len(scaled), outside)
+        values[inside] = function(scaled[inside])
+        return values.reshape(points.shape[:-1]) if points.ndim > 1 else values.item()
+
+    def storage(self, x: ArrayLike) -> Any:
+        """V(x), or nan outside the domain."""
+        return self._at(self._claim.V, x, np.nan)
+
+    def barrier(self, x: ArrayLike) -> Any:
+        """W(x), or nan outside the domain."""
+        if self._claim.W is None:
+            raise ValueError("A storage-only certificate has no barrier.")
+        return self._at(self._claim.W, x, np.nan)
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Whether x is in the region; without a barrier, in the domain and the constraints."""
+        return self._at(self._claim.holds_at, x, False)
+
+    def plot(self) -> "Figure":
+        """Draws the region in a new pyplot figure, and returns that."""
+        from matplotlib import pyplot  # choosing a backend is left to those who plot
+
+        claim = self._claim
+        return region_figure(Views(claim.dynamics, pyplot.figure), claim, [])
+
+    def __bool__(self) -> bool:
+        return self.verified
+
+    def __str__(self) -> str:
+        return self._outcome.summary()
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{key}={value!r}' for key, value in self._outcome.verdict.items())})"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._outcome)
+
+
+def _without_rounding(number: Any) -> float | str:
+    if type(number)(repr(float(number))) == number:
+        return float(number)
+    return "{}/{}".format(*number.as_integer_ratio())
