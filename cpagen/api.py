@@ -28,7 +28,7 @@ def _options(given: dict[str, Any]) -> Options:
     for name in given.keys() - known:
         raise ModelError(f"There is no option {name}. {suggestion(name, known)}")
     try:
-        return Options(**({"quiet": True} | given))
+        return Options(**{"quiet": True, **given})
     except UnusableOption as error:
         raise ModelError(str(error)) from None
 

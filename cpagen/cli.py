@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from cpagen.pipeline import Scripts
 
 app = typer.Typer(
-    help="Prove a small-signal L2 gain, an input bound and an invariant region for a nonlinear model.",
+    help="Prove a nonlinear model's small-signal L2 gain, input bound and invariant region.",
     epilog="Example: cpagen init model.py && cpagen certify model.py\n\n"
     "Exit status: 0 done or proved, 1 no certificate or rejected, 2 unusable input.",
     add_completion=False,
@@ -181,7 +181,7 @@ def verify(
     as_json: AsJson = False,
     quiet: Quiet = False,
 ) -> None:
-    """Check a certificate with a verifier generated afresh from the model."""
+    """Check a certificate against your own copy of the model."""
     from cpagen.outcome import verify_afresh
     from cpagen.pipeline import load_system
 

@@ -65,7 +65,8 @@ def _as_script(path: Path, module: ModuleType) -> Iterator[None]:
 def _located(error: BaseException, path: Path, source: str) -> str:
     """The error, under the user's own line that raised it."""
     if isinstance(error, SyntaxError) and error.lineno:
-        return f"{error.filename}, line {error.lineno}: {(error.text or '').strip()}\nSyntaxError: {error.msg}"
+        text = (error.text or "").strip()
+        return f"{error.filename}, line {error.lineno}: {text}\nSyntaxError: {error.msg}"
     frames = traceback.extract_tb(error.__traceback__)
     folder = path.resolve().parent
     own = [f for f in frames if f.filename == str(path) or Path(f.filename).parent == folder]
@@ -73,7 +74,7 @@ def _located(error: BaseException, path: Path, source: str) -> str:
     if isinstance(error, TypeError) and any(
         hint in cause for hint in ("to float", "ufunc", "Relational")
     ):
-        cause += "\nUse sympy's functions on symbols (sp.sin, sp.Max, sp.Piecewise), not math, numpy or if."
+        cause += "\nUse sympy's functions (sp.sin, sp.Max, sp.Piecewise), not math, numpy or if."
     if not own or not own[-1].lineno:
         return f"{path}: {cause}"
     file, number, line = own[-1].filename, own[-1].lineno, own[-1].line

@@ -48,6 +48,8 @@ class Model:
         self.f = arguments.vector(f, "f", len(self.states))
         self.G = arguments.input_matrix(G, len(self.states))
         self.h = arguments.vector(h, "h")
+        count = len(self.G[0])
+        self._input_labels = ["u"] if count == 1 else [f"u{k + 1}" for k in range(count)]
         self.domain = arguments.box(domain, "domain", self.states)
         self.inner = None if inner is None else arguments.box(inner, "inner", self.states)
         self.parameters = arguments.parameters(parameters, self.states)
@@ -77,7 +79,9 @@ class Model:
         f, G = split_input(
             states, inputs, arguments.vector(dynamics, "dynamics", len(states)), outputs
         )
-        return cls(states, f, G, outputs, domain, **options)
+        model = cls(states, f, G, outputs, domain, **options)
+        model._input_labels = [arguments.label(u) for u in inputs]
+        return model
 
     def __repr__(self) -> str:
         return (

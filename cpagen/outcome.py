@@ -67,7 +67,8 @@ class Outcome:
     def summary(self) -> str:
         if self.verified:
             return f"VERIFIED. {self.theorem}\n{self.tightness()}".rstrip()
-        return f"{'REJECTED:' if self.data or self.unreadable else 'No certificate.'} {self.verdict['reason']}"
+        heading = "REJECTED:" if self.data or self.unreadable else "No certificate."
+        return f"{heading} {self.verdict['reason']}"
 
 
 def _failure(reason: Exception | str) -> dict[str, Any]:

@@ -82,7 +82,7 @@ class Scripts:
 
     @cached_property
     def _hessians(self) -> dict[str, Entries]:
-        return derive_hessians(self.system, self.method)
+        return derive_hessians(self.system)
 
     @cached_property
     def solver_source(self) -> str:

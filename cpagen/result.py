@@ -117,7 +117,8 @@ class Result:
         return self._outcome.summary()
 
     def __repr__(self) -> str:
-        return f"Result({', '.join(f'{key}={value!r}' for key, value in self._outcome.verdict.items())})"
+        figures = (f"{key}={value!r}" for key, value in self._outcome.verdict.items())
+        return f"Result({', '.join(figures)})"
 
     def _repr_html_(self) -> str:
         return notebook_html(self._outcome)

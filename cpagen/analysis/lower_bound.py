@@ -66,12 +66,13 @@ def _best_steady_ratio(claim: Claim) -> float:
 def lower_bound(claim: Claim) -> LowerBound:
     ratios = {"no sustained motion was found inside the claim": 0.0}
     if claim.linear.is_floor:
-        ratios["the linearisation's H-infinity norm"] = claim.linear.gain * (1 + 1e-9)
+        ratios["the linearisation's H-infinity norm"] = claim.linear.gain
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         ratios["a steady state"] = _best_steady_ratio(claim)
         if claim.dynamics.n > 1:  # with one state, no orbit beats the steady states on it
             ratios["a periodic orbit"] = best_periodic_ratio(claim)
-    witness = max(ratios, key=lambda name: ratios[name])
+    # Near ties go to the earlier witness, which is the more accurate.
+    witness = next(name for name, ratio in ratios.items() if ratio >= 0.9999 * max(ratios.values()))
     return LowerBound(
         float(f"{claim.dynamics.user_gain(ratios[witness] ** 2) * (1 - 5e-6):.6g}"), witness
     )

@@ -1,6 +1,7 @@
 """A certificate's V or W as a function."""
 
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,17 @@ class MeshFunction:
         self.corners = self.points[self.simplices]
         self._inverses = np.linalg.inv(frames(self.corners))
         self._centres = KDTree(self.corners.mean(axis=1))
+        self._located = lru_cache(maxsize=8)(self._locate)  # figures share their grids
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """A simplex that holds each point of the domain, and the barycentric coordinates there."""
+        return self._located(points.astype(float).tobytes())
+
+    def _locate(self, key: bytes) -> tuple[Array, Array]:
+        points = np.frombuffer(key).reshape(-1, self.points.shape[1])
         owners, pending, tried = np.zeros(len(points), dtype=int), np.arange(len(points)), 1
         while len(pending) and tried < len(self.simplices):
-            tried, missed = min(8 * tried, len(self.simplices)), []
+            tried, missed = min(4 * tried, len(self.simplices)), []
             for rows in np.array_split(pending, 1 + len(pending) * tried // 200_000):
                 near = self._centres.query(points[rows], tried)[1]
                 depths = np.einsum("pi,pkij->pkj", frames(points[rows]), self._inverses[near]).min(

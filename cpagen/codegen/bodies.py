@@ -11,7 +11,7 @@ from cpagen.codegen.printer import CALLS, Printer
 from cpagen.symbolic.select import Select
 from cpagen.symbolic.system import System
 
-_RESERVED = {*CALLS, "sqrt", "x", "self", "number", "zero", "pi", "fmpq", "np", "l", "I", "O"}
+_RESERVED = {*CALLS, "sqrt", "point", "self", "number", "zero", "pi", "fmpq", "np", "l", "I", "O"}
 _SHARE_ABOVE = 60  # operations; smaller expressions read better written out
 
 
@@ -64,12 +64,13 @@ def body(value: Any, system: System, exact: bool) -> list[str]:
             names[symbol] = symbol.name
             steps.append(f"{symbol.name} = {printer.code(expr)}")
     steps.append(f"return {_literal(value, map(printer.code, expressions))}")
-    needs = {"pi": "4 * atan(number(1))", "zero": "number(0)", "number": "x[0].of"} if exact else {}
+    needs = (
+        {"pi": "4 * atan(number(1))", "zero": "number(0)", "number": "point[0].of"} if exact else {}
+    )
     for name, definition in needs.items():
         if re.search(rf"\b{name}\b", " ".join(steps)):
             steps.insert(0, f"{name} = {definition}")
     if used & set(system.states):
-        steps.insert(
-            0, f"{', '.join(names[x] for x in system.states)}{',' * (len(system.states) == 1)} = x"
-        )
+        unpacked = ", ".join(names[x] for x in system.states) + "," * (len(system.states) == 1)
+        steps.insert(0, f"{unpacked} = point")
     return steps

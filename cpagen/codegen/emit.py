@@ -1,12 +1,11 @@
 """The text of solve.py and verify.py for one system and one method."""
 
-from functools import lru_cache
 from typing import Any
 
-import black
 import sympy as sp
 
 from cpagen.codegen.bodies import body, identifiers
+from cpagen.codegen.formatting import formatted
 from cpagen.codegen.inline import inline
 from cpagen.codegen.templating import render
 from cpagen.errors import ModelError
@@ -30,14 +29,6 @@ _NOTES = {
     "g_bar": "The infinity norm of GG'.",
     "g_hat": "The infinity norm of G.",
 }
-
-
-@lru_cache(maxsize=64)
-def _formatted(source: str) -> str:
-    """The only call into black, which has no supported API."""
-    result = black.format_str(source, mode=black.Mode(line_length=100))
-    compile(result, "<generated>", "exec")
-    return result
 
 
 def _numbers(value: Any, ratio: str) -> str:
@@ -94,11 +85,12 @@ def _script(
         "needs_algebra": _needs_algebra(system),
     }
     own = render(template, imports="", runtime="", **context)
-    modules = ["functions" if exact else "ranges", "command", method]
+    modules = ["functions" if exact else "ranges", method, "command"]
     runtime = inline([f"cpagen.{package}.{module}" for module in modules], own, features)
-    # The two parts are formatted apart, because the long one is the same for many models.
-    frame = _formatted(render(template, imports=runtime.imports, runtime="RUNTIME", **context))
-    return frame.replace("\nRUNTIME\n", f"\n{_formatted(runtime.code)}")
+    frame = formatted(render(template, imports=runtime.imports, runtime="RUNTIME", **context))
+    script = frame.replace("\nRUNTIME\n", f"\n{runtime.code}\n")
+    compile(script, template, "exec")
+    return script
 
 
 def emit_verifier(system: System, method: str, hessians: dict[str, Entries]) -> str:
@@ -133,5 +125,6 @@ def emit_solver(system: System, method: str, hessians: dict[str, Entries]) -> st
             "f": [str(entry) for entry in written.f],
             "G": [[str(entry) for entry in row] for row in written.G],
             "h": [str(entry) for entry in written.h],
+            "inputs": written.inputs,
         },
     )

@@ -8,6 +8,8 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+from cpagen.codegen.formatting import formatted
+
 _PACKAGES = {"flint": "python-flint", "cvxpy": "cvxpy clarabel"}
 
 
@@ -50,7 +52,8 @@ def _read(
 ) -> tuple[str, list[ast.stmt], list[Definition]]:
     """A module's docstring, imports and definitions, each with the comments above it."""
     package, _, name = module.rpartition(".")
-    source = _fold(files(package).joinpath(f"{name}.py").read_text("utf-8"), dict(features))
+    original = files(package).joinpath(f"{name}.py").read_text("utf-8")
+    source = _fold(original, dict(features))
     tree, lines = ast.parse(source), source.splitlines()
     imports: list[ast.stmt] = []
     definitions = []
@@ -62,7 +65,9 @@ def _read(
             names = {node.name}
         else:
             names = set().union(*map(_names_in, getattr(node, "targets", None) or [node.target]))  # type: ignore[attr-defined]
-        code = "\n".join(lines[previous.end_lineno : node.end_lineno])
+        code = "\n".join(lines[previous.end_lineno : node.end_lineno]).strip()
+        if code not in original:  # the modules are formatted already, and black is slow
+            code = formatted(code).strip()
         definitions.append(Definition(module, names, _names_in(node) - names, code))
     return ast.get_docstring(tree) or "", imports, definitions
 
@@ -92,6 +97,16 @@ def _import_block(imports: Iterable[ast.stmt], used: set[str]) -> str:
     return "\n".join([*standard, "", *guarded])
 
 
+def _joined(definitions: list[str]) -> str:
+    """Constants stay together; functions and classes stand apart."""
+    text, apart = "", True
+    for code in definitions:
+        is_block = bool(re.search(r"^(def|class) ", code, re.M))
+        text += ("\n\n\n" if is_block or (apart and text) else "\n") + code
+        apart = is_block
+    return text
+
+
 def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlined:
     """Whatever the code `user` needs from the entry modules and those they import, in order."""
     key = tuple(sorted(features.items()))
@@ -118,6 +133,6 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
         if kept := [d.code for d in definitions if d.module == module and d.names & used]:
             title, *details = _read(module, key)[0].splitlines()
             heading = [f"# ---- {title}", *(f"# {line}" for line in details if line)]
-            sections.append("\n".join([*heading, "", *kept]))
+            sections.append("\n".join(heading) + _joined(kept))
     imports = _import_block((node for module in order for node in _read(module, key)[1]), used)
     return Inlined(imports, "\n\n\n".join(sections))

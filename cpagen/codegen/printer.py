@@ -60,20 +60,22 @@ class Printer:
             return (str(value) if self.exact or abs(value) < 2**53 else repr(float(value))), binds
         if self.exact:
             return f"fmpq({value.p}, {value.q})", _ATOM
-        if sp.Rational(repr(float(value))) == value:
+        if value.q > 10**6 or sp.Rational(repr(float(value))) == value:
             return repr(float(value)), binds
         return f"{value.p} / {value.q}", _PRODUCT
 
     def _product(self, expr: sp.Expr) -> str:
         coefficient, rest = expr.as_coeff_Mul()
-        above = [self.code(abs(coefficient), _PRODUCT)] * (abs(coefficient) != 1)
-        below = []
+        divisor = coefficient.q if coefficient.q < 10 else 1
+        size = abs(coefficient) * divisor
+        above, below = [self.code(size, _PRODUCT)] * (size != 1), []
         for factor in rest.as_ordered_factors():
             if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
                 text, binds = self._power(factor.base, -factor.exp)
                 below.append(text if binds >= _POWER else f"({text})")
             else:
                 above.append(self.code(factor, _POWER))
+        below += [str(divisor)] * (divisor != 1)
         return "-" * bool(coefficient < 0) + " / ".join([" * ".join(above) or "1", *below])
 
     def _power(self, base: sp.Expr, power: sp.Expr) -> tuple[str, int]:

@@ -52,7 +52,7 @@ def _script(path: Path) -> Any:
     source = data.decode(json.detect_encoding(data), errors="replace")
     if not source.startswith(SCRIPT_MARKER):
         raise ModelError(
-            f"{path} is missing or was not written by cpagen. Run cpagen certify MODEL -o {path.parent}."
+            f"{path} is missing or was not written by cpagen. Run cpagen certify with -o."
         )
     try:
         return run_script(source, str(path))

@@ -73,7 +73,8 @@ def claim_pictures(views: Views, claim: Claim, search: Search) -> Iterator[Pictu
     if W:
         failing = draw.failing_simplices(claim)
         figure = draw.mesh_figure(views, claim, W, failing, "#f6c9c4", "W may not decrease")
-        caption = f"The triangulation for W: {len(W.simplices)} simplices. W must decrease only on the edge of A."
+        caption = f"The triangulation for W: {len(W.simplices)} simplices. "
+        caption += "W must decrease only on the edge of A."
         yield Picture("barrier-mesh", caption, figure)
 
     def where_proved(values: Array, points: Array) -> Array:
@@ -102,7 +103,7 @@ def claim_pictures(views: Views, claim: Claim, search: Search) -> Iterator[Pictu
         figure = draw.field_figure(
             views, claim, claim.barrier_margin, label, vmin=-1, vmax=1, cmap="RdBu"
         )
-        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit the input bound."
+        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit û."
         yield Picture("barrier-margin", caption, figure)
 
     caption = "The output's norm along those trajectories (solid) and the proved bound (dashed)."

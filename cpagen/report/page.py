@@ -33,7 +33,7 @@ def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
 
 
 def _embedded(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(_saved(figure, "png", 130)).decode()
+    return "data:image/png;base64," + base64.b64encode(_saved(figure, "png", 120)).decode()
 
 
 def write_report(folder: Path, outcome: Outcome, figure_format: str | None = None) -> Path:

@@ -29,7 +29,7 @@ def typeset_equations(plant: Plant) -> list[Markup]:
     names = {f"x_{k:02}": _name(label) for k, label in enumerate(plant.states)}
     G, h = plant.typeset["G"], plant.typeset["h"]
     inputs = sp.symbols(f"u_:{len(G[0])}")
-    names |= {u.name: _name(f"u{k + 1 if len(inputs) > 1 else ''}") for k, u in enumerate(inputs)}
+    names |= {u.name: _name(label) for u, label in zip(inputs, plant.typeset["inputs"])}
 
     def mathml(expr: sp.Expr) -> str:
         for term in [
@@ -40,10 +40,14 @@ def typeset_equations(plant: Plant) -> list[Markup]:
                 number = sp.Symbol(f"c_{value.p}_{value.q}", positive=True)
                 names[number.name] = f"<mn>{decimal_text(value)}</mn>"
                 expr = expr.xreplace({term: term / value * number})
-        return re.sub(r"@(\w+)@", lambda found: names[found[1]], _Printer().doprint(expr))
+        markup = _Printer().doprint(expr).replace("<mo>-</mo>", "<mo>&minus;</mo>")
+        return re.sub(r"@(\w+)@", lambda found: names[found[1]], markup)
 
     sides = [
-        (_name(f"{label}'"), sp.sympify(rate) + sum(sp.sympify(g) * u for g, u in zip(row, inputs)))
+        (
+            f"<mover accent='true'>{_name(label)}<mo>&#x2d9;</mo></mover>",
+            sp.sympify(rate) + sum(sp.sympify(g) * u for g, u in zip(row, inputs)),
+        )
         for label, rate, row in zip(plant.states, plant.typeset["f"], G)
     ]
     sides += [

@@ -25,7 +25,7 @@ class Panel(NamedTuple):
         """The grid's coordinates, then the function on it."""
         dynamics, count = (
             self.dynamics,
-            600 if len(self.shown) == 1 else 240 // min(self.dynamics.n - 1, 2),
+            600 if len(self.shown) == 1 else 200 // min(self.dynamics.n - 1, 2),
         )
         grids = np.meshgrid(
             *(np.linspace(dynamics.lo[k], dynamics.hi[k], count) for k in self.shown)

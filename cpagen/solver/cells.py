@@ -16,7 +16,7 @@ def branches_met(dynamics: Dynamics, corners: Array) -> tuple[Array, Array]:
     rows, heights = np.arange(len(corners)), dynamics.heights(corners)
     rational = [not any(isinstance(a, float) for a in plane) for plane in dynamics.plant.planes]
     reach = np.where(rational, ROUNDING, -ROUNDING * corners.any(axis=2, keepdims=True))
-    sides, below = (heights > reach).any(axis=1), (heights < -reach).any(axis=1)
+    sides, below = (heights > reach).max(axis=1), (heights < -reach).max(axis=1)
     for k in range(len(rational)):
         both = sides[:, k] & below[rows, k]
         rows = np.append(rows, rows[both])

@@ -21,7 +21,7 @@ def argument_parser() -> argparse.ArgumentParser:
         how = {"action": "store_true"} if kind is bool else {"type": kind}
         if isinstance(kind, tuple):
             how = {"type": type(kind[0]), "choices": kind}
-        parser.add_argument(flag, default=option.default, help=option.metadata["help"], **how)  # type: ignore[arg-type]
+        parser.add_argument(flag, default=option.default, help=option.metadata["help"], **how)
     return parser
 
 

@@ -23,12 +23,8 @@ def search_affine(problem: Problem) -> None:
         find_storage(problem, affine_step, mesh, guess(mesh))
         return
     storage = None
-    if dynamics.plant.constrained:
-        whole_domain = False
-    else:
-        whole_domain = not len(other_equilibria(dynamics))
     try:
-        if whole_domain:
+        if not dynamics.plant.constrained and not len(other_equilibria(dynamics)):
             limit = run.max_simplices // 2
             storage = find_storage(problem, affine_step, mesh, guess(mesh), None, 0.5, limit)
     except Failure:

@@ -8,8 +8,9 @@ import numpy as np
 from cpagen.solver.cpa_bounds import affine_controls, vertex_values
 from cpagen.solver.cpa_decrease import Layout, VertexDecrease
 from cpagen.solver.dynamics import Array
+from cpagen.solver.lyapunov import invariant_ellipsoid
 from cpagen.solver.mesh import Mesh, refined_to
-from cpagen.solver.obstacles import Obstacles, invariant_ellipsoids, other_equilibria, region_mesh
+from cpagen.solver.obstacles import Obstacles, other_equilibria, region_mesh
 from cpagen.solver.problem import KEPT_INPUT, Barrier, Failure, Problem, worst_places
 from cpagen.solver.refinement import refine
 from cpagen.solver.volume import box_share, on_rim
@@ -68,7 +69,7 @@ class SubTriangulation:
                 axis=1
             )
             among = near if (~layout.blocked).sum() < count else clashes
-            finer = refine(self.problem, mesh, mesh.volumes, among, 0.5, self.limit)
+            finer = refine(self.problem, mesh, mesh.volumes, np.asarray(among), 0.5, self.limit)
             if finer is None:
                 if parted:
                     return layout
@@ -188,7 +189,8 @@ class SubTriangulation:
 
 def affine_barriers(problem: Problem) -> Iterator[Barrier]:
     """A barrier on the whole domain, then on ever smaller sub-triangulations."""
-    shape, equilibria = invariant_ellipsoids(problem)[0], other_equilibria(problem.dynamics)
+    shape = invariant_ellipsoid(problem, problem.linear.lyapunov())
+    equilibria = other_equilibria(problem.dynamics)
     failures, found = [], False
     for reach in REACHES:
         try:

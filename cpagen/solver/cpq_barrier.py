@@ -1,4 +1,4 @@
-"""The search for a piecewise quadratic barrier: the largest input bound, then the largest region."""
+"""The search for a piecewise quadratic barrier: the largest input bound, then the region."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -9,8 +9,9 @@ from cpagen.solver.cpq_decrease import Decrease
 from cpagen.solver.cpq_step import Candidate, TrustRegion
 from cpagen.solver.dynamics import Array
 from cpagen.solver.linear import quadratic_controls
+from cpagen.solver.lyapunov import invariant_ellipsoid, quadratic_shapes, simulated_values
 from cpagen.solver.mesh import Mesh, refined_to
-from cpagen.solver.obstacles import Obstacles, invariant_ellipsoids, other_equilibria, region_mesh
+from cpagen.solver.obstacles import Obstacles, other_equilibria, region_mesh
 from cpagen.solver.problem import KEPT_INPUT, LARGEST_INPUT, Barrier, Failure, Problem, worst_places
 from cpagen.solver.refinement import refine
 from cpagen.solver.volume import box_share, on_rim, volume_gradient
@@ -69,27 +70,38 @@ class BarrierSearch:
             bound = decrease.largest_input(decrease.rates(controls))
         return Candidate(mesh, obstacles, values, bound, box_share(mesh, controls))
 
+    def levels_of(
+        self, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+    ) -> list[Candidate]:
+        top = min(heights[obstacles.outside].min(), top)
+        levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+        return [self.evaluate(mesh, obstacles, heights / level - 1) for level in levels]
+
     def start(self, wanted: float) -> Candidate:
-        """The best of several levels of the linearisation's Lyapunov functions."""
-        n, shapes = self.dynamics.n, invariant_ellipsoids(self.problem)
-        mesh = refined_to(
-            region_mesh(self.problem), min({1: 16, 2: 128}.get(n, 192), self.limit // 2)
-        )
+        """The best of several levels of several Lyapunov functions."""
+        problem, n = self.problem, self.dynamics.n
+        shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
+        mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), self.limit // 2))
         while True:
-            obstacles, found = Obstacles(self.dynamics, mesh, self.equilibria), []
-            for P in shapes:
-                heights = mesh.node_values(quadratic_controls(mesh, P))
-                top = min(heights[obstacles.outside].min(), 1)
-                levels = top * 0.97 * 0.7 ** np.arange(6) if top > 1e-9 else []
-                found += [self.evaluate(mesh, obstacles, heights / level - 1) for level in levels]
+            obstacles = Obstacles(self.dynamics, mesh, self.equilibria)
+            quadratics = [quadratic_controls(mesh, P) for P in shapes]
+            simulated = simulated_values(problem, mesh)
+            found = self.levels_of(mesh, obstacles, simulated, np.inf)
+            for controls in quadratics:
+                found += self.levels_of(mesh, obstacles, mesh.node_values(controls), 1)
             best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
-            controls = quadratic_controls(mesh, shapes[0])
-            near = controls.min(axis=(1, 2)) < 1
-            coarse = obstacles.clashes | (near & (np.ptp(controls, axis=(1, 2)) > n * n))
+            if best and best.input_bound > 0:
+                guide = best.controls + 1
+            elif found and not problem.linear.exists:
+                guide = found[0].controls + 1
+            else:
+                guide = quadratics[0]
+            near = guide.min(axis=(1, 2)) < 1
+            coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
             if best and best.input_bound > 0 and not coarse.any():
                 return best
             among = coarse if coarse.any() else near
-            finer = refine(self.problem, mesh, mesh.volumes, among, 0.5, self.limit * 2 // 3)
+            finer = refine(problem, mesh, mesh.volumes, among, 0.5, self.limit * 2 // 3)
             if finer is None or self.run.expired():
                 break
             mesh = finer
@@ -114,10 +126,10 @@ class BarrierSearch:
             return True
         return current.input_bound > 0 and self.run.should_settle(goal.time_share)
 
-    def climb(self, current: Candidate, goal: Goal) -> Candidate:
+    def climb(self, current: Candidate, goal: Goal, most_steps: int = 12) -> Candidate:
         """Steps on one mesh. A step is kept only if evaluating it afresh shows an improvement."""
         trust, self.scores = 0.3, 1.0 * on_rim(current.controls)
-        for _ in range(12):
+        for _ in range(most_steps):
             if self.is_over(current, goal):
                 break
             region = TrustRegion(self.problem, current, trust)
@@ -141,7 +153,7 @@ class BarrierSearch:
 
     def pursue(self, current: Candidate, goal: Goal) -> Candidate:
         """Climbs and refines until the goal is reached, stops coming nearer, or costs too much."""
-        self.effort = self.run.max_simplices * max(1.25, 2 * self.dynamics.n - 5)
+        self.effort = self.run.max_simplices * 2.5
         merits = [-np.inf] * 2
         while True:
             current = self.climb(current, goal)
@@ -158,6 +170,17 @@ class BarrierSearch:
             if not np.isfinite(trial.input_bound):
                 return current
             current = trial
+
+    def unstall(self, current: Candidate, raised: Goal) -> Candidate:
+        """The input bound can stall where the level set meets a mesh line. Growing the region at
+        a lower bound carries it across, after which the bound may rise again."""
+        while not self.is_over(current, raised):
+            grown = self.climb(current, volume_goal(0.8 * current.input_bound), most_steps=3)
+            trial = self.climb(grown, raised)
+            if not trial.input_bound > 1.03 * current.input_bound:
+                break
+            current = trial
+        return current
 
     def stuck(self, current: Candidate, message: str) -> Failure:
         scores = self.scores if len(self.scores) == len(current.mesh) else on_rim(current.controls)
@@ -181,7 +204,8 @@ class BarrierSearch:
                 raise self.stuck(current, "No invariant region that holds the inner set was found")
         current = self.pursue(current, raised)
         if asked is None:
-            wanted = min(current.input_bound, wanted) * KEPT_INPUT
+            current = self.unstall(current, raised)
+            wanted = min(current.input_bound, raised.enough) * KEPT_INPUT
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
             raise self.stuck(
@@ -191,7 +215,7 @@ class BarrierSearch:
         self.pursue(current, volume_goal(wanted))
         least, ceiling = 1e-6 if asked is None else wanted, np.inf
         usable = [c for c in self.trail if c.input_bound >= least and not c.uncovered().any()]
-        for shrink in (0.85, 0.4, 0.0):
+        for shrink in (0.96, 0.8, 0.4, 0.0):
             smaller = [c for c in usable if c.share < ceiling]
             if smaller:
                 best = max(smaller, key=lambda c: (min(c.input_bound, wanted), c.share))

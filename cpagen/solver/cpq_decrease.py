@@ -12,10 +12,8 @@ from cpagen.solver.cells import Cells
 from cpagen.solver.cubics import control_means, derivative, gradients
 from cpagen.solver.dynamics import Array
 from cpagen.solver.enclosures import enclosure
-from cpagen.solver.mesh import Mesh, frames
-from cpagen.solver.obstacles import Obstacles
+from cpagen.solver.mesh import Mesh
 from cpagen.solver.problem import LARGEST_INPUT, Barrier, Problem
-from cpagen.solver.program import Program
 
 MARGIN = 1e-7
 LARGEST_MULTIPLIER = 1e3
@@ -44,7 +42,7 @@ class Decrease:
         self.G, self.G_spread = enclosure(self.cells, "G")
         self.first, self.second = np.triu_indices(self.n + 1)
         self.pair = np.zeros((self.n + 1, self.n + 1), dtype=int)
-        if (self.G == self.G[:, :1, :1]).all():
+        if (self.G[:, :1, :1] == self.G).all():
             self.first, self.second = self.first[:1], self.second[:1]
         else:
             self.pair[self.first, self.second] = np.arange(len(self.first))

@@ -59,7 +59,6 @@ class TrustRegion:
         lower, upper = values - self.radii, values + self.radii
         lower = np.where((obstacles.outside | pinned) & (values > 0), np.maximum(lower, GAP), lower)
         upper = np.where((obstacles.inside | pinned) & (values < 0), np.minimum(upper, -GAP), upper)
-        lower[0] = upper[0] = values[0]  # fixes the scale
         return lower, upper
 
     def _rows(
@@ -71,7 +70,7 @@ class TrustRegion:
         """
         decrease, cells = self.decrease, self.decrease.cells
         unit = rates.steepness[:, :, None]
-        curved = decrease.E.any(axis=(1, 2)) | decrease.G_spread.any(axis=(1, 2, 4))
+        curved = (decrease.E + decrease.G_spread.sum(axis=-1)).max(axis=(1, 2)) > 0
         sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
         along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
         owned = cells.per_simplex(np.ones(len(cells)))[:, None] > 0
@@ -90,17 +89,35 @@ class TrustRegion:
             + (10 * MARGIN + min(input_bound, 0)) * rates.steepness
         )
 
-    def _kinks(self, program: Program, new: Affine, typical: float) -> Affine:
-        """Jumps in the gradient. Keeping them small shapes the function ahead of the level set,
-        which would otherwise stall at the first simplex that it enters."""
+    def _kinks(self, program: Program, new: Affine) -> Affine:
+        """Jumps in the gradient.
+
+        Keeping them small shapes the function ahead of the level set, which would otherwise stall
+        at the first simplex that it enters.
+        """
         mesh = self.current.mesh
         slopes = np.linalg.inv(frames(mesh.corners))[:, :-1].mT
+        # Slopes are per extent of the region in each direction, in case it is thin.
+        rim = on_rim(self.current.controls)
+        centres = mesh.corners[rim].mean(axis=1)
+        extents, axes = np.linalg.eigh(centres.T @ centres)
+        slopes = slopes @ axes * np.sqrt(np.maximum(extents / extents.max(), 1e-6))
         size = np.abs(gradients(self.current.controls, slopes)).sum(axis=2).mean(axis=1)
+        typical = np.median(size[rim])
         common = program.unknowns(mesh.points.shape)[mesh.simplices] * typical
         weight = np.sqrt(STIFFNESS * self.trust / self.decrease.cells.vertices.size)
         return (gradients(new[mesh.nodes], slopes) - common) * (weight / np.maximum(size, typical))[
             :, None, None
         ]
+
+    def _keep_steep(self, program: Program, new: Affine) -> None:
+        """Fixes the scale at the level set, where smoothing would otherwise flatten the function."""
+        cells = self.decrease.cells
+        rim = on_rim(self.current.controls)[cells.owners]
+        nodes, slopes = cells.mesh.nodes[cells.owners[rim]], cells.slopes[rim]
+        old = gradients(self.current.values[nodes], slopes).mean(axis=1, keepdims=True)
+        weights = old / ((old**2).sum(axis=2, keepdims=True) + 1e-12) / nodes[..., 0].size
+        program.nonpositive(1 - (gradients(new[nodes], slopes) * weights).sum(2).sum(1).sum(0))
 
     def step(self, costs: Array, ceiling: float) -> tuple[Array, Array] | None:
         """Lowers costs . values and raises the input bound towards the ceiling.
@@ -121,10 +138,13 @@ class TrustRegion:
         program.nonpositive(rise + input_bound - ceiling)
         new = shares * (upper - lower) + lower
         rows = self._rows(program, new[mesh.nodes[cells.owners]], rates, alpha, input_bound)
-        rows += rise * (rates.push + 1e-3 * rates.steepness if input_bound > 0 else rates.steepness)
+        rows += rise * (
+            rates.push + 1e-3 * rates.push.mean() if input_bound > 0 else rates.steepness
+        )
         scale = rates.steepness * (1 + np.abs(alpha) * cells.diameters[:, None])
         decrease = program.nonpositive(rows / scale, ~pinned[:, None])
-        kinks = self._kinks(program, new, float(np.median(rates.steepness)))
+        self._keep_steep(program, new)
+        kinks = self._kinks(program, new)
         reward = (10 if costs.any() else 1) / max(abs(input_bound), 1e-3)
         solution = program.minimise((new * costs).sum(0) - rise * reward, self.problem.run, kinks)
         if solution is None:
@@ -132,4 +152,5 @@ class TrustRegion:
         scores = cells.per_simplex(solution.duals[decrease].sum(axis=1) * cells.diameters)
         pressure = solution.duals[floors] * (lower == GAP)
         scores += pressure[mesh.nodes].max(axis=(1, 2)) * current.obstacles.blocked
-        return np.clip(new.at(solution.values), lower, upper), scores
+        values = np.clip(new.at(solution.values), lower, upper)
+        return values / -values[0], scores

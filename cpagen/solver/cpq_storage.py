@@ -29,7 +29,7 @@ def input_factors(cells: Cells) -> Array:
         delta = (np.abs(centre) + spread).max(axis=(1, 2)).sum(axis=-1) * curved[:, None]
         extra = (np.sqrt(delta)[:, :, None] * np.eye(n))[:, None, :, delta.any(axis=0)]
         G = np.concatenate([G, extra.repeat(n + 1, axis=1)], axis=-1)
-    return G[:, :1] if (G == G[:, :1]).all() else G
+    return G[:, :1] if (G[:, :1] == G).all() else G
 
 
 class StorageInequality:
@@ -83,7 +83,8 @@ class StorageInequality:
         moving = (cells.vertices != 0)[:, :, None]
         p = gradients(v, cells.slopes) * rho[:, None, None]
         sizes = (
-            program.magnitudes(p, moving & self.E.any(axis=(1, 2))[:, None]) / rho[:, None, None]
+            program.magnitudes(p, moving & (self.E.max(axis=(1, 2)) > 0)[:, None])
+            / rho[:, None, None]
         )
         L = self.L * np.sqrt(unit / guess.gamma)
         along = 2 * cells.slopes[:, None] @ L * rho[:, None, None, None]

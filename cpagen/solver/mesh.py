@@ -95,7 +95,7 @@ def kuhn_mesh(domain: list[tuple[Fraction, Fraction]]) -> Mesh:
 
 
 def split_edges(mesh: Mesh, edges: Array, shares: Array | Fraction = Fraction(1, 2)) -> Mesh:
-    """Splits the edges, in order, in every simplex that holds them, so the mesh stays conforming."""
+    """Splits the edges, in order, in every simplex that holds them: the mesh stays conforming."""
     start, end = mesh.exact[edges[:, 0]], mesh.exact[edges[:, 1]]
     added = start + (end - start) * np.reshape(np.array(shares), (-1, 1))
     points = np.concatenate([mesh.points, added.astype(float) / mesh.widths])

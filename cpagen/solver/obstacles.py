@@ -59,18 +59,3 @@ class Obstacles:
         self.inside[mesh.nodes[self.core]] = True
         # Blocked simplices that touch what the region must hold; refining may part them.
         self.clashes = self.blocked & self.inside[mesh.nodes].any(axis=(1, 2))
-
-
-def invariant_ellipsoids(problem: Problem) -> list[Array]:
-    """Matrices P for which x'Px <= 1 is about the largest level on which x'Px falls."""
-    dynamics, linear = problem.dynamics, problem.linear
-    points, found = scattered(dynamics, 4000), []
-    rates = dynamics.at("f", points)
-    first = linear.lyapunov()
-    # With the first as its weight, the second falls at a more even rate around its level sets.
-    for P in (first, linear.lyapunov(first)):
-        room = np.minimum(-dynamics.lo, dynamics.hi) ** 2 / np.diag(np.linalg.inv(P))
-        levels = (points @ P * points).sum(axis=1)
-        rising = ~((points @ P * rates).sum(axis=1) < 0)
-        found.append(P / max(levels[rising].min(initial=room.min()), 1e-3 * room.min()))
-    return found

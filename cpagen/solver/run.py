@@ -53,11 +53,12 @@ class Run:
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
         )
-        shown = ", ".join(f"{name.replace('_', ' ')} {value:.5g}" for name, value in known.items())
-        self._show(
-            f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices, {shown or 'not yet feasible'}",
-            stage,
+        shown = ", ".join(
+            f"{name.replace('_', ' ')} {value:.{2 if name in ('b1', 'b2') else 5}g}"
+            for name, value in known.items()
         )
+        start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
+        self._show(f"{start}, {shown or 'not yet feasible'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)

@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from cpagen.solver.certificate import (
     CERTIFICATE_FORMAT,
@@ -39,22 +40,17 @@ def check_fits(count: int, n: int, budget: int) -> None:
         )
         raise UnusableOption(
             f"The coarsest mesh for this model of {n} states has {count} simplices and needs "
-            f"roughly {megabytes / 1000:.1f} GB; the budget is {budget} simplices. {advice} a smaller model."
+            f"roughly {megabytes / 1000:.1f} GB; the budget is {budget} simplices. "
+            f"{advice} a smaller model."
         )
 
 
 def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
     if options.solver != "CLARABEL":
-        conic = set(cp.installed_solvers()) & {
-            "CLARABEL",
-            "SCS",
-            "ECOS",
-            "MOSEK",
-            "GUROBI",
-            "COPT",
-            "CVXOPT",
-            "CPLEX",
-            "QOCO",
+        conic = {
+            name
+            for name in cp.installed_solvers()
+            if cp.SOC in getattr(SOLVER_MAP_CONIC.get(name), "SUPPORTED_CONSTRAINTS", [])
         }
         if options.solver not in conic:
             raise UnusableOption(
@@ -141,10 +137,12 @@ def outcome(problem: Problem, method: Method) -> Failure | None:
 def summary(problem: Problem) -> str:
     assert problem.best
     (storage, barrier), dynamics, run = problem.best, problem.dynamics, problem.run
-    text = f"Found a candidate in {run.elapsed():.1f} s: a gain of {dynamics.user_gain(storage.gamma):.5g}"
+    gain = dynamics.user_gain(storage.gamma)
+    text = f"Found a candidate in {run.elapsed():.1f} s: a gain of {gain:.5g}"
     if barrier:
         share = box_share(barrier.mesh, barrier.controls)
-        text += f", for inputs up to {barrier.input_bound * dynamics.input:.4g}, on {share:.1%} of the box."
+        bound = barrier.input_bound * dynamics.input
+        text += f", for inputs up to {bound:.4g}, on {share:.1%} of the box."
     else:
         text += " for as long as the state stays admissible."
     if run.should_settle():

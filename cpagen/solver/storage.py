@@ -67,14 +67,13 @@ def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
     if region is not None:
         return region.min(axis=(1, 2)) <= 1e-9
     if problem.dynamics.plant.constrained:
-        chosen = admissibility(problem.dynamics, mesh)[1]
+        return admissibility(problem.dynamics, mesh)[1]
     else:
-        chosen = np.ones(len(mesh), dtype=bool)
-    return chosen
+        return np.ones(len(mesh), dtype=bool)
 
 
 def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
-    """The error falls about as 1 / simplices, so it is what the last doubling of the mesh gained."""
+    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:

@@ -33,11 +33,11 @@ def on_rim(controls: Array) -> Array:
 
 
 def volume_gradient(mesh: Mesh, controls: Array) -> Array:
-    """How fast the share grows as each node is lowered, with the level blurred over a simplex."""
+    """How fast the share grows as each node is lowered, with the level slightly blurred."""
     values, spread = sampled(mesh, controls)
-    blur = 0.3 * spread
+    blur = 0.1 * spread
     density = 1 / (2 * blur * np.cosh(np.minimum(np.abs(values) / blur, 30)) ** 2)
     # Weight further out would flatten the function against the level without moving the rim.
-    near = np.isin(mesh.simplices, mesh.simplices[on_rim(controls)]).sum(axis=1) > 1
-    rates = density @ sample_weights(mesh) * (mesh.volumes * near)[:, None] / values.shape[1]
+    weights = mesh.volumes * on_rim(controls) / values.shape[1]
+    rates = density @ sample_weights(mesh) * weights[:, None]
     return np.bincount(mesh.nodes.ravel(), rates.ravel()) / mesh.volumes.sum()

@@ -29,16 +29,13 @@ def _gram(system: System) -> Entries:
     return {(p, q): sp.Add(*(a * b for a, b in zip(one, two))) for (p, one), (q, two) in pairs}
 
 
-def derive_hessians(system: System, method: str) -> dict[str, Entries]:
+def derive_hessians(system: System) -> dict[str, Entries]:
     terms: dict[str, Entries] = {
         "f": {(p,): entry for p, entry in enumerate(system.f)},
         "hth": {(): sp.Add(*(entry**2 for entry in system.h))},
+        "G": {(p, i): entry for p, row in enumerate(system.G) for i, entry in enumerate(row)},
+        "GGt": _gram(system),
     }
-    inputs: Entries = {(p, i): g for p, row in enumerate(system.G) for i, g in enumerate(row)}
-    if method == "cpq":
-        terms["G"] = inputs
-    if method == "cpa" or _hessians(inputs, system.states):  # cpq needs none for an affine G
-        terms["GGt"] = _gram(system)
     if system.constraints:
         terms["constraints"] = {(k,): entry for k, entry in enumerate(system.constraints)}
     return {name: _hessians(entries, system.states) for name, entries in terms.items()}

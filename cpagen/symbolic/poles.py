@@ -75,7 +75,8 @@ def check_smooth(
             centre = np.round((lo[0] + hi[0]) / 2 * weights, 8) * (domain[1] - domain[0]) + 0.0
             raise ModelError(
                 f"{what} has a pole, or is undefined or not smooth, in the domain: "
-                f"{switching.text(culprit)} at {place(centre)}. Shrink the domain to leave that out."
+                f"{switching.text(culprit)} at {place(centre)}. "
+                "Shrink the domain to leave that out."
             )
         cut = np.arange(lo.shape[1]) == sizes.argmax(axis=1)[:, None]
         middle = (lo + hi) / 2

@@ -69,17 +69,17 @@ def _boxes(written: Written) -> tuple[Box, Box]:
 
 
 def _statement(written: Written, domain: Box, inner: Box) -> list[str]:
-    inputs = len(written.G[0])
     lines = []
     for name, rate, row in zip(written.labels, written.f, written.G):
         terms = [written.text(rate)] * (rate != 0)
-        for k, entry in enumerate(row, start=1):
-            u = "u" if inputs == 1 else f"u{k}"
+        for u, entry in zip(written.inputs, row):
             factor = written.text(entry) if entry.is_Symbol else f"({written.text(entry)})"
             terms += [u if entry == 1 else f"{factor}*{u}"] * (entry != 0)
         lines.append(f"{name}' = {' + '.join(terms) or 0}")
     for k, output in enumerate(written.h, start=1):
         lines.append(f"y{k if len(written.h) > 1 else ''} = {written.text(output)}")
+    if written.inputs != ["u"]:
+        lines.append(f"u = ({', '.join(written.inputs)})")
     for title, box, given in [
         ("domain", domain, written.domain),
         ("inner set", inner, written.inner),

@@ -31,6 +31,7 @@ Box = list[tuple[sp.Expr, sp.Expr]]
 class Written:
     states: list[sp.Symbol]  # real symbols of our own, named x_0, x_1, ...
     labels: list[str]
+    inputs: list[str]
     f: list[sp.Expr]
     G: list[list[sp.Expr]]
     h: list[sp.Expr]
@@ -75,7 +76,7 @@ def decimal_text(value: sp.Rational) -> str:
 
 
 def _shortest_decimal(number: sp.Float) -> sp.Rational:
-    if number != 0 and not 10.0**-MAX_DIGITS < abs(number) < 10.0**MAX_DIGITS:
+    if not number.is_zero and not 10.0**-MAX_DIGITS < abs(number) < 10.0**MAX_DIGITS:
         raise ModelError(f"The number {number} is beyond 1e+-{MAX_DIGITS}; change the units.")
     spell = {53: float, 24: np.float32}.get(number._prec)
     return sp.Rational(str(spell(float(number)) if spell else number))
@@ -207,6 +208,7 @@ def as_written(model: Model, overrides: Mapping[str, sp.Expr]) -> Written:
     return Written(
         states=list(own.values()),
         labels=labels,
+        inputs=[f"{name}_in" if name in labels else name for name in model._input_labels],
         f=[fill(entry, "f") for entry in model.f],
         G=[[fill(entry, "G") for entry in row] for row in model.G],
         h=[fill(entry, "h") for entry in model.h],

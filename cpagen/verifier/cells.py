@@ -24,10 +24,9 @@ class Cell(NamedTuple):
 
 def branches(plant: Plant, simplex: Simplex) -> list[Plant]:
     if plant.piecewise:
-        found = branches_met(plant, simplex)
+        return branches_met(plant, simplex)
     else:
-        found = [plant]
-    return found
+        return [plant]
 
 
 def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:

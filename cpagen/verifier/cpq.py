@@ -10,12 +10,11 @@ from itertools import combinations, combinations_with_replacement, product
 from flint import fmpq, fmpq_mat
 
 from cpagen.verifier.cells import Cell
-from cpagen.verifier.enclosures import Pairs, bends, enclosure
+from cpagen.verifier.enclosures import bends, enclosure
 from cpagen.verifier.intervals import Interval
 from cpagen.verifier.mesh import Mesh
 from cpagen.verifier.method import Bounds, Controls, Method
 from cpagen.verifier.reading import indexes, listed, number
-from cpagen.verifier.terms import Point
 from cpagen.verifier.verdicts import Rejected
 
 
@@ -38,15 +37,42 @@ def quadratic_controls(mesh: Mesh) -> list[Controls]:
     return [[[values[a, b] for b in s.vertices] for a in s.vertices] for s in mesh.simplices]
 
 
-def gradients(cell: Cell, controls: Controls) -> list[Point]:
-    """p_a, the gradient at each vertex."""
-    columns = cell.simplex.frame().solve(fmpq_mat(controls) * 2)
-    return [row[:-1] for row in columns.transpose().tolist()]
+def absolute(matrix: fmpq_mat) -> fmpq_mat:
+    return fmpq_mat(matrix.nrows(), matrix.ncols(), [abs(entry) for entry in matrix.entries()])
 
 
-def upper_product(p: Point, vector: list[Pairs], b: int, k: int) -> fmpq:
-    """The largest value of p . C[b, k] over the enclosure C of a vector."""
-    return sum((x * (c[b, k].hi if x > 0 else c[b, k].lo) for x, c in zip(p, vector)), fmpq(0))
+def centre_and_radius(rows: list[list[Interval]]) -> tuple[fmpq_mat, fmpq_mat]:
+    lo, hi = fmpq_mat([[x.lo for x in r] for r in rows]), fmpq_mat(
+        [[x.hi for x in r] for r in rows]
+    )
+    return (hi + lo) / 2, (hi - lo) / 2
+
+
+def gradients(cell: Cell, controls: Controls) -> fmpq_mat:
+    """Row a is p_a, the gradient at vertex a."""
+    return fmpq_mat(cell.simplex.frame().solve(fmpq_mat(controls) * 2).tolist()[:-1]).transpose()
+
+
+def along(cell: Cell, p: fmpq_mat, name: str, *column: int) -> tuple[fmpq_mat, fmpq_mat]:
+    """p_a . C_bk and |p_a| . E_bk for a vector's enclosure C +- E, at [a, b * (n + 1) + k]."""
+    entries = [enclosure(cell, (name, q, *column)) for q in range(p.ncols())]
+    centre, radius = centre_and_radius([[C[pair] for pair in sorted(C)] for C in entries])
+    return p * centre, absolute(p) * radius
+
+
+def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
+    """For each vertex k, upper bounds on p_a' S_k p_b, where GG' <= sum_k lambda_k S_k."""
+    w, axes = cell.widths, range(len(cell.widths))
+    delta = fmpq_mat(len(w), len(w))  # zero is enough for an affine G, by convexity
+    curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
+    if any(m.magnitude() > 0 for m in curvature):
+        for q, r in product(axes, repeat=2):
+            delta[q, q] += (
+                max(m.magnitude() for m in bends(cell, ("GGt", q, r)).values()) * w[q] / w[r]
+            )
+    S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
+    size = absolute(p)
+    return [p * (C + delta) * p.transpose() + size * R * size.transpose() for C, R in S]
 
 
 def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
@@ -57,9 +83,8 @@ def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
 
 def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
     """H_ij + b1 rho^2 at each control point."""
-    x, w, axes = cell.simplex.corners, cell.widths, range(len(cell.widths))
-    inputs = [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
-    p, f = gradients(cell, controls), [enclosure(cell, ("f", q)) for q in axes]
+    x, p = cell.simplex.corners, gradients(cell, controls)
+    (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
     origin = [a for a, corner in enumerate(x) if all(entry == 0 for entry in corner)]
     hth = enclosure(cell, ("hth",))
     if origin:  # h'h and its gradient vanish there, so expand about it
@@ -68,23 +93,10 @@ def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fm
         for a, b in hth:
             parts = (m * (x[a][q] * x[b][r] / 2) for (q, r), m in cell.hessians["hth",].items())
             hth[a, b] = sum(parts, Interval.of(0))
-    delta = [fmpq(0)] * len(w)  # enough for an affine G, by convexity
-    if any(
-        m.magnitude() > 0 for q in axes for i in inputs for m in cell.hessians["G", q, i].values()
-    ):
-        for q, r in product(axes, repeat=2):
-            delta[q] += (
-                max(m.magnitude() for m in bends(cell, ("GGt", q, r)).values()) * w[q] / w[r]
-            )
-    z = [  # z[k][a] = G(x_k)' p_a
-        [[sum(values["G", q, i] * slope[q] for q in axes) for i in inputs] for slope in p]
-        for values in cell.values
-    ]
 
     def term(a: int, b: int, k: int) -> fmpq:
-        pSp = sum((s * t).hi for s, t in zip(z[k][a], z[k][b]))
-        pSp += sum(d * s * t for d, s, t in zip(delta, p[a], p[b]) if d)
-        return upper_product(p[a], f, b, k) + hth[b, k].hi / 2 + pSp / (2 * gamma)
+        bk = b * len(x) + k
+        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + pSp[k][a, b] / gamma) / 2
 
     margin = b1 * max(sum(entry**2 for entry in corner) for corner in x)
     for point, mean in control_means(cell, term):
@@ -97,18 +109,15 @@ def quadratic_barrier_bounds(
     cell: Cell, controls: Controls, mesh: Mesh, input_bound: fmpq, level: fmpq
 ) -> Bounds:
     """D+_ij W at each control point. The multiplier's term is zero where W equals the level."""
-    axes, inputs = (
-        range(len(cell.widths)),
-        [key[2] for key in cell.values[0] if key[:2] == ("G", 0)],
-    )
-    p, f = gradients(cell, controls), [enclosure(cell, ("f", q)) for q in axes]
-    columns = [[enclosure(cell, ("G", q, i)) for q in axes] for i in inputs]
+    p, inputs = gradients(cell, controls), [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
+    drift, error = along(cell, p, "f")
+    rates = drift + error
+    for push, error in (along(cell, p, "G", i) for i in inputs):
+        rates += (absolute(push) + error) * input_bound
     alpha = number(mesh.part["multipliers"][cell.simplex.number], "a multiplier")
 
     def term(a: int, b: int, k: int) -> fmpq:
-        signs = (p[a], [-slope for slope in p[a]])
-        push = sum(max(upper_product(s, column, b, k) for s in signs) for column in columns)
-        return upper_product(p[a], f, b, k) + input_bound * push + alpha * (controls[a][b] - level)
+        return rates[a, b * len(controls) + k] + alpha * (controls[a][b] - level)
 
     return control_means(cell, term)
 

@@ -25,11 +25,14 @@ class Simplex(NamedTuple):
     def box(self) -> list[Interval]:
         return [Interval(min(axis), max(axis)) for axis in zip(*self.corners)]
 
-    def describe(self, plant: Plant) -> str:
-        centre = [float(rounded(sum(axis) / len(axis))) for axis in zip(*self.corners)]
-        place = zip(plant.states, plant.equilibrium, centre)
+    def centre(self) -> Point:
+        return [sum(axis, fmpq(0)) / len(axis) for axis in zip(*self.corners)]
+
+    def describe(self, plant: Plant, point: tuple[int, ...] = ()) -> str:
+        place = zip(plant.states, plant.equilibrium, (float(rounded(x)) for x in self.centre()))
         near = ", ".join(f"{x} = {e} {c:+}" if e != "0" else f"{x} = {c}" for x, e, c in place)
-        return f"simplex {self.number} (near {near})"
+        vertex = "/".join(str(self.vertices[a]) for a in point)
+        return f"simplex {self.number} (near {near})" + (vertex and f", at vertex {vertex}")
 
 
 class Mesh:

@@ -34,7 +34,7 @@ def check_model_is_continuous(plant: Plant, mesh: Mesh) -> None:
     """Visits every seam, and compares each branch's Hessians with it on one of its simplices."""
     examples = {branch: s for s in mesh.simplices for branch in branches_met(plant, s)}
     for branch, simplex in examples.items():
-        check_hessians_match_model(branch, [sum(x) / len(x) for x in zip(*simplex.corners)])
+        check_hessians_match_model(branch, simplex.centre())
 
 
 def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) -> tuple[Mesh, Any]:
@@ -98,7 +98,7 @@ def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
 
 
 def theorem(plant: Plant, proved: dict[str, Any]) -> str:
-    lines = [f"For the model {plant.name},", *(f"    {line}" for line in plant.equations)]
+    lines = [f"For {plant.name!r}, with", *(f"    {line}" for line in plant.equations)]
     if proved["input_bound"] is None:
         lines.append("for any input, and for as long as the state stays in the domain,")
         if plant.constrained:

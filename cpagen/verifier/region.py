@@ -62,11 +62,8 @@ def check_region_is_invariant(plant: Plant, method: Method, region: Region) -> N
         )
         for point, bound in bounds:
             if not bound <= -b2:
-                raise Rejected(
-                    f"the barrier inequality fails by {rounded(bound + b2)} in "
-                    f"{simplex.describe(plant)}, at vertex "
-                    + "/".join(str(simplex.vertices[a]) for a in point)
-                )
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
 
 
 def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:

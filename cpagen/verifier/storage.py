@@ -34,10 +34,8 @@ def check_dissipation(
             check_vanishes_at_origin(cell.plant, method.vanishing)
         for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
             if not excess <= 0:
-                raise Rejected(
-                    f"the storage inequality fails by {rounded(excess)} in {simplex.describe(plant)}"
-                    f", at vertex {'/'.join(str(simplex.vertices[a]) for a in point)}"
-                )
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
 
 
 def check_storage_set_is_whole(plant: Plant, mesh: Mesh) -> None:

@@ -55,10 +55,9 @@ def check_hessians_match_model(plant: Plant, point: Point) -> None:
         return [x + axes.count(axis) * steps[axis] for axis, x in enumerate(point)]
 
     hessians = hessians_on(plant, [Interval(x, x + 2 * step) for x, step in zip(point, steps)])
-    names = plant.hessians([Interval.of(x) for x in point]).keys()
     for q, r in product(range(len(point)), repeat=2):
         both, first, second, base = (values_at(plant, moved(*a)) for a in [(q, r), (q,), (r,), ()])
-        for key in (key for key in base if key[0] in names):
+        for key in (key for key in base if key[0] != "h"):  # only h'h has a Hessian
             difference = (both[key] - first[key] - second[key] + base[key]) / (steps[q] * steps[r])
             gap = difference - hessians[key].get((q, r), 0)
             if not gap.lo <= 0 <= gap.hi:
