@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+
+from cpagen import Model
+from cpagen.solver.linear import peak_gain
+from tests.oracle import Oracle, assert_true
+from tests.support import named, planar, proved, scalar, x, y, z
+
+
+@pytest.mark.parametrize(
+    ("name", "floor", "target"),
+    [
+        ("pendulum", 0.678, 0.685),
+        ("forced_pendulum", 1, 1.01),
+        ("cubic", 4 / 3, 1.34),
+        ("resonator", 50.0025, 50.25),
+        ("duffing", 2, 2.03),
+        ("van_der_pol", 1.268, 1.277),
+        ("servo", 0.5576, 0.563),
+    ],
+)
+def test_gains_on_the_whole_box_lie_between_floor_and_target(name, floor, target):
+    certificate, result = proved(named(name), storage_only=True)
+    assert floor <= result["gain"] <= target
+    assert_true(named(name), certificate)
+
+
+def swept_norm(A, B, C):
+    frequencies = np.r_[0, np.geomspace(1e-3, 1e2, 20_000)]
+    responses = C @ np.linalg.solve(1j * frequencies[:, None, None] * np.eye(len(A)) - A, B[None])
+    return np.linalg.norm(responses, 2, axis=(1, 2)).max()
+
+
+@pytest.mark.parametrize(
+    ("n", "inputs", "outputs"), [(1, 2, 1), (2, 1, 1), (2, 1, 3), (2, 2, 2), (2, 3, 1), (3, 2, 2)]
+)
+def test_random_linear_systems_against_their_norm(n, inputs, outputs):
+    random = np.random.default_rng(100 * n + 10 * inputs + outputs)
+    A, B, C = (random.normal(size=shape).round(2) for shape in [(n, n), (n, inputs), (outputs, n)])
+    A = (A - (np.linalg.eigvals(A).real.max() + 0.4) * np.eye(n)).round(2)
+    states = sp.Matrix([x, y, z][:n])
+    model = Model(
+        states, sp.Matrix(A) * states, B, sp.Matrix(C) * states, dict.fromkeys(states, (-1, 2))
+    )
+    norm = swept_norm(A, B, C)
+    assert norm <= proved(model, storage_only=True)[1]["gain"] <= 1.01 * norm
+    assert peak_gain(A, B, C)[0] == pytest.approx(norm, rel=1e-5)
+
+
+def test_the_gain_converges_under_refinement():
+    budgets = (32, 128, 512)
+    options = {"storage_only": True, "refinement": "uniform", "tolerance": 1e-6}
+    errors = [
+        proved(named("forced_pendulum"), max_simplices=n, **options)[1]["gain"] - 1 for n in budgets
+    ]
+    assert 0 < 4 * errors[2] < 2 * errors[1] < errors[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "least_input", "most_input", "least_volume", "most_gain"),
+    [("forced_pendulum", 0.48, 1, 0.6 * 1.6**2, 1.01), ("cubic", 0.34, 0.375, 0.9, 1.34)],
+)
+def test_regions_meet_their_targets(name, least_input, most_input, least_volume, most_gain):
+    certificate, result = proved(named(name))
+    assert least_input <= result["input_bound"] <= most_input
+    assert result["region_volume"] >= least_volume
+    assert result["gain"] <= most_gain
+    assert_true(named(name), certificate)
+
+
+def test_a_box_beyond_the_region_of_attraction():
+    certificate, result = proved(named("van_der_pol_wide"), input_bound=0.01, tolerance=0.5)
+    assert 12.5 <= result["region_volume"] <= 13.72
+    assert_true(named("van_der_pol_wide"), certificate)
+
+
+def test_a_box_that_holds_other_equilibria():
+    model = scalar(-sp.sin(x), domain=(-8, 7))
+    certificate, result = proved(model)
+    assert 0.9 <= result["input_bound"] <= 1
+    assert 3 < result["region_volume"] < 2 * np.pi
+    assert_true(model, certificate)
+
+
+def test_several_inputs_and_outputs_with_a_non_affine_G():
+    model = planar([y - x + x * y / 4, -2 * y - x], [[1, 0], [x / 2, sp.cos(x)]], [x, sp.sin(y)])
+    assert_true(model, proved(model, max_simplices=400)[0])
+
+
+def test_an_inner_set_that_no_ellipse_holds():
+    model = planar([y, -sp.sin(x) - y], inner={x: (-0.7, 0.7), y: (-0.6, 0.6)})
+    assert_true(model, proved(model, max_simplices=1200, tolerance=0.1)[0])
+
+
+def test_units_and_the_order_of_the_states_do_not_matter():
+    expected = proved(named("forced_pendulum"))[1]
+    a, b = x / 10**-6, y / 1000  # the pendulum's angle and rate; time runs 100 times as fast
+    f = [100 * 1000 * (-sp.sin(a) - b), 100 * b / 10**6]
+    model = Model([y, x], f, [10**5 * 7, 0], b / 50, {x: (-8e-7, 8e-7), y: (-800, 800)})
+    result = proved(model)[1]
+    assert result["gain"] == pytest.approx(expected["gain"] * 7 / 50, rel=0.01)
+    assert result["input_bound"] == pytest.approx(expected["input_bound"] / 7, rel=0.02)
+    assert result["region_volume"] == pytest.approx(expected["region_volume"] / 1000, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "options"),
+    [("forced_pendulum", "cpq", {}), ("pendulum", "cpa", {"max_simplices": 800})],
+)
+def test_simulated_trajectories_obey_the_claim(name, method, options):
+    oracle = Oracle(named(name), proved(named(name), method, **options)[0])
+    for start, frequency in zip([np.zeros(2), *oracle.level_set(100)[0][:3]], (1, 0.9, 1.1, 2)):
+
+        def rates(t, state, frequency=frequency):
+            point, u = state[None, :2], oracle.input_bound * np.tanh(9 * np.sin(frequency * t))
+            return [
+                *(oracle.f(point) + oracle.G(point)[..., 0] * u)[0],
+                oracle.y(point)[0, 0] ** 2,
+                u**2,
+            ]
+
+        path = solve_ivp(rates, (0, 25), [*start, 0, 0], rtol=1e-7, atol=1e-9).y
+        assert (oracle.W(path[:2].T) <= oracle.level + 1e-6).all()
+        bias = np.sqrt(2 * oracle.V(start[None]))
+        assert (
+            np.sqrt(np.abs(path[2])) <= np.sqrt(oracle.gamma * np.abs(path[3])) + bias + 1e-6
+        ).all()

@@ -1,0 +1,116 @@
+"""Budgets, failures and recovery."""
+
+import itertools
+import os
+import signal
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import cpagen
+from cpagen.pipeline import run_script
+from tests.support import named, planar, scalar, scripts_for, verdict, x, y
+
+
+def own_solver(model, method):
+    """A copy that a test may patch."""
+    return run_script(scripts_for(model, method).solver_source, "solve.py")
+
+
+@pytest.mark.parametrize("method", ["cpa", "cpq"])
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [
+        (scalar(x, x), {}, "unstable"),
+        (planar([y, x / 1000 - y], [0, y]), {"storage_only": True}, "unstable"),
+        (planar([y, -x], [0, y]), {"storage_only": True}, "marginally stable"),
+        (scalar(x**3, x), {}, "marginally stable"),
+        (scalar(sp.Max(x, 0) * 3 - 2 * x, x), {}, "fails most near x = "),
+        (
+            scalar(x**3 - x, x, domain=(-2, 0.5)),
+            {"storage_only": True},
+            "another equilibrium, at x = -1",
+        ),
+        (scalar(-x, x), {"input_bound": 2}, "The largest input bound found is"),
+    ],
+)
+def test_hopeless_searches_say_why(model, options, cause, method):
+    result = cpagen.certify(model, method=method, max_simplices=150, **options)
+    assert not result.verified
+    assert cause in result.reason
+
+
+@pytest.mark.parametrize(("name", "method"), [("forced_pendulum", "cpq"), ("pendulum", "cpa")])
+@pytest.mark.parametrize("stop", ["Ctrl-C", "time limit"])
+def test_a_stopped_search_keeps_its_best_certificate(name, method, stop, monkeypatch):
+    solver, steps = own_solver(named(name), method), []
+    record = solver.Run.record
+
+    def stopping(run, stage, simplices, **values):
+        record(run, stage, simplices, **values)
+        steps.append(values)
+        if sum(bool(step.get("gain")) for step in steps) == 2 and values.get("gain"):
+            if stop == "Ctrl-C":
+                os.kill(os.getpid(), signal.SIGINT)
+            else:
+                run.started -= 1000
+                run.deadline -= 1000
+
+    monkeypatch.setattr(solver.Run, "record", stopping)
+    certificate = solver.solve(quiet=True, time_limit=1000, tolerance=1e-9)
+    gains = [step["gain"] for step in steps if step.get("gain")]
+    assert len(gains) == 2
+    assert verdict(scripts_for(named(name), method), certificate)["gain"] == pytest.approx(
+        min(gains), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(("name", "method"), [("cubic", "cpq"), ("bilinear", "cpa")])
+@pytest.mark.parametrize("fault", ["fails", "is inaccurate"])
+def test_the_search_recovers_when_the_cone_solver(name, method, fault, monkeypatch):
+    solver, random, calls = (
+        own_solver(named(name), method),
+        np.random.default_rng(0),
+        itertools.count(),
+    )
+    minimise = solver.Program.minimise
+
+    def faulty(*arguments):
+        solution = minimise(*arguments)
+        if fault == "fails" or solution is None:
+            return solution if next(calls) % 3 else None
+        return solution._replace(
+            values=solution.values * random.normal(1, 1e-4, len(solution.values))
+        )
+
+    monkeypatch.setattr(solver.Program, "minimise", faulty)
+    assert verdict(scripts_for(named(name), method), solver.solve(quiet=True, max_simplices=100))[
+        "verified"
+    ]
+
+
+def test_another_cone_solver():
+    assert (
+        4 / 3
+        <= cpagen.certify(named("cubic"), storage_only=True, solver="scs", max_simplices=4).gain
+        < 1.4
+    )
+
+
+def test_the_budget_is_kept_and_runs_repeat():
+    solve = scripts_for(named("forced_pendulum")).solver.solve
+    certificate = solve(max_simplices=150, quiet=True)
+    assert max(len(certificate[part]["simplices"]) for part in ("storage", "barrier")) <= 150
+    assert certificate == solve(max_simplices=150, quiet=True)
+
+
+def test_too_many_states_are_refused_with_an_estimate():
+    states = sp.symbols("s:8")
+    model = cpagen.Model(
+        states, [-s for s in states], [1] * 8, states[0], dict.fromkeys(states, (-1, 1))
+    )
+    with pytest.raises(
+        cpagen.ModelError, match=r"8 states has 10321920 simplices and needs roughly"
+    ):
+        cpagen.certify(model)

@@ -1,0 +1,80 @@
+"""Models, scripts and certificates that several tests share."""
+
+import copy
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import sympy as sp
+
+from cpagen import Model
+from cpagen.loading import load_model
+from cpagen.outcome import run_verifier
+from cpagen.pipeline import Scripts, load_system, run_script
+from cpagen.solver import ranges
+from cpagen.solver.dynamics import Dynamics
+from cpagen.solver.options import Options
+from cpagen.solver.problem import Problem
+from cpagen.solver.run import Run
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES, FIXTURES = ROOT / "examples", ROOT / "tests" / "fixtures" / "format-1"
+x, y, z, u = sp.symbols("x y z u")
+
+
+def scalar(f=-x, G=1, h=x, domain=(-1, 1), **options):
+    return Model([x], [f], [[G]], [h], {x: domain}, **options)
+
+
+def planar(f, G=(0, 1), h=x, size=1, **options):
+    return Model([x, y], f, G, h, dict.fromkeys([x, y], (-size, size)), **options)
+
+
+@cache
+def named(name):
+    path = EXAMPLES / f"{name}.py"
+    return load_model(path if path.exists() else FIXTURES / f"{name}.py")
+
+
+@cache
+def scripts_for(model, method="cpq"):
+    return Scripts(load_system(model), method)
+
+
+def problem_for(model, method="cpq", **options):
+    """The package's own solver, on the generated model."""
+    solver = run_script(scripts_for(model, method).solver_source, "solve.py")
+    vars(solver).update(vars(ranges))  # so that the model works on the package's Range
+    plant = solver.Plant()
+    run = Run(Options(quiet=True, **options), 5000)
+    return Problem(Dynamics(plant), run)
+
+
+def verdict(scripts, certificate):
+    data = certificate if isinstance(certificate, bytes) else json.dumps(certificate).encode()
+    return run_verifier(scripts.verifier, data, None).verdict
+
+
+@cache
+def _proved(model, method, **options):
+    scripts = scripts_for(model, method)
+    certificate = scripts.solver.solve(quiet=True, **options)
+    result = verdict(scripts, certificate)
+    assert result["verified"], result
+    return certificate, result
+
+
+def proved(model, method="cpq", **options):
+    """A certificate from the generated solver, and the generated verifier's verdict on it."""
+    return copy.deepcopy(_proved(model, method, **options))
+
+
+def fixture(name):
+    return json.loads((FIXTURES / f"{name}.json").read_text())
+
+
+def python(*arguments, cwd=None, env=None):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)

@@ -1,0 +1,91 @@
+import re
+
+import pytest
+import sympy as sp
+
+from cpagen import Model, ModelError
+from cpagen.pipeline import load_system
+from tests.support import planar, scalar, u, x, y
+
+k, BOX = sp.Symbol("k"), {x: (-1, 1)}
+
+
+def dynamics(rate, output=x):
+    return Model.from_dynamics([x], [u], [rate], [output], BOX)
+
+
+REFUSALS = {
+    "f has 1 entries; give one for each of the 2": lambda: planar([x]),
+    "G has 3 rows": lambda: planar([-x, -y], [0, 1, 1]),
+    "rows of G differ": lambda: planar([-x, -y], [[0, 1], [1]]),
+    "h has 0 entries": lambda: planar([-x, -y], h=[]),
+    "Model needs h and domain": lambda: Model([x], [-x], [1]),
+    "no option equilibrum. Did you mean equilibrium?": lambda: scalar(equilibrum={}),
+    "no option input. Did you mean inputs?": lambda: Model.from_dynamics([x], input=[u]),
+    "states lists x twice": lambda: Model([x, x], [0, 0], [1, 1], x, BOX),
+    "states holds 2*x": lambda: Model([2 * x], [0], [1], x, BOX),
+    "13 states": lambda: Model(sp.symbols("s:13"), 0, 0, 0, {}),
+    "f holds '-x'": lambda: scalar("-x"),
+    "needs a pair (low, high) for y": lambda: Model([x, y], [-x, -y], [1, 1], x, BOX),
+    "names y, which is not a state": lambda: scalar(equilibrium={y: 1}),
+    "domain of x is empty": lambda: scalar(domain=(1, -1)),
+    "domain is not finite": lambda: scalar(domain=(-1, float("inf"))),
+    "x = 0 is not strictly inside": lambda: scalar(domain=(0, 1)),
+    "strictly inside the domain, for x": lambda: scalar(inner={x: (-1, 0.5)}),
+    "x' = 1e-09 there": lambda: scalar(1e-9 - x),
+    "x' = 1e-30 there": lambda: scalar(sp.Rational(1, 10**30) - x),
+    "No equilibrium was found": lambda: scalar(2 - sp.sin(x)),
+    "uses k, which has no value": lambda: scalar(-k * x),
+    "k is defined in terms of itself": lambda: scalar(-k * x, parameters={k: 2 * k}),
+    "both a state and a parameter": lambda: scalar(parameters={x: 1}),
+    "f is not finite": lambda: scalar(-x / k, parameters={k: 0}),
+    "different assumptions": lambda: scalar(-sp.Symbol("x", real=True)),
+    "uses erf, which is not supported": lambda: scalar(-sp.erf(x)),
+    "uses asin": lambda: scalar(-sp.asin(x / 2)),
+    "uses g, which is an undefined function": lambda: scalar(-sp.Function("g")(x)),
+    "uses sign, which jumps": lambda: scalar(-x - sp.sign(x)),
+    "uses Heaviside, which jumps": lambda: scalar(-x * sp.Heaviside(x)),
+    "the limit is 200": lambda: scalar(-x - x**1001),
+    "limit of 20000 terms": lambda: scalar(sp.Add(*(sp.sin(j * x) * j for j in range(2, 4000)))),
+    "in the domain: 1/(x - 1/3) at x = 0.333333": lambda: scalar(x / (x - sp.Rational(1, 3))),
+    "tan(2*x) at x = ": lambda: scalar(-sp.tan(2 * x)),
+    "log(x + 1) at x = -1": lambda: scalar(-sp.log(1 + x)),
+    "G has a pole": lambda: planar([-x, -y], [0, 1 / (x + y - 1.5)]),
+    "sqrt(x - 3) at x = ": lambda: scalar(
+        2 - x, h=sp.sqrt(x - 3), domain=(1, 4), equilibrium={x: 2}
+    ),
+    "Piecewise that jumps by -1/2 where x - 1/2 = 0": lambda: scalar(
+        sp.Piecewise((-x, x < 0.5), (-2 * x, True))
+    ),
+    "Piecewise that jumps by 5": lambda: scalar(
+        sp.Piecewise((-x, x < 0), (-2 * x, x > 0), (5, True))
+    ),
+    "Piecewise with no value": lambda: scalar(sp.Piecewise((-x, x < 0.5))),
+    "uses Equality": lambda: scalar(sp.Piecewise((1, sp.Eq(x, 0.5)), (-x, True))),
+    "Max that switches on the curved surface": lambda: planar(
+        [-x, -y * sp.Max(1, 2 * x**2 + y**2)]
+    ),
+    "Abs that switches on the curved surface": lambda: planar([-x, abs(y - x**2) - 2 * y]),
+    "not affine in the input u": lambda: dynamics(u**2 - x),
+    "x' = -x + Max(0, u) is not affine": lambda: dynamics(sp.Max(u, 0) - x),
+    "is not affine": lambda: dynamics(sp.Piecewise((1, u > 0), (0, True)) - x),
+    "u reaches the output directly": lambda: dynamics(u - x, x + u),
+    "G is zero": lambda: dynamics(-x),
+    "h does not depend": lambda: scalar(h=1),
+    "list inequalities": lambda: scalar(constraints=[sp.Eq(x, 1)]),
+    "does not strictly satisfy the constraint x >= 0": lambda: scalar(constraints=[x >= 0]),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_an_unusable_model_is_explained(message):
+    with pytest.raises(ModelError, match=re.escape(message)):
+        load_system(REFUSALS[message]())
+
+
+def test_a_denominator_that_only_looks_dangerous_is_accepted():
+    assert load_system(scalar(-x / (x**2 - x + 0.26))).planes == []
+
+
+def test_a_kink_outside_the_domain_disappears():
+    assert load_system(scalar(-sp.Min(x, 5) * abs(2 + sp.sin(x)))).planes == []

@@ -1,0 +1,234 @@
+"""Damaged certificates and scripts, each with the cause that the verifier must give."""
+
+import json
+from fractions import Fraction
+from typing import NamedTuple
+
+from tests.support import fixture, named, scripts_for
+
+BOTH, TINY = ("cpa", "cpq"), Fraction(1, 10**30)
+CASES = []
+
+
+class Case(NamedTuple):
+    name: str
+    method: str
+    base: str
+    cause: str
+    change: object  # edits the certificate in place, or returns bytes
+    edit: tuple  # old and new text in the script, in turn
+
+    def inputs(self):
+        """The script and the certificate's bytes."""
+        model = (
+            {"cpa": "bilinear", "cpq": "lag"}[self.method]
+            if self.base == "small"
+            else "every_option"
+        )
+        certificate = fixture(model if self.base == "small" else f"{model}.{self.method}")
+        source = scripts_for(named(model), self.method).verifier_source
+        for old, new in zip(self.edit[::2], self.edit[1::2]):
+            assert old in source
+            source = source.replace(old, new, 1)
+        data = self.change and self.change(certificate)
+        return source, data if isinstance(data, bytes) else json.dumps(certificate).encode()
+
+
+def case(name, cause, change=None, base="small", methods=BOTH, edit=()):
+    CASES.extend(Case(name, method, base, cause, change, edit) for method in methods)
+
+
+def put(path, value):
+    """A change that sets one entry, to a value or to a function of the old value."""
+
+    def change(certificate):
+        *parents, last = [int(key) if key.isdigit() else key for key in path.split(".")]
+        for key in parents:
+            certificate = certificate[key]
+        certificate[last] = value(certificate[last]) if callable(value) else value
+
+    return change
+
+
+def times(factor):
+    return lambda old: str(Fraction(str(old)) * Fraction(factor))
+
+
+def text(old, new):
+    return lambda certificate: json.dumps(certificate).replace(old, new, 1).encode()
+
+
+def remeshed(vertices, simplices):
+    def change(certificate):
+        part = {"vertices": vertices, "simplices": simplices, "values": [0] * len(vertices)}
+        edges = [[a, b, 0] for b in range(len(vertices)) for a in range(b)]
+        certificate["storage"] |= part | {"edges": edges, "active": list(range(len(simplices)))}
+
+    return change
+
+
+def without_barrier(active):
+    def change(certificate):
+        certificate["barrier"] = None
+        certificate["storage"]["active"] = active
+
+    return change
+
+
+def hanging_node(certificate):
+    """Splits an inner edge in only one of its two triangles."""
+    part = certificate["storage"]
+    first = next(k for k, simplex in enumerate(part["simplices"]) if 0 in simplex)
+    a, b, c = part["simplices"][first]
+    ends = [[Fraction(str(x)) for x in part["vertices"][v]] for v in (a, b)]
+    part["vertices"].append([str((p + q) / 2) for p, q in zip(*ends)])
+    part["values"].append(0)
+    new = len(part["values"]) - 1
+    part["simplices"][first] = [a, new, c]
+    part["simplices"].append([new, b, c])
+
+
+def double_cover(certificate):
+    """Two whole meshes, whose facets all match."""
+    remeshed([[0], [1], [-1], [0.5]], [[0, 1], [0, 2], [2, 3], [3, 1]])(certificate)
+
+
+def uncut(certificate):
+    points = [[Fraction(str(c)) for c in v] for v in certificate["storage"]["vertices"]]
+    (left, right), (low, high) = ((str(min(axis)), str(max(axis))) for axis in zip(*points))
+    corners = [[0, 0], [left, low], [right, low], [right, high], [left, high]]
+    remeshed(corners, [[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])(certificate)
+
+
+def flat_at_origin(certificate):
+    certificate["storage"]["edges"][0][2] = "1/1000"
+
+
+def relabelled(certificate):
+    certificate["model"] = {"name": "other", "sha256": "0" * 64}
+    certificate["storage"]["gamma"] = 1
+
+
+for base in ("small", "large"):
+    case("lower gamma", "storage inequality fails by", put("storage.gamma", times("0.99")), base)
+    case("higher input", "barrier inequality fails", put("barrier.input_bound", times("1.3")), base)
+    case("higher level", "touches the boundary", put("barrier.level", 1000), base)
+    case("lower level", "does not hold the origin", put("barrier.level", -5), base)
+    case("no active storage", "leave the storage set", put("storage.active", []), base)
+    case("shrunken storage", "leave the storage set", put("storage.active", [0]), base)
+    case("no active barrier", "is not active", put("barrier.active", []), base)
+    case("storage only, empty", "must be active", without_barrier([]), base)
+    case("storage only, shrunken", "must be active", without_barrier([0]), base)
+    case("negative V", "negative value", put("storage.values.1", -1), base)
+    case("V(0) > 0", "0 at the origin", put("storage.values.0", 0.001), base)
+for path in ("storage.gamma", "storage.b1", "barrier.b2", "barrier.input_bound"):
+    for value in (0, -1):
+        case(f"{path} = {value}", "must be positive", put(path, value))
+for path in ("storage.gamma", "storage.values.1", "storage.vertices.1.0", "barrier.level"):
+    for value in (float("nan"), float("inf"), True, None, "1/0", "0x1", [1]):
+        case(f"{path} = {value}", "must be a finite number", put(path, value))
+for value in (-1, 99, True, 1.0, "1"):
+    case(f"index {value!r}", "an index that is not", put("storage.simplices.0.1", value))
+case("b1 by 1e-30", "fails by 1E-30", put("storage.b1", lambda b: str(Fraction(b) + TINY)))
+case("b2 by 1e-30", "fails by 1E-30", put("barrier.b2", lambda b: str(Fraction(b) + TINY)))
+case("gamma by 1e-30", "inequality fails", put("storage.gamma", times(1 - TINY)))
+case("level on the boundary", "touches the boundary", put("barrier.level", 1))
+case("duplicate key", "duplicate key", text('"b1"', '"gamma": 1, "b1"'))
+case("repeated index", "repeated index", put("storage.simplices.0", [1, 1]))
+case("repeated active", "repeated index", put("storage.active", [0, 0, 1]))
+case("active out of range", "an index that is not", put("storage.active", [0, 1, 2]))
+case("short values", "list of length 3", put("storage.values", [0, 1]))
+case("storage is a list", "JSON object", put("storage", []))
+case("barrier is false", "JSON object", put("barrier", False))
+case("other method", "method is not", put("method", "sos"))
+case("other model", "made for another model", relabelled)
+case("hole", "has a hole", remeshed([[0], [1], [-1], [0.5]], [[0, 2], [3, 1]]))
+case("overlap", "an overlap", remeshed([[0], [1], [-1], [0.5]], [[0, 2], [0, 1], [0, 3]]))
+case("double cover", "exactly once", double_cover)
+case("no simplices", "exactly once", remeshed([[0]], []))
+case("small mesh", "smaller than the domain", remeshed([[0], [0.9], [-1]], [[0, 1], [0, 2]]))
+case("small barrier mesh", "smaller than the domain", put("barrier.simplices", lambda s: s[:1]))
+case("large mesh", "outside the domain", put("storage.vertices.1.0", 2))
+case("no origin", "origin is not a vertex", put("storage.vertices.0.0", 0.1))
+case("unused origin", "origin is not a vertex", remeshed([[0], [1], [-1]], [[1, 2]]))
+case("two origins", "duplicate vertex", remeshed([[0], [1], [-1], ["0/5"]], [[0, 1], [3, 2]]))
+case("hanging node", "hanging node", hanging_node, "large")
+case("flat", "is flat", remeshed([[0, 0], [0, 1], [0, -1]], [[0, 1, 2]]), "large")
+case("uncut mesh", "crosses switching plane", uncut, "large")
+case("missing edge", "has no value", put("storage.edges", lambda e: e[1:]), methods=["cpq"])
+case("doubled edge", "two values", put("barrier.edges", lambda e: [*e, [1, 0, 0]]), methods=["cpq"])
+case("slope at the origin", "origin's edges", flat_at_origin, methods=["cpq"])
+case("short multipliers", "list of length 2", put("barrier.multipliers", [1]), methods=["cpq"])
+case("nan multiplier", "finite number", put("barrier.multipliers.0", float("nan")), methods=["cpq"])
+case("wrong multiplier", "inequality fails", put("barrier.multipliers.0", 0), methods=["cpq"])
+
+case("truncated", "truncated", lambda c: json.dumps(c).encode()[:-20])
+case("empty", "truncated", lambda c: b"")
+case("newer", "newer cpagen", put("format", "cpagen-certificate/2"))
+case("not an object", "the format is None", lambda c: b"[1]")
+# This one comes first: without the limit, the mutation test would hang on the next.
+case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e401, "was": '))
+case("huge exponent", "over the limit", text('"gamma": ', '"gamma": 1e999999999, "was": '))
+case("tiny exponent", "over the limit", text('"gamma": ', '"gamma": 1e-999999999, "was": '))
+case("endless exponent", "over the limit", text('"gamma": ', f'"gamma": 1e{"9" * 30}, "was": '))
+case("long number", "over the limit", put("storage.gamma", "1/" + "7" * 5000))
+case("long integer", "over the limit", text('"gamma": ', f'"gamma": {"7" * 5000}, "was": '))
+case("nested", "nested beyond", put("extra", [[[[[[[[[]]]]]]]]]))
+case("bottomless", "nested beyond", lambda c: b"[" * 100_000)
+case("many lists", "over the limit", lambda c: b"[" + b"[]," * 2_000_000 + b"0]")
+case("many simplices", "200000 simplices", put("storage.simplices", [[0, 1]] * 200_001))
+case(
+    "input below floats",
+    "floating point",
+    put("barrier.input_bound", "1/" + "1" + "0" * 150),
+    edit=("10**300) <", "10**100) <"),
+)
+
+case("edited f Hessian", "Hessian of f[0]", edit=('"f": {}', '"f": {(0, 0, 0): 1}'))
+case("edited h Hessian", "Hessian of hth", edit=('"hth": {(0, 0): 2}', '"hth": {}'))
+case("edited GG' Hessian", "Hessian of GGt", edit=("(0, 0, 0, 0): 2", ""), methods=["cpa"])
+case("edited f", "Hessian of f[0]", edit=("return [-x]", "return [-x + x**3 / 10**6]"))
+case(
+    "edited sign, noticed before the file is read",
+    "Hessian of f[1]",
+    lambda c: b"",
+    base="large",
+    edit=("(1, 0, 0): sin(", "(1, 0, 0): -sin("),
+)
+case(
+    "edited branch that the sample points miss",
+    "Hessian of f[1]",
+    base="large",
+    edit=(
+        "rate - fmpq(1, 2) if self.side[0]",
+        "(rate - fmpq(1, 2)) * rate if self.side[0]",
+        "in range(6)",
+        "in range(0)",
+    ),
+)
+case("f(0) is not 0", "f[0] does not vanish", edit=("return [-x]", "return [fmpq(1, 10**40) - x]"))
+case("h(0) is not 0", "h[0] does not vanish", edit=("return [x]", "return [x + fmpq(1, 10**40)]"))
+case(
+    "G(0) is not 0", "G[0, 0] does not", edit=("[[x]]", "[[x + fmpq(1, 10**40)]]"), methods=["cpa"]
+)
+case(
+    "inexact f(0)",
+    "f[1] does not vanish",
+    base="large",
+    edit=("zero + pi / 6", "zero + fmpq(5236, 10000)"),
+)
+case("jump", "may jump", base="large", edit=("else number(0)", "else number(fmpq(1, 10**40))"))
+case("pole", "denominator may vanish", edit=("return [-x]", "return [0 / (x - fmpq(1, 3)) - x]"))
+case(
+    "root",
+    "sqrt may not be positive",
+    edit=("return [-x]", 'return [0 * (x + 1).apply("sqrt") - x]'),
+)
+case("overflow", "overflows", edit=("return [-x]", 'return [0 * (x * 10**4).apply("exp") - x]'))
+case(
+    "larger inner",
+    "inner set",
+    base="large",
+    edit=("(fmpq(-1, 5), fmpq(1, 5))", "(fmpq(-1), fmpq(1, 5))"),
+)
+case("tighter constraint", "may break", base="large", edit=("- fmpq(5, 4)", "- fmpq(3, 4)"))

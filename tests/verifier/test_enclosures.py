@@ -1,0 +1,104 @@
+"""The bounds of both methods lie above the true functions, whatever V and W are."""
+
+import random
+from itertools import permutations
+
+import numpy as np
+import pytest
+import sympy as sp
+from flint import fmpq
+
+from cpagen import Model
+from tests.oracle import Oracle
+from tests.support import scripts_for, x, y, z
+
+MODEL = Model(
+    [x, y, z],
+    f=[sp.sin(x * y) - x + z**3, sp.exp(x) - 1 - y / (2 + z), sp.atan(x + z) * sp.cosh(y)],
+    G=[[sp.sin(y), x * z], [x**2, 0], [sp.tanh(z), x + y]],
+    h=[x + y**2, sp.log(2 + z) - sp.log(2)],
+    domain={x: (-1, 1), y: (-0.2, 0.3), z: (-0.7, 1.5)},
+)
+
+
+def random_cell(verifier, draw, at_origin):
+    size = draw.choice([1, 4, 20])
+    centre = [
+        0 if at_origin else (lo + hi) / 2 + (hi - lo) * draw.randint(-20, 20) / 100
+        for lo, hi in verifier.Plant.domain
+    ]
+    corners = [
+        [
+            c + (hi - lo) * draw.randint(-997, 997) / (4000 * size)
+            for c, (lo, hi) in zip(centre, verifier.Plant.domain)
+        ]
+        for _ in range(4)
+    ]
+    if at_origin:
+        corners[0] = [fmpq(0)] * 3
+    return next(verifier.cells(verifier.Plant(), [verifier.Simplex(0, [0, 1, 2, 3], corners)], ""))
+
+
+def polynomial(bounds, weights):
+    """The polynomial with these control values. Those left out are zero."""
+    return sum(
+        float(value) * len(set(permutations(point))) * weights[:, point].prod(axis=1)
+        for point, value in bounds
+    )
+
+
+@pytest.mark.parametrize("method", ["cpa", "cpq"])
+@pytest.mark.parametrize("at_origin", [False, True])
+def test_bounds_hold_at_random_points(method, at_origin):
+    verifier, draw = scripts_for(MODEL, method).verifier, random.Random(3)
+    bounds = getattr(verifier, method.upper())
+    for _ in range(25):
+        cell, scale = random_cell(verifier, draw, at_origin), 10 ** draw.randint(0, 5)
+        part = {
+            "vertices": [[str(c) for c in corner] for corner in cell.simplex.corners],
+            "simplices": [[0, 1, 2, 3]],
+            "values": [
+                f"{draw.randint(0, 99) * (v > 0 or not at_origin)}/{scale}" for v in range(4)
+            ],
+            "gamma": 1,
+            "multipliers": [0],
+        }
+        if method == "cpq":
+            part["edges"] = [
+                [a, b, f"{draw.randint(0, 99) * (a > 0 or not at_origin)}/{scale}"]
+                for b in range(4)
+                for a in range(b)
+            ]
+        mesh = verifier.Mesh(cell.plant, part, "barrier")
+        controls, oracle = bounds.controls(mesh)[0], Oracle(
+            MODEL, {"storage": part, "barrier": None}
+        )
+        weights = oracle.weights(500)
+        points, _, gradient = oracle.V.at(np.zeros(500, dtype=int), weights)
+        drift, push = (gradient * oracle.f(points)).sum(axis=1), np.einsum(
+            "pi,pij->pj", gradient, oracle.G(points)
+        )
+        H = drift + (push**2).sum(axis=1) / 2 + (oracle.y(points) ** 2).sum(axis=1) / 2
+        assert (
+            polynomial(bounds.storage_bounds(cell, controls, fmpq(1), fmpq(0)), weights) + 1e-12
+            >= H
+        ).all()
+        rise = polynomial(bounds.barrier_bounds(cell, controls, mesh, fmpq(2), fmpq(0)), weights)
+        assert (drift + 2 * np.abs(push).sum(axis=1) <= rise + 1e-12).all()
+
+
+def test_enclosures_contain_f_and_a_non_affine_G():
+    verifier, draw = scripts_for(MODEL).verifier, random.Random(4)
+    weights = np.random.default_rng(4).dirichlet(np.ones(4), 300)
+    terms = {("f", p): entry for p, entry in enumerate(MODEL.f)}
+    terms |= {("G", p, i): entry for p, row in enumerate(MODEL.G) for i, entry in enumerate(row)}
+    functions = {key: sp.lambdify([x, y, z], entry) for key, entry in terms.items()}
+    for _ in range(20):
+        cell = random_cell(verifier, draw, False)
+        points = weights @ np.array(cell.simplex.corners, dtype=float)
+        for key, function in functions.items():
+            controls = verifier.enclosure(cell, key).items()
+            lo = sum(float(c.lo) * weights[:, a] * weights[:, b] for (a, b), c in controls)
+            hi = sum(float(c.hi) * weights[:, a] * weights[:, b] for (a, b), c in controls)
+            assert (lo - 1e-13 <= function(*points.T)).all()
+            assert (function(*points.T) <= hi + 1e-13).all()
