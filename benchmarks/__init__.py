@@ -1,0 +1,1 @@
+"""Speed, memory and tightness. Run `python -m benchmarks` from the repository's root."""

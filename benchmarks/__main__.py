@@ -1,0 +1,159 @@
+"""Prints each section as a Markdown table. The exit status is 1 if any target is missed."""
+
+import argparse
+import importlib.util
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from benchmarks import cases
+from benchmarks.measure import (
+    Figures,
+    end_to_end,
+    isolated,
+    large_certificate,
+    one_round,
+    verify_only,
+)
+
+Rows = Iterator[dict[str, Any]]
+PEERS = [
+    ("cubic", 4),
+    ("resonator", 2),
+    ("duffing", 4),
+    *(("van_der_pol", d) for d in (4, 6, 8, 10)),
+]
+RACES = {8: (1.2822, 2), 10: (1.2774, 20)}  # degree: the gain to reach, and by what factor to win
+
+
+def _verdict(**met: bool) -> str:
+    missed = [name for name, holds in met.items() if not holds]
+    return "MISSED " + ", ".join(missed) if missed else "met"
+
+
+def _check(case: cases.Case, got: Figures) -> str:
+    return _verdict(
+        floor=got["gain"] >= case.floor,
+        gain=got["gain"] <= case.gain,
+        lower_bound=got["lower_bound"] >= 0.98 * case.floor,
+        input_bound=(got["input_bound"] or 0) >= case.input_bound,
+        region=got["share"] >= case.share,
+        time=got["build"] + got["solve"] + got["verify"] <= case.seconds,
+        memory=got["megabytes"] <= case.megabytes,
+        verify_time=got["verify"] <= got["solve"],
+        cone_share=got["solve"] < 20 or got["cone"] >= 0.7 * got["solve"],
+    )
+
+
+def systems(chosen: list[cases.Case]) -> Rows:
+    for case in chosen:
+        got = isolated(end_to_end, case.model, case.method, case.options)
+        row = {"system": case.model, "method": case.method, "gain": got["gain"]}
+        row["lower bound"] = f"{got['lower_bound']:.5g}"
+        if got["input_bound"]:
+            row["û"] = f"{got['input_bound']:.3g}" + " (fixed)" * ("input_bound" in case.options)
+            row["region"] = f"{got['share']:.1%}"
+        elif case.floor:
+            row["floor"] = f"{case.floor:.6g}"
+        row["simplices"] = got["simplices"]
+        row |= {f"{stage} s": f"{got[stage]:.2f}" for stage in ("build", "solve", "verify")}
+        row |= {
+            "in cone solver": f"{got['cone'] / got['solve']:.0%}",
+            "MB": round(got["megabytes"]),
+        }
+        yield row | {"targets": _check(case, got)}
+
+
+def _race(gain: float) -> Figures:
+    """The first of a ladder of budgets that reaches the gain."""
+    for budget in (100, 200, 400, 800, 1600):
+        got = isolated(end_to_end, "van_der_pol", "cpq", cases.WHOLE | {"max_simplices": budget})
+        if got["gain"] <= gain:
+            break
+    return got | {"budget": budget}
+
+
+def peer() -> Rows:
+    if not importlib.util.find_spec("pydrake"):
+        print('Skipped: the peer needs `pip install -e ".[benchmark]"`.')
+        return
+    from benchmarks.peer import sum_of_squares
+
+    for model, degree in PEERS:
+        theirs = isolated(sum_of_squares, model, degree)
+        row = {
+            "system": model,
+            "degree": degree,
+            "peer's gain": f"{theirs['gain']:.4f}",
+            "peer's s": f"{theirs['seconds']:.2f}",
+        }
+        row |= dict.fromkeys(["our gain", "our s", "--max-simplices", "targets"], "")
+        if model == "van_der_pol" and degree in RACES:
+            gain, factor = RACES[degree]
+            ours = _race(gain)
+            seconds = ours["solve"] + ours["verify"]
+            row |= {
+                "our gain": ours["gain"],
+                "our s": f"{seconds:.2f}",
+                "--max-simplices": ours["budget"],
+            }
+            row["targets"] = _verdict(
+                gain=ours["gain"] <= gain, time=seconds * factor <= theirs["seconds"]
+            )
+        yield row
+
+
+def _growth(runs: list[Figures], timed: str, titles: dict[str, str]) -> Rows:
+    for got in runs:
+        allowed = 1.5 * got["simplices"] / runs[0]["simplices"]
+        row = {"simplices": got["simplices"]} | {
+            title: f"{got[key]:.2f}" for key, title in titles.items()
+        }
+        linear = _verdict(
+            time=got[timed] <= allowed * runs[0][timed],
+            memory=got["megabytes"] <= allowed * runs[0]["megabytes"],
+        )
+        yield row | {"added MB": round(got["megabytes"]), "about linear": linear}
+
+
+def verifier_scaling() -> Rows:
+    runs = [isolated(verify_only, large_certificate(count)) for count in (10_000, 100_000)]
+    return _growth(runs, "verify", {"verify": "verify s"})
+
+
+def solver_scaling() -> Rows:
+    runs = [isolated(one_round, count) for count in (2048, 32768)]
+    return _growth(runs, "outside", {"cone": "cone solver s", "outside": "other work s"})
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {
+    "gains": partial(systems, cases.GAINS),
+    "regions": partial(systems, cases.REGIONS),
+    "examples": partial(systems, cases.EXAMPLES),
+    "peer": peer,
+    "verifier-scaling": verifier_scaling,
+    "solver-scaling": solver_scaling,
+    "five-states": partial(systems, cases.FIVE_STATES),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    names, missed = parser.parse_args().sections or list(SECTIONS), False
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    for name in names:
+        print(f"\n## {name}\n")
+        for count, row in enumerate(SECTIONS[name]()):
+            if count == 0:
+                print(f"| {' | '.join(row)} |\n|{'---|' * len(row)}")
+            line = f"| {' | '.join(map(str, row.values()))} |"
+            print(line, flush=True)
+            missed |= "MISSED" in line
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,106 @@
+"""One measurement, in a fresh process so that its peak memory is its own. Imports are not timed."""
+
+import json
+import math
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cpagen.outcome import run_verifier
+from cpagen.pipeline import Scripts, load_system
+from cpagen.solver.certificate import function_entries
+from cpagen.solver.linear import quadratic_controls
+from cpagen.solver.mesh import bisect, kuhn_mesh
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+Figures = dict[str, Any]
+
+
+def _megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage also counts the parent's memory at the fork
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1000
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _built(model: str, method: str) -> Scripts:
+    scripts = Scripts(load_system(EXAMPLES / f"{model}.py"), method)
+    assert scripts.solver_source and scripts.verifier_source
+    return scripts
+
+
+def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
+    started = time.perf_counter()
+    scripts = _built(model, method)
+    figures: Figures = {"build": time.perf_counter() - started}
+    solver, verifier = scripts.solver, scripts.verifier
+    with tempfile.TemporaryDirectory() as folder:
+        path, started = Path(folder, "certificate.json"), time.perf_counter()
+        solver.solve(path, quiet=True, **options)
+        figures["solve"] = time.perf_counter() - started
+        data = path.read_bytes()
+        figures["cone"] = json.loads(path.with_suffix(".search.json").read_text())["cone_seconds"]
+    started = time.perf_counter()
+    outcome = run_verifier(verifier, data, solver.Plant)
+    figures["verify"] = time.perf_counter() - started
+    figures |= outcome.add_lower_bound().verdict
+    if not outcome.verified:
+        raise RuntimeError(f"{model}: {figures['reason']}")
+    box = math.prod(float(high - low) for low, high in scripts.system.domain)
+    return figures | {"share": (figures["region_volume"] or 0) / box, "megabytes": _megabytes()}
+
+
+def large_certificate(count: int) -> bytes:
+    """For the forced pendulum, with V = x'Px on a nearly uniform mesh of about that size."""
+    mesh = kuhn_mesh([(Fraction(-4, 5), Fraction(4, 5))] * 2)
+    while len(mesh) < count:
+        wanted = min(len(mesh), (count - len(mesh)) // 2 + 1)
+        mesh = bisect(mesh, np.argsort(np.argsort(-mesh.volumes, kind="stable")) < wanted)
+    controls = quadratic_controls(mesh, np.array([[3.0, 1.0], [1.0, 2.0]]))
+    storage = {"gamma": 100, "b1": 1e-6} | function_entries(
+        mesh, controls, np.ones(len(mesh)), True
+    )
+    return json.dumps(
+        {"format": "cpagen-certificate/1", "method": "cpq", "storage": storage}
+    ).encode()
+
+
+def verify_only(data: bytes) -> Figures:
+    scripts = _built("forced_pendulum", "cpq")
+    verifier, before, started = scripts.verifier, _megabytes(), time.perf_counter()
+    verdict = verifier.prove(verifier.Plant(), verifier.CPQ, data)
+    return verdict | {"verify": time.perf_counter() - started, "megabytes": _megabytes() - before}
+
+
+def one_round(count: int) -> Figures:
+    """Refining to a uniform mesh, then one cone program on it, for Van der Pol."""
+    solver = _built("van_der_pol", "cpq").solver
+    before, started = _megabytes(), time.perf_counter()
+    run = solver.Run(solver.Options(quiet=True), count)
+    problem = solver.Problem(solver.Dynamics(solver.Plant()), run)
+    mesh, (P, gamma) = solver.refined_to(problem.mesh, count), problem.linear.riccati()
+    guess = solver.Guess(solver.quadratic_controls(mesh, P / 2), gamma)
+    assert solver.quadratic_step(problem, solver.Cells(problem.dynamics, mesh), guess).storage
+    outside = time.perf_counter() - started - run.cone_seconds
+    return {
+        "simplices": len(mesh),
+        "cone": run.cone_seconds,
+        "outside": outside,
+        "megabytes": _megabytes() - before,
+    }
