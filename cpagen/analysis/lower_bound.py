@@ -72,7 +72,9 @@ def lower_bound(claim: Claim) -> LowerBound:
         if claim.dynamics.n > 1:  # with one state, no orbit beats the steady states on it
             ratios["a periodic orbit"] = best_periodic_ratio(claim)
     # Near ties go to the earlier witness, which is the more accurate.
-    witness = next(name for name, ratio in ratios.items() if ratio >= 0.9999 * max(ratios.values()))
+    witness = next(
+        name for name, ratio in ratios.items() if ratio >= 0.9999 * max(ratios.values()) - 1e-9
+    )
     return LowerBound(
         float(f"{claim.dynamics.user_gain(ratios[witness] ** 2) * (1 - 5e-6):.6g}"), witness
     )

@@ -20,4 +20,4 @@ def search_quadratic(problem: Problem) -> None:
         cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
 
 
-CPQ = Method("cpq", search_quadratic, budgets=[1000, 3500, 4000, 3000, 6000])
+CPQ = Method("cpq", search_quadratic, budgets=[1000, 3000, 4000, 3000, 6000])

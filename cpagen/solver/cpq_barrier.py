@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpagen.solver.cpq_candidate import Candidate, evaluated
 from cpagen.solver.cpq_decrease import Decrease
-from cpagen.solver.cpq_step import Candidate, TrustRegion
+from cpagen.solver.cpq_start import first_candidate
+from cpagen.solver.cpq_step import TrustRegion
 from cpagen.solver.dynamics import Array
-from cpagen.solver.linear import quadratic_controls
-from cpagen.solver.lyapunov import invariant_ellipsoid, quadratic_shapes, simulated_values
-from cpagen.solver.mesh import Mesh, refined_to
-from cpagen.solver.obstacles import Obstacles, other_equilibria, region_mesh
+from cpagen.solver.obstacles import Obstacles, other_equilibria
 from cpagen.solver.problem import KEPT_INPUT, LARGEST_INPUT, Barrier, Failure, Problem, worst_places
 from cpagen.solver.refinement import refine
-from cpagen.solver.volume import box_share, on_rim, volume_gradient
+from cpagen.solver.volume import on_rim, volume_gradient
 
 
 class Goal(NamedTuple):
@@ -63,55 +62,6 @@ class BarrierSearch:
         self.trail: list[Candidate] = []
         self.scores = np.zeros(0)
 
-    def evaluate(self, mesh: Mesh, obstacles: Obstacles, values: Array) -> Candidate:
-        controls, bound = values[mesh.nodes], -np.inf
-        if values[obstacles.outside].min() > 1e-9:
-            decrease = Decrease(self.problem, mesh, on_rim(controls))
-            bound = decrease.largest_input(decrease.rates(controls))
-        return Candidate(mesh, obstacles, values, bound, box_share(mesh, controls))
-
-    def levels_of(
-        self, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
-    ) -> list[Candidate]:
-        top = min(heights[obstacles.outside].min(), top)
-        levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
-        return [self.evaluate(mesh, obstacles, heights / level - 1) for level in levels]
-
-    def start(self, wanted: float) -> Candidate:
-        """The best of several levels of several Lyapunov functions."""
-        problem, n = self.problem, self.dynamics.n
-        shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
-        mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), self.limit // 2))
-        while True:
-            obstacles = Obstacles(self.dynamics, mesh, self.equilibria)
-            quadratics = [quadratic_controls(mesh, P) for P in shapes]
-            simulated = simulated_values(problem, mesh)
-            found = self.levels_of(mesh, obstacles, simulated, np.inf)
-            for controls in quadratics:
-                found += self.levels_of(mesh, obstacles, mesh.node_values(controls), 1)
-            best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
-            if best and best.input_bound > 0:
-                guide = best.controls + 1
-            elif found and not problem.linear.exists:
-                guide = found[0].controls + 1
-            else:
-                guide = quadratics[0]
-            near = guide.min(axis=(1, 2)) < 1
-            coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
-            if best and best.input_bound > 0 and not coarse.any():
-                return best
-            among = coarse if coarse.any() else near
-            finer = refine(problem, mesh, mesh.volumes, among, 0.5, self.limit * 2 // 3)
-            if finer is None or self.run.expired():
-                break
-            mesh = finer
-        if best is None or obstacles.clashes.any():
-            places = worst_places(
-                mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near)
-            )
-            raise Failure("No region fits between the constraints and other equilibria", places)
-        return best
-
     def accept(self, candidate: Candidate, goal: Goal) -> Candidate:
         self.trail.append(candidate)
         bound, values = min(candidate.input_bound, goal.input_bound), {}
@@ -137,7 +87,7 @@ class BarrierSearch:
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
-                    self.evaluate(current.mesh, current.obstacles, found[0]),
+                    evaluated(self.problem, current.mesh, current.obstacles, found[0]),
                     found[1],
                 )
                 gain = (goal.merit(trial) - goal.merit(current)) / max(
@@ -166,7 +116,9 @@ class BarrierSearch:
             if finer is None:
                 return current
             values = finer.node_values(finer.inherit(current.controls))
-            trial = self.evaluate(finer, Obstacles(self.dynamics, finer, self.equilibria), values)
+            trial = evaluated(
+                self.problem, finer, Obstacles(self.dynamics, finer, self.equilibria), values
+            )
             if not np.isfinite(trial.input_bound):
                 return current
             current = trial
@@ -195,7 +147,10 @@ class BarrierSearch:
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, 0.3 if asked is None else np.inf)
-        current = self.pursue(self.accept(self.start(wanted), raised), input_goal(1e-6, np.inf))
+        current = self.pursue(
+            self.accept(first_candidate(self.problem, self.equilibria, wanted, self.limit), raised),
+            input_goal(1e-6, np.inf),
+        )
         if not current.input_bound > 0:
             raise self.stuck(current, "No invariant region was found")
         if self.dynamics.plant.inner:
@@ -213,7 +168,7 @@ class BarrierSearch:
             )
         self.trail.append(current)
         self.pursue(current, volume_goal(wanted))
-        least, ceiling = 1e-6 if asked is None else wanted, np.inf
+        least, ceiling = 1e-300 if asked is None else wanted, np.inf
         usable = [c for c in self.trail if c.input_bound >= least and not c.uncovered().any()]
         for shrink in (0.96, 0.8, 0.4, 0.0):
             smaller = [c for c in usable if c.share < ceiling]

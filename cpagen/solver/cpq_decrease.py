@@ -4,6 +4,7 @@ The level is 0 here. On each simplex the condition is drift + u * push + alpha *
 every control point, for some multiplier alpha.
 """
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,12 @@ class Decrease:
         else:
             self.pair[self.first, self.second] = np.arange(len(self.first))
             self.pair = np.maximum(self.pair, self.pair.T)
+
+    def without_curvature(self) -> "Decrease":
+        """As if f were affine on each simplex: a guide to what refinement could achieve."""
+        ideal, values = copy.copy(self), self.cells.values("f")
+        ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
+        return ideal
 
     def along_inputs(self, controls: Any) -> Any:
         """p_a . G_bk: (cell, a, pair bk, input). There is one pair if G is constant."""

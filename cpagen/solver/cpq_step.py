@@ -1,37 +1,18 @@
 """One step of the barrier search: a program with linear constraints, in a trust region."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cpagen.solver.affine import Affine
+from cpagen.solver.cpq_candidate import GAP, Candidate
 from cpagen.solver.cpq_decrease import MARGIN, Decrease, Rates, central
 from cpagen.solver.cubics import control_means, derivative, gradients
 from cpagen.solver.dynamics import Array
-from cpagen.solver.mesh import Mesh, frames
-from cpagen.solver.obstacles import Obstacles
+from cpagen.solver.mesh import frames
 from cpagen.solver.problem import Problem
 from cpagen.solver.program import Program
 from cpagen.solver.volume import on_rim
 
-GAP = 1e-4  # between the level and the nodes that must stay on one side of it
-STIFFNESS = 25
-
-
-class Candidate(NamedTuple):
-    mesh: Mesh
-    obstacles: Obstacles
-    values: Array  # at the nodes; -1 at the origin and 0 on the level set
-    input_bound: float  # the largest that it supports
-    share: float  # of the box
-
-    @property
-    def controls(self) -> Array:
-        return self.values[self.mesh.nodes]
-
-    def uncovered(self) -> Array:
-        """How far each node that the region must hold is from being held."""
-        return np.maximum(self.values + GAP / 2, 0) * self.obstacles.inside
+STIFFNESS = 25  # the weight of the jumps in the gradient, per unit of trust
 
 
 class TrustRegion:

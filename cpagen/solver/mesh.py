@@ -9,6 +9,7 @@ from math import factorial
 import numpy as np
 
 from cpagen.solver.dynamics import Array, Dynamics
+from cpagen.solver.options import UnusableOption
 
 
 @dataclass(frozen=True)
@@ -176,4 +177,11 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
     mesh = kuhn_mesh(dynamics.plant.domain)
     for plane in dynamics.plant.cuts:
         mesh = cut(mesh, plane)
+        if (
+            max(x.denominator for x in mesh.exact.flat) > 10**600
+        ):  # a certificate allows 1000 digits
+            raise UnusableOption(
+                "The switching planes and constraints meet in points with too many digits. Round "
+                "their coefficients, or use fewer."
+            )
     return mesh

@@ -78,8 +78,11 @@ def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
         return True
-    # The constant keeps a pause on a very coarse mesh from passing for convergence.
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + 40 * problem.dynamics.n <= count]
+    # A pause on a coarse mesh must not pass for convergence.
+    coarse = 40 * problem.dynamics.n
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
     return bool(earlier) and earlier[-1] <= gain * allowed
 
 

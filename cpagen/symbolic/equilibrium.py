@@ -66,7 +66,9 @@ def _sizes(expr: sp.Expr, written: Written) -> Iterator[float]:
         yield abs(complex(nudged - expr.xreplace(rest))) * 1e12
 
 
-def _is_rounding(residual: sp.Expr, expr: sp.Expr, written: Written) -> bool:
+def is_rounding(residual: sp.Expr, expr: sp.Expr, written: Written) -> bool:
+    if residual == 0:
+        return True
     threshold = _ROUNDING if written.has_floats else 1e-100
     return abs(complex(residual)) <= threshold * max(_sizes(expr, written))
 
@@ -96,7 +98,7 @@ def _nearby_equilibrium(written: Written) -> str:
 
 def check_residuals(residuals: list[sp.Expr], written: Written) -> None:
     for name, residual, rate in zip(written.labels, residuals, written.f):
-        if residual != 0 and not _is_rounding(residual, rate, written):
+        if not is_rounding(residual, rate, written):
             raise ModelError(
                 f"f does not vanish at the equilibrium ({written.place(written.equilibrium)}): "
                 f"{name}' = {float(residual):.6g} there. {_nearby_equilibrium(written)}"

@@ -11,7 +11,7 @@ import sympy as sp
 from cpagen.errors import ModelError
 from cpagen.solver import ranges
 from cpagen.solver.ranges import Range
-from cpagen.symbolic.select import Select
+from cpagen.symbolic.select import Select, branches_of
 from cpagen.symbolic.switching import Switching
 
 _BATCH, _MAX_BATCHES, _RESOLUTION = 128, 2000, 1e-10
@@ -75,7 +75,7 @@ def check_smooth(
             centre = np.round((lo[0] + hi[0]) / 2 * weights, 8) * (domain[1] - domain[0]) + 0.0
             raise ModelError(
                 f"{what} has a pole, or is undefined or not smooth, in the domain: "
-                f"{switching.text(culprit)} at {place(centre)}. "
+                f"{switching.text(branches_of(culprit)[0])} at {place(centre)}. "
                 "Shrink the domain to leave that out."
             )
         cut = np.arange(lo.shape[1]) == sizes.argmax(axis=1)[:, None]

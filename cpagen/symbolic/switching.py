@@ -142,7 +142,7 @@ class Switching:
 
             return self._by_sign(node, first, known, times)
         raise ModelError(
-            f"{self.what} has a {type(node).__name__} that switches on the curved surface "
+            f"{self.what} uses {type(node).__name__}, which switches on the curved surface "
             f"{self.text(value)} = 0. Only hyperplanes are supported: make its argument linear in "
             "the states, or use a smooth function such as tanh."
         )

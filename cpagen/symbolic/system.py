@@ -10,7 +10,7 @@ import sympy as sp
 from cpagen.errors import ModelError, printable
 from cpagen.model import Model
 from cpagen.symbolic.cuts import Plane, mesh_cuts, rational
-from cpagen.symbolic.equilibrium import Centring, check_residuals
+from cpagen.symbolic.equilibrium import Centring, check_residuals, is_rounding
 from cpagen.symbolic.poles import check_smooth
 from cpagen.symbolic.select import Select, planes_in
 from cpagen.symbolic.switching import Switching
@@ -154,8 +154,14 @@ def derive_system(model: Model, name: str, overrides: Mapping[str, sp.Expr]) -> 
         equations.append(
             "in the claim, y is the output's deviation from its value at the equilibrium"
         )
-    input_vanishes = all(centring.value(entry) == 0 for row in G for entry in row)
+    at_rest = [
+        (centring.value(entry), given, f"the factor of {u} in {x}'")
+        for x, row, given_row in zip(written.labels, G, written.G)
+        for u, entry, given in zip(written.inputs, row, given_row)
+    ]
+    input_vanishes = all(is_rounding(value, given, written) for value, given, _ in at_rest)
     if input_vanishes:
+        equations += [_removal(value, where) for value, _, where in at_rest if value != 0]
         G = [[centring.centred(entry) for entry in row] for row in G]
     f, h = [centring.centred(entry) for entry in f], [centring.centred(entry) for entry in h]
 

@@ -67,7 +67,7 @@ def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) 
 def as_float(value: fmpq, direction: str) -> float:
     """A float whose shortest decimal is the value, rounded in that direction."""
     if not fmpq(1, 10**300) < value < 10**300:
-        raise Rejected("the input bound is beyond the range of floating point")
+        raise Rejected("the gain or the input bound is beyond the range of floating point")
     return float(rounded(value, direction))
 
 

@@ -11,7 +11,7 @@ from cpagen.verifier.verdicts import Rejected, Unusable
 
 FORMAT = "cpagen-certificate/1"
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
-MAX_DIGITS, MAX_EXPONENT = 200, 400
+MAX_DIGITS, MAX_EXPONENT = 1000, 1000
 
 
 def read_bytes(path: str) -> bytes:

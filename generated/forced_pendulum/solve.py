@@ -12,6 +12,7 @@ verify.py has proved it. Exit status: 0 found, 1 none found, 2 unusable options.
 """
 
 import argparse
+import copy
 import difflib
 import hashlib
 import json
@@ -257,6 +258,54 @@ class Dynamics:
         )
 
 
+# ---- The solver's options, defined once for solve.py, the command line and the Python API.
+MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
+
+
+class UnusableOption(ValueError):
+    """An option, or the size of the model, rules out the search."""
+
+
+def described(default: Any, text: str, kind: Any = None) -> Any:
+    """`kind` is the option's type, or a tuple of its choices."""
+    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
+
+
+@dataclass(frozen=True)
+class Options:
+    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
+    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
+    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
+    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
+    time_limit: float | None = described(None, "Stop after this many seconds.", float)
+    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
+    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
+    storage_init: int = described(
+        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
+    )
+    barrier_init: int = described(
+        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
+    )
+    quiet: bool = described(False, "Print no progress.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), option.metadata["kind"]
+            flag = "--" + option.name.replace("_", "-")
+            if isinstance(kind, tuple) and value not in kind:
+                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
+            if kind in (int, float) and value is not option.default:
+                is_number = isinstance(value, Integral if kind is int else Real)
+                if not (is_number and 0 < value < math.inf):
+                    whole = "whole " if kind is int else ""
+                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
+        if self.storage_only and self.input_bound is not None:
+            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
+        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
+            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
+        object.__setattr__(self, "solver", str(self.solver).upper())
+
+
 # ---- Triangulations of the domain, in any dimension.
 
 
@@ -425,6 +474,13 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
     mesh = kuhn_mesh(dynamics.plant.domain)
     for plane in dynamics.plant.cuts:
         mesh = cut(mesh, plane)
+        if (
+            max(x.denominator for x in mesh.exact.flat) > 10**600
+        ):  # a certificate allows 1000 digits
+            raise UnusableOption(
+                "The switching planes and constraints meet in points with too many digits. Round "
+                "their coefficients, or use fewer."
+            )
     return mesh
 
 
@@ -603,54 +659,6 @@ class Linearisation:
 def quadratic_controls(mesh: Mesh, P: Array) -> Array:
     """The control values of x'Px."""
     return mesh.corners @ P @ mesh.corners.mT
-
-
-# ---- The solver's options, defined once for solve.py, the command line and the Python API.
-MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
-
-
-class UnusableOption(ValueError):
-    """An option, or the size of the model, rules out the search."""
-
-
-def described(default: Any, text: str, kind: Any = None) -> Any:
-    """`kind` is the option's type, or a tuple of its choices."""
-    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
-
-
-@dataclass(frozen=True)
-class Options:
-    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
-    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
-    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
-    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
-    time_limit: float | None = described(None, "Stop after this many seconds.", float)
-    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
-    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
-    storage_init: int = described(
-        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
-    )
-    barrier_init: int = described(
-        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
-    )
-    quiet: bool = described(False, "Print no progress.")
-
-    def __post_init__(self) -> None:
-        for option in fields(self):
-            value, kind = getattr(self, option.name), option.metadata["kind"]
-            flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
-                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
-            if kind in (int, float) and value is not option.default:
-                is_number = isinstance(value, Integral if kind is int else Real)
-                if not (is_number and 0 < value < math.inf):
-                    whole = "whole " if kind is int else ""
-                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
-        if self.storage_only and self.input_bound is not None:
-            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
-        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
-            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
-        object.__setattr__(self, "solver", str(self.solver).upper())
 
 
 # ---- One run's budget, progress and history.
@@ -839,6 +847,12 @@ class Decrease:
             self.pair[self.first, self.second] = np.arange(len(self.first))
             self.pair = np.maximum(self.pair, self.pair.T)
 
+    def without_curvature(self) -> "Decrease":
+        """As if f were affine on each simplex: a guide to what refinement could achieve."""
+        ideal, values = copy.copy(self), self.cells.values("f")
+        ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
+        return ideal
+
     def along_inputs(self, controls: Any) -> Any:
         """p_a . G_bk: (cell, a, pair bk, input). There is one pair if G is constant."""
         rates = 2 * self.cells.slopes[:, None] @ self.G[:, self.first, self.second]
@@ -899,6 +913,268 @@ def central(lo: Array, hi: Array) -> Array:
     return np.clip(
         0, lo + np.minimum(np.abs(lo) / 2 + 0.1, room), hi - np.minimum(np.abs(hi) / 2 + 0.1, room)
     )
+
+
+# ---- Where a region may not go, and what it must hold.
+
+
+def scattered(dynamics: Dynamics, count: int) -> Array:
+    """The same points on every run, at all distances from the origin."""
+    random = np.random.default_rng(0)
+    points = random.uniform(dynamics.lo, dynamics.hi, (count, dynamics.n))
+    return points * np.exp(-4 * random.random((count, 1)) ** 2)
+
+
+def other_equilibria(dynamics: Dynamics) -> Array:
+    """By Newton's method. No storage function covers one, so a region must leave them out."""
+    points = scattered(dynamics, 100 * dynamics.n)
+    for _ in range(40):
+        slopes = np.nan_to_num(dynamics.jacobian("f", points), posinf=0, neginf=0)
+        steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
+            ..., 0
+        ]
+        points = np.clip(points - np.clip(steps, -0.2, 0.2), dynamics.lo, dynamics.hi)
+    at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
+        np.abs(steps).max(axis=1) < 1e-9
+    )
+    return np.unique(points[at_rest & (np.abs(points).max(axis=1) > 1e-4)].round(8), axis=0)
+
+
+def region_mesh(problem: Problem) -> Mesh:
+    return cut_to_box(problem.mesh, problem.dynamics.plant.inner)
+
+
+class Obstacles:
+    """Sets of nodes on one mesh: `outside` must be above the level, and `inside` below it."""
+
+    def __init__(self, dynamics: Dynamics, mesh: Mesh, equilibria: Array) -> None:
+        cells = Cells(dynamics, mesh)
+        self.blocked = cells.per_simplex(~cells.smooth()) > 0
+        if len(equilibria):
+            weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
+            self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
+        ends = mesh.points[mesh.node_ends]
+        faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
+        self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
+        self.outside[mesh.nodes[self.blocked]] = True
+        self.core = np.zeros(len(mesh), dtype=bool)
+        self.inside = mesh.node_ends[:, 1] == 0
+        self.inside[mesh.nodes[self.core]] = True
+        # Blocked simplices that touch what the region must hold; refining may part them.
+        self.clashes = self.blocked & self.inside[mesh.nodes].any(axis=(1, 2))
+
+
+# ---- The volume of a region, estimated from the same sample points in every simplex.
+
+
+def sample_weights(mesh: Mesh) -> Array:
+    """lambda_a lambda_b at each sample point: (point, a * b)."""
+    corners = mesh.simplices.shape[1]
+    points = np.random.default_rng(0).dirichlet(np.ones(corners), 60)
+    points = np.concatenate([np.roll(points, shift, axis=1) for shift in range(corners)])
+    return (points[:, :, None] * points[:, None, :]).reshape(len(points), -1)
+
+
+def sampled(mesh: Mesh, controls: Array) -> tuple[Array, Array]:
+    """The function at the sample points, and its spread over each simplex."""
+    flat = controls.reshape(len(mesh), -1)
+    return flat @ sample_weights(mesh).T, np.ptp(flat, axis=1, keepdims=True) + 1e-12
+
+
+def box_share(mesh: Mesh, controls: Array) -> float:
+    """The share of the domain in which the function is <= 0."""
+    values, spread = sampled(mesh, controls)
+    inside = np.clip(0.5 - values / (0.02 * spread), 0, 1).mean(axis=1)
+    return float(inside @ mesh.volumes / mesh.volumes.sum())
+
+
+def on_rim(controls: Array) -> Array:
+    """The simplices that the level set may touch."""
+    return (controls.min(axis=(1, 2)) <= 1e-9) & (controls.max(axis=(1, 2)) >= -1e-9)
+
+
+def volume_gradient(mesh: Mesh, controls: Array) -> Array:
+    """How fast the share grows as each node is lowered, with the level slightly blurred."""
+    values, spread = sampled(mesh, controls)
+    blur = 0.1 * spread
+    density = 1 / (2 * blur * np.cosh(np.minimum(np.abs(values) / blur, 30)) ** 2)
+    # Weight further out would flatten the function against the level without moving the rim.
+    weights = mesh.volumes * on_rim(controls) / values.shape[1]
+    rates = density @ sample_weights(mesh) * weights[:, None]
+    return np.bincount(mesh.nodes.ravel(), rates.ravel()) / mesh.volumes.sum()
+
+
+# ---- A piecewise quadratic function, and what it is worth as a barrier.
+GAP = 1e-4  # between the level and the nodes that must stay on one side of it
+
+
+class Candidate(NamedTuple):
+    mesh: Mesh
+    obstacles: Obstacles
+    values: Array  # at the nodes; -1 at the origin and 0 on the level set
+    input_bound: float  # the largest that it supports
+    share: float  # of the box
+
+    @property
+    def controls(self) -> Array:
+        return self.values[self.mesh.nodes]
+
+    def uncovered(self) -> Array:
+        """How far each node that the region must hold is from being held."""
+        return np.maximum(self.values + GAP / 2, 0) * self.obstacles.inside
+
+
+def evaluated(problem: Problem, mesh: Mesh, obstacles: Obstacles, values: Array) -> Candidate:
+    controls, bound = values[mesh.nodes], -np.inf
+    if values[obstacles.outside].min() > 1e-9:
+        decrease = Decrease(problem, mesh, on_rim(controls))
+        bound = decrease.largest_input(decrease.rates(controls))
+    return Candidate(mesh, obstacles, values, bound, box_share(mesh, controls))
+
+
+# ---- Lyapunov functions from which a barrier search can start.
+
+
+def invariant_ellipsoid(problem: Problem, P: Array) -> Array:
+    """P, scaled so that x'Px <= 1 fits the box and x'Px falls at sample points throughout it."""
+    dynamics = problem.dynamics
+    points = scattered(dynamics, 4000)
+    room = (np.minimum(-dynamics.lo, dynamics.hi) ** 2 / np.diag(np.linalg.inv(P))).min()
+    rising = points[~((points @ P * dynamics.at("f", points)).sum(axis=1) < 0)]
+    return P / max((rising @ P * rising).sum(axis=1).min(initial=room), 1e-3 * room)
+
+
+def quadratic_shapes(problem: Problem) -> list[Array]:
+    """The usual one; one that suits stiff models; and the least that a bounded input stays in."""
+    A, B, identity = problem.linear.A, problem.linear.B, np.eye(problem.dynamics.n)
+    decay = -np.linalg.eigvals(A).real.max()
+    shifted = A + decay / 2 * identity
+    driven, round_ = (
+        scipy.linalg.solve_continuous_lyapunov(shifted, -Q) for Q in (B @ B.T, identity)
+    )
+    reachable = np.linalg.inv(driven / (np.trace(driven) or 1) + 0.01 * round_ / np.trace(round_))
+    _, speeds, axes = np.linalg.svd(A)
+    return [problem.linear.lyapunov(), problem.linear.lyapunov(axes.T * speeds @ axes), reachable]
+
+
+def simulated_values(problem: Problem, mesh: Mesh) -> Array:
+    """The integral of |x|^2 along the unforced motion, as node values.
+
+    It falls throughout the region of attraction, where a quadratic may fall only near the origin.
+    """
+    dynamics, x = problem.dynamics, mesh.points[mesh.node_ends].mean(axis=1)
+    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(dynamics.jacobian("f", x)))).max(axis=1)
+    step = min(
+        0.5 / np.quantile(fastest, 0.8), 0.3 / np.abs(np.linalg.eigvals(problem.linear.A)).max()
+    )
+    horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
+
+    def rate(points: Array) -> Array:
+        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
+
+    total = np.zeros(len(x))
+    for _ in range(min(int(horizon / step), 300)):
+        first = rate(x)
+        middle = x + step / 2 * first
+        total += step * (middle**2).sum(axis=1)
+        second = rate(middle)
+        x = x + step / 6 * (first + 4 * second + rate(x + step * (2 * second - first)))
+    total += (x @ problem.linear.lyapunov() * x).sum(axis=1)
+    at_vertices = total[mesh.node_ends[:, 0] == mesh.node_ends[:, 1]]
+    return 2 * total - at_vertices[mesh.node_ends].mean(axis=1)
+
+
+# ---- Choosing what to refine, within the budget.
+SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
+
+
+def refine(
+    problem: Problem,
+    mesh: Mesh,
+    scores: Array,
+    among: Array,
+    share: float,
+    limit: int,
+    narrowing: float = 0.0,
+) -> Mesh | None:
+    """Splits the share of `among` with the highest scores. None if the budget has no room."""
+    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
+    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
+    if not len(order):
+        return None
+    if problem.run.options.refinement == "uniform":
+        finer = bisect(mesh, among)
+        return finer if len(finer) <= limit else None
+    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
+    count = max(int(share * len(order)), min(len(order), 2))
+    for part in (1, 2, 4):
+        # Equal scores come from symmetry, which is worth keeping.
+        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
+        finer = bisect(mesh, chosen, problem.linear.metric, narrowing * reach)
+        if len(finer) <= limit:
+            return finer
+    return None
+
+
+# ---- The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it.
+
+
+def levels_of(
+    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+) -> list[Candidate]:
+    top = min(heights[obstacles.outside].min(), top)
+    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+    return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
+
+
+def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: float) -> Array | None:
+    """Per simplex, the error that keeps a candidate from beating the bound several times over."""
+    for candidate in candidates:
+        controls = candidate.controls
+        decrease = Decrease(problem, candidate.mesh, on_rim(controls))
+        ideal = decrease.without_curvature()
+        rates = ideal.rates(controls)
+        if ideal.largest_input(rates) > 4 * max(bound, 0):
+            errors = np.abs(decrease.rates(controls).drift - rates.drift) / rates.steepness
+            return decrease.cells.per_simplex(errors.max(axis=1))
+    return None
+
+
+def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
+    """The best of several levels of several Lyapunov functions."""
+    n = problem.dynamics.n
+    shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
+    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
+    while True:
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        quadratics = [quadratic_controls(mesh, P) for P in shapes]
+        found = levels_of(problem, mesh, obstacles, simulated_values(problem, mesh), np.inf)
+        for controls in quadratics:
+            found += levels_of(problem, mesh, obstacles, mesh.node_values(controls), 1)
+        best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
+        bound = best.input_bound if best else -np.inf
+        if best and bound > 0:
+            guide = best.controls + 1
+        else:
+            guide = quadratics[0] if problem.linear.exists or not found else found[0].controls + 1
+        near = guide.min(axis=(1, 2)) < 1
+        coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
+        is_affordable = not coarse.any() and len(mesh) < limit // 2
+        errors = lost_to_curvature(problem, found[::2], bound) if is_affordable else None
+        if errors is not None:
+            scores, among = errors, errors > 0.05 * errors.max()
+        elif best and bound > 0 and not coarse.any():
+            return best
+        else:
+            scores, among = mesh.volumes, coarse if coarse.any() else near
+        finer = refine(problem, mesh, scores, among, 0.5, limit * 2 // 3)
+        if finer is None or problem.run.expired():
+            break
+        mesh = finer
+    if best is None or obstacles.clashes.any():
+        places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
+        raise Failure("No region fits between the constraints and other equilibria", places)
+    return best
 
 
 # ---- Arrays of affine expressions, so that a whole program is assembled without a loop.
@@ -971,55 +1247,6 @@ class Affine:
 
     def at(self, solution: Array) -> Array:
         return self.constant + (self.weights * solution[self.columns]).sum(axis=-1)
-
-
-# ---- Where a region may not go, and what it must hold.
-
-
-def scattered(dynamics: Dynamics, count: int) -> Array:
-    """The same points on every run, at all distances from the origin."""
-    random = np.random.default_rng(0)
-    points = random.uniform(dynamics.lo, dynamics.hi, (count, dynamics.n))
-    return points * np.exp(-4 * random.random((count, 1)) ** 2)
-
-
-def other_equilibria(dynamics: Dynamics) -> Array:
-    """By Newton's method. No storage function covers one, so a region must leave them out."""
-    points = scattered(dynamics, 100 * dynamics.n)
-    for _ in range(40):
-        slopes = np.nan_to_num(dynamics.jacobian("f", points), posinf=0, neginf=0)
-        steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
-            ..., 0
-        ]
-        points = np.clip(points - np.clip(steps, -0.2, 0.2), dynamics.lo, dynamics.hi)
-    at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
-        np.abs(steps).max(axis=1) < 1e-9
-    )
-    return np.unique(points[at_rest & (np.abs(points).max(axis=1) > 1e-4)].round(8), axis=0)
-
-
-def region_mesh(problem: Problem) -> Mesh:
-    return cut_to_box(problem.mesh, problem.dynamics.plant.inner)
-
-
-class Obstacles:
-    """Sets of nodes on one mesh: `outside` must be above the level, and `inside` below it."""
-
-    def __init__(self, dynamics: Dynamics, mesh: Mesh, equilibria: Array) -> None:
-        cells = Cells(dynamics, mesh)
-        self.blocked = cells.per_simplex(~cells.smooth()) > 0
-        if len(equilibria):
-            weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
-            self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
-        ends = mesh.points[mesh.node_ends]
-        faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
-        self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
-        self.outside[mesh.nodes[self.blocked]] = True
-        self.core = np.zeros(len(mesh), dtype=bool)
-        self.inside = mesh.node_ends[:, 1] == 0
-        self.inside[mesh.nodes[self.core]] = True
-        # Blocked simplices that touch what the region must hold; refining may part them.
-        self.clashes = self.blocked & self.inside[mesh.nodes].any(axis=(1, 2))
 
 
 # ---- Cone programs, solved through cvxpy.
@@ -1112,65 +1339,8 @@ class Program:
         return Solution(x.value, duals)
 
 
-# ---- The volume of a region, estimated from the same sample points in every simplex.
-
-
-def sample_weights(mesh: Mesh) -> Array:
-    """lambda_a lambda_b at each sample point: (point, a * b)."""
-    corners = mesh.simplices.shape[1]
-    points = np.random.default_rng(0).dirichlet(np.ones(corners), 60)
-    points = np.concatenate([np.roll(points, shift, axis=1) for shift in range(corners)])
-    return (points[:, :, None] * points[:, None, :]).reshape(len(points), -1)
-
-
-def sampled(mesh: Mesh, controls: Array) -> tuple[Array, Array]:
-    """The function at the sample points, and its spread over each simplex."""
-    flat = controls.reshape(len(mesh), -1)
-    return flat @ sample_weights(mesh).T, np.ptp(flat, axis=1, keepdims=True) + 1e-12
-
-
-def box_share(mesh: Mesh, controls: Array) -> float:
-    """The share of the domain in which the function is <= 0."""
-    values, spread = sampled(mesh, controls)
-    inside = np.clip(0.5 - values / (0.02 * spread), 0, 1).mean(axis=1)
-    return float(inside @ mesh.volumes / mesh.volumes.sum())
-
-
-def on_rim(controls: Array) -> Array:
-    """The simplices that the level set may touch."""
-    return (controls.min(axis=(1, 2)) <= 1e-9) & (controls.max(axis=(1, 2)) >= -1e-9)
-
-
-def volume_gradient(mesh: Mesh, controls: Array) -> Array:
-    """How fast the share grows as each node is lowered, with the level slightly blurred."""
-    values, spread = sampled(mesh, controls)
-    blur = 0.1 * spread
-    density = 1 / (2 * blur * np.cosh(np.minimum(np.abs(values) / blur, 30)) ** 2)
-    # Weight further out would flatten the function against the level without moving the rim.
-    weights = mesh.volumes * on_rim(controls) / values.shape[1]
-    rates = density @ sample_weights(mesh) * weights[:, None]
-    return np.bincount(mesh.nodes.ravel(), rates.ravel()) / mesh.volumes.sum()
-
-
 # ---- One step of the barrier search: a program with linear constraints, in a trust region.
-GAP = 1e-4  # between the level and the nodes that must stay on one side of it
-STIFFNESS = 25
-
-
-class Candidate(NamedTuple):
-    mesh: Mesh
-    obstacles: Obstacles
-    values: Array  # at the nodes; -1 at the origin and 0 on the level set
-    input_bound: float  # the largest that it supports
-    share: float  # of the box
-
-    @property
-    def controls(self) -> Array:
-        return self.values[self.mesh.nodes]
-
-    def uncovered(self) -> Array:
-        """How far each node that the region must hold is from being held."""
-        return np.maximum(self.values + GAP / 2, 0) * self.obstacles.inside
+STIFFNESS = 25  # the weight of the jumps in the gradient, per unit of trust
 
 
 class TrustRegion:
@@ -1295,90 +1465,6 @@ class TrustRegion:
         return values / -values[0], scores
 
 
-# ---- Lyapunov functions from which a barrier search can start.
-
-
-def invariant_ellipsoid(problem: Problem, P: Array) -> Array:
-    """P, scaled so that x'Px <= 1 fits the box and x'Px falls at sample points throughout it."""
-    dynamics = problem.dynamics
-    points = scattered(dynamics, 4000)
-    room = (np.minimum(-dynamics.lo, dynamics.hi) ** 2 / np.diag(np.linalg.inv(P))).min()
-    rising = points[~((points @ P * dynamics.at("f", points)).sum(axis=1) < 0)]
-    return P / max((rising @ P * rising).sum(axis=1).min(initial=room), 1e-3 * room)
-
-
-def quadratic_shapes(problem: Problem) -> list[Array]:
-    """The usual one; one that suits stiff models; and the least that a bounded input stays in."""
-    A, B, identity = problem.linear.A, problem.linear.B, np.eye(problem.dynamics.n)
-    decay = -np.linalg.eigvals(A).real.max()
-    shifted = A + decay / 2 * identity
-    driven, round_ = (
-        scipy.linalg.solve_continuous_lyapunov(shifted, -Q) for Q in (B @ B.T, identity)
-    )
-    reachable = np.linalg.inv(driven / (np.trace(driven) or 1) + 0.01 * round_ / np.trace(round_))
-    _, speeds, axes = np.linalg.svd(A)
-    return [problem.linear.lyapunov(), problem.linear.lyapunov(axes.T * speeds @ axes), reachable]
-
-
-def simulated_values(problem: Problem, mesh: Mesh) -> Array:
-    """The integral of |x|^2 along the unforced motion, as node values.
-
-    It falls throughout the region of attraction, where a quadratic may fall only near the origin.
-    """
-    dynamics, x = problem.dynamics, mesh.points[mesh.node_ends].mean(axis=1)
-    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(dynamics.jacobian("f", x)))).max(axis=1)
-    step = min(
-        0.5 / np.quantile(fastest, 0.8), 0.3 / np.abs(np.linalg.eigvals(problem.linear.A)).max()
-    )
-    horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
-
-    def rate(points: Array) -> Array:
-        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
-
-    total = np.zeros(len(x))
-    for _ in range(min(int(horizon / step), 300)):
-        first = rate(x)
-        middle = x + step / 2 * first
-        total += step * (middle**2).sum(axis=1)
-        second = rate(middle)
-        x = x + step / 6 * (first + 4 * second + rate(x + step * (2 * second - first)))
-    total += (x @ problem.linear.lyapunov() * x).sum(axis=1)
-    at_vertices = total[mesh.node_ends[:, 0] == mesh.node_ends[:, 1]]
-    return 2 * total - at_vertices[mesh.node_ends].mean(axis=1)
-
-
-# ---- Choosing what to refine, within the budget.
-SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
-
-
-def refine(
-    problem: Problem,
-    mesh: Mesh,
-    scores: Array,
-    among: Array,
-    share: float,
-    limit: int,
-    narrowing: float = 0.0,
-) -> Mesh | None:
-    """Splits the share of `among` with the highest scores. None if the budget has no room."""
-    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
-    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
-    if not len(order):
-        return None
-    if problem.run.options.refinement == "uniform":
-        finer = bisect(mesh, among)
-        return finer if len(finer) <= limit else None
-    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
-    count = max(int(share * len(order)), min(len(order), 2))
-    for part in (1, 2, 4):
-        # Equal scores come from symmetry, which is worth keeping.
-        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
-        finer = bisect(mesh, chosen, problem.linear.metric, narrowing * reach)
-        if len(finer) <= limit:
-            return finer
-    return None
-
-
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
 
 
@@ -1418,55 +1504,6 @@ class BarrierSearch:
         self.trail: list[Candidate] = []
         self.scores = np.zeros(0)
 
-    def evaluate(self, mesh: Mesh, obstacles: Obstacles, values: Array) -> Candidate:
-        controls, bound = values[mesh.nodes], -np.inf
-        if values[obstacles.outside].min() > 1e-9:
-            decrease = Decrease(self.problem, mesh, on_rim(controls))
-            bound = decrease.largest_input(decrease.rates(controls))
-        return Candidate(mesh, obstacles, values, bound, box_share(mesh, controls))
-
-    def levels_of(
-        self, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
-    ) -> list[Candidate]:
-        top = min(heights[obstacles.outside].min(), top)
-        levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
-        return [self.evaluate(mesh, obstacles, heights / level - 1) for level in levels]
-
-    def start(self, wanted: float) -> Candidate:
-        """The best of several levels of several Lyapunov functions."""
-        problem, n = self.problem, self.dynamics.n
-        shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
-        mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), self.limit // 2))
-        while True:
-            obstacles = Obstacles(self.dynamics, mesh, self.equilibria)
-            quadratics = [quadratic_controls(mesh, P) for P in shapes]
-            simulated = simulated_values(problem, mesh)
-            found = self.levels_of(mesh, obstacles, simulated, np.inf)
-            for controls in quadratics:
-                found += self.levels_of(mesh, obstacles, mesh.node_values(controls), 1)
-            best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
-            if best and best.input_bound > 0:
-                guide = best.controls + 1
-            elif found and not problem.linear.exists:
-                guide = found[0].controls + 1
-            else:
-                guide = quadratics[0]
-            near = guide.min(axis=(1, 2)) < 1
-            coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
-            if best and best.input_bound > 0 and not coarse.any():
-                return best
-            among = coarse if coarse.any() else near
-            finer = refine(problem, mesh, mesh.volumes, among, 0.5, self.limit * 2 // 3)
-            if finer is None or self.run.expired():
-                break
-            mesh = finer
-        if best is None or obstacles.clashes.any():
-            places = worst_places(
-                mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near)
-            )
-            raise Failure("No region fits between the constraints and other equilibria", places)
-        return best
-
     def accept(self, candidate: Candidate, goal: Goal) -> Candidate:
         self.trail.append(candidate)
         bound, values = min(candidate.input_bound, goal.input_bound), {}
@@ -1492,7 +1529,7 @@ class BarrierSearch:
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
-                    self.evaluate(current.mesh, current.obstacles, found[0]),
+                    evaluated(self.problem, current.mesh, current.obstacles, found[0]),
                     found[1],
                 )
                 gain = (goal.merit(trial) - goal.merit(current)) / max(
@@ -1521,7 +1558,9 @@ class BarrierSearch:
             if finer is None:
                 return current
             values = finer.node_values(finer.inherit(current.controls))
-            trial = self.evaluate(finer, Obstacles(self.dynamics, finer, self.equilibria), values)
+            trial = evaluated(
+                self.problem, finer, Obstacles(self.dynamics, finer, self.equilibria), values
+            )
             if not np.isfinite(trial.input_bound):
                 return current
             current = trial
@@ -1550,7 +1589,10 @@ class BarrierSearch:
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, 0.3 if asked is None else np.inf)
-        current = self.pursue(self.accept(self.start(wanted), raised), input_goal(1e-6, np.inf))
+        current = self.pursue(
+            self.accept(first_candidate(self.problem, self.equilibria, wanted, self.limit), raised),
+            input_goal(1e-6, np.inf),
+        )
         if not current.input_bound > 0:
             raise self.stuck(current, "No invariant region was found")
         current = self.pursue(current, raised)
@@ -1564,7 +1606,7 @@ class BarrierSearch:
             )
         self.trail.append(current)
         self.pursue(current, volume_goal(wanted))
-        least, ceiling = 1e-6 if asked is None else wanted, np.inf
+        least, ceiling = 1e-300 if asked is None else wanted, np.inf
         usable = [c for c in self.trail if c.input_bound >= least and not c.uncovered().any()]
         for shrink in (0.96, 0.8, 0.4, 0.0):
             smaller = [c for c in usable if c.share < ceiling]
@@ -1638,8 +1680,11 @@ def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
         return True
-    # The constant keeps a pause on a very coarse mesh from passing for convergence.
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + 40 * problem.dynamics.n <= count]
+    # A pause on a coarse mesh must not pass for convergence.
+    coarse = 40 * problem.dynamics.n
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
     return bool(earlier) and earlier[-1] <= gain * allowed
 
 
@@ -1854,7 +1899,7 @@ def search_quadratic(problem: Problem) -> None:
         cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
 
 
-CPQ = Method("cpq", search_quadratic, budgets=[1000, 3500, 4000, 3000, 6000])
+CPQ = Method("cpq", search_quadratic, budgets=[1000, 3000, 4000, 3000, 6000])
 
 
 # ---- The certificate, in the user's units, and the log of the search that the report draws.

@@ -191,7 +191,7 @@ class Interval(Number):
 # ---- Reading the certificate. It is only data, and every number in it is exact.
 FORMAT = "cpagen-certificate/1"
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
-MAX_DIGITS, MAX_EXPONENT = 200, 400
+MAX_DIGITS, MAX_EXPONENT = 1000, 1000
 
 
 def read_bytes(path: str) -> bytes:
@@ -776,7 +776,7 @@ def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) 
 def as_float(value: fmpq, direction: str) -> float:
     """A float whose shortest decimal is the value, rounded in that direction."""
     if not fmpq(1, 10**300) < value < 10**300:
-        raise Rejected("the input bound is beyond the range of floating point")
+        raise Rejected("the gain or the input bound is beyond the range of floating point")
     return float(rounded(value, direction))
 
 

@@ -281,6 +281,54 @@ class Dynamics:
         )
 
 
+# ---- The solver's options, defined once for solve.py, the command line and the Python API.
+MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
+
+
+class UnusableOption(ValueError):
+    """An option, or the size of the model, rules out the search."""
+
+
+def described(default: Any, text: str, kind: Any = None) -> Any:
+    """`kind` is the option's type, or a tuple of its choices."""
+    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
+
+
+@dataclass(frozen=True)
+class Options:
+    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
+    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
+    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
+    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
+    time_limit: float | None = described(None, "Stop after this many seconds.", float)
+    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
+    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
+    storage_init: int = described(
+        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
+    )
+    barrier_init: int = described(
+        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
+    )
+    quiet: bool = described(False, "Print no progress.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), option.metadata["kind"]
+            flag = "--" + option.name.replace("_", "-")
+            if isinstance(kind, tuple) and value not in kind:
+                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
+            if kind in (int, float) and value is not option.default:
+                is_number = isinstance(value, Integral if kind is int else Real)
+                if not (is_number and 0 < value < math.inf):
+                    whole = "whole " if kind is int else ""
+                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
+        if self.storage_only and self.input_bound is not None:
+            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
+        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
+            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
+        object.__setattr__(self, "solver", str(self.solver).upper())
+
+
 # ---- Triangulations of the domain, in any dimension.
 
 
@@ -449,6 +497,13 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
     mesh = kuhn_mesh(dynamics.plant.domain)
     for plane in dynamics.plant.cuts:
         mesh = cut(mesh, plane)
+        if (
+            max(x.denominator for x in mesh.exact.flat) > 10**600
+        ):  # a certificate allows 1000 digits
+            raise UnusableOption(
+                "The switching planes and constraints meet in points with too many digits. Round "
+                "their coefficients, or use fewer."
+            )
     return mesh
 
 
@@ -609,54 +664,6 @@ class Linearisation:
             except (np.linalg.LinAlgError, ValueError):
                 pass
         return self.lyapunov(weight), max(gamma, 1.0)
-
-
-# ---- The solver's options, defined once for solve.py, the command line and the Python API.
-MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
-
-
-class UnusableOption(ValueError):
-    """An option, or the size of the model, rules out the search."""
-
-
-def described(default: Any, text: str, kind: Any = None) -> Any:
-    """`kind` is the option's type, or a tuple of its choices."""
-    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
-
-
-@dataclass(frozen=True)
-class Options:
-    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
-    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
-    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
-    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
-    time_limit: float | None = described(None, "Stop after this many seconds.", float)
-    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
-    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
-    storage_init: int = described(
-        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
-    )
-    barrier_init: int = described(
-        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
-    )
-    quiet: bool = described(False, "Print no progress.")
-
-    def __post_init__(self) -> None:
-        for option in fields(self):
-            value, kind = getattr(self, option.name), option.metadata["kind"]
-            flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
-                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
-            if kind in (int, float) and value is not option.default:
-                is_number = isinstance(value, Integral if kind is int else Real)
-                if not (is_number and 0 < value < math.inf):
-                    whole = "whole " if kind is int else ""
-                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
-        if self.storage_only and self.input_bound is not None:
-            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
-        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
-            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
-        object.__setattr__(self, "solver", str(self.solver).upper())
 
 
 # ---- One run's budget, progress and history.
@@ -1431,8 +1438,11 @@ def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
         return True
-    # The constant keeps a pause on a very coarse mesh from passing for convergence.
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + 40 * problem.dynamics.n <= count]
+    # A pause on a coarse mesh must not pass for convergence.
+    coarse = 40 * problem.dynamics.n
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
     return bool(earlier) and earlier[-1] <= gain * allowed
 
 

@@ -95,6 +95,11 @@ def test_a_residual_of_floats_is_removed_and_stated(method):
     assert "e-17, its value at the equilibrium, is removed from x'" in str(result)
 
 
+def test_a_residual_of_floats_in_G_does_not_rule_out_cpa():
+    model = scalar(sp.sin(x), sp.sin(x), domain=(2.5, 4), equilibrium={x: np.pi})
+    assert "is removed from the factor of u in x'" in str(cpagen.certify(model, method="cpa"))
+
+
 def test_a_suggested_equilibrium_is_accepted():
     with pytest.raises(cpagen.ModelError, match=r"x' = 0.0205\d+ there") as error:
         load_system(scalar(0.5 - sp.sin(x), equilibrium={x: 0.5}))

@@ -62,10 +62,10 @@ REFUSALS = {
     ),
     "Piecewise with no value": lambda: scalar(sp.Piecewise((-x, x < 0.5))),
     "uses Equality": lambda: scalar(sp.Piecewise((1, sp.Eq(x, 0.5)), (-x, True))),
-    "Max that switches on the curved surface": lambda: planar(
+    "Max, which switches on the curved surface": lambda: planar(
         [-x, -y * sp.Max(1, 2 * x**2 + y**2)]
     ),
-    "Abs that switches on the curved surface": lambda: planar([-x, abs(y - x**2) - 2 * y]),
+    "Abs, which switches on the curved surface": lambda: planar([-x, abs(y - x**2) - 2 * y]),
     "not affine in the input u": lambda: dynamics(u**2 - x),
     "x' = -x + Max(0, u) is not affine": lambda: dynamics(sp.Max(u, 0) - x),
     "is not affine": lambda: dynamics(sp.Piecewise((1, u > 0), (0, True)) - x),

@@ -167,7 +167,7 @@ case("empty", "truncated", lambda c: b"")
 case("newer", "newer cpagen", put("format", "cpagen-certificate/2"))
 case("not an object", "the format is None", lambda c: b"[1]")
 # This one comes first: without the limit, the mutation test would hang on the next.
-case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e401, "was": '))
+case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e1001, "was": '))
 case("huge exponent", "over the limit", text('"gamma": ', '"gamma": 1e999999999, "was": '))
 case("tiny exponent", "over the limit", text('"gamma": ', '"gamma": 1e-999999999, "was": '))
 case("endless exponent", "over the limit", text('"gamma": ', f'"gamma": 1e{"9" * 30}, "was": '))
@@ -177,12 +177,7 @@ case("nested", "nested beyond", put("extra", [[[[[[[[[]]]]]]]]]))
 case("bottomless", "nested beyond", lambda c: b"[" * 100_000)
 case("many lists", "over the limit", lambda c: b"[" + b"[]," * 2_000_000 + b"0]")
 case("many simplices", "200000 simplices", put("storage.simplices", [[0, 1]] * 200_001))
-case(
-    "input below floats",
-    "floating point",
-    put("barrier.input_bound", "1/" + "1" + "0" * 150),
-    edit=("10**300) <", "10**100) <"),
-)
+case("input below floats", "floating point", put("barrier.input_bound", f"1/{10**400}"))
 
 case("edited f Hessian", "Hessian of f[0]", edit=('"f": {}', '"f": {(0, 0, 0): 1}'))
 case("edited h Hessian", "Hessian of hth", edit=('"hth": {(0, 0): 2}', '"hth": {}'))
