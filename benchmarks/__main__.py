@@ -123,7 +123,7 @@ def verifier_scaling() -> Rows:
 
 
 def solver_scaling() -> Rows:
-    runs = [isolated(one_round, count) for count in (2048, 32768)]
+    runs = [isolated(one_round, count) for count in (2048, 20480)]
     return _growth(runs, "outside", {"cone": "cone solver s", "outside": "other work s"})
 
 

@@ -19,7 +19,7 @@ from cpagen.outcome import run_verifier
 from cpagen.pipeline import Scripts, load_system
 from cpagen.solver.certificate import function_entries
 from cpagen.solver.linear import quadratic_controls
-from cpagen.solver.mesh import bisect, kuhn_mesh
+from cpagen.solver.mesh import Mesh, bisect, kuhn_mesh
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 Figures = dict[str, Any]
@@ -66,12 +66,16 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
     return figures | {"share": (figures["region_volume"] or 0) / box, "megabytes": _megabytes()}
 
 
+def _even_mesh(mesh: Mesh, count: int) -> Mesh:
+    while len(mesh) < count:
+        wanted = min(len(mesh), (count - len(mesh) + 1) // 2)
+        mesh = bisect(mesh, np.argsort(np.argsort(-mesh.volumes.round(12), kind="stable")) < wanted)
+    return mesh
+
+
 def large_certificate(count: int) -> bytes:
     """For the forced pendulum, with V = x'Px on a nearly uniform mesh of about that size."""
-    mesh = kuhn_mesh([(Fraction(-4, 5), Fraction(4, 5))] * 2)
-    while len(mesh) < count:
-        wanted = min(len(mesh), (count - len(mesh)) // 2 + 1)
-        mesh = bisect(mesh, np.argsort(np.argsort(-mesh.volumes, kind="stable")) < wanted)
+    mesh = _even_mesh(kuhn_mesh([(Fraction(-4, 5), Fraction(4, 5))] * 2), count)
     controls = quadratic_controls(mesh, np.array([[3.0, 1.0], [1.0, 2.0]]))
     storage = {"gamma": 100, "b1": 1e-6} | function_entries(
         mesh, controls, np.ones(len(mesh)), True
@@ -94,7 +98,7 @@ def one_round(count: int) -> Figures:
     before, started = _megabytes(), time.perf_counter()
     run = solver.Run(solver.Options(quiet=True), count)
     problem = solver.Problem(solver.Dynamics(solver.Plant()), run)
-    mesh, (P, gamma) = solver.refined_to(problem.mesh, count), problem.linear.riccati()
+    mesh, (P, gamma) = _even_mesh(problem.mesh, count), problem.linear.riccati()
     guess = solver.Guess(solver.quadratic_controls(mesh, P / 2), gamma)
     assert solver.quadratic_step(problem, solver.Cells(problem.dynamics, mesh), guess).storage
     outside = time.perf_counter() - started - run.cone_seconds

@@ -85,7 +85,10 @@ def _script(
         "needs_algebra": _needs_algebra(system),
     }
     own = render(template, imports="", runtime="", **context)
-    modules = ["functions" if exact else "ranges", method, "command"]
+    # The verifier's checks are laid out in the order of the proof.
+    modules = (
+        ["functions", method, "storage", "command"] if exact else ["ranges", method, "command"]
+    )
     runtime = inline([f"cpagen.{package}.{module}" for module in modules], own, features)
     frame = formatted(render(template, imports=runtime.imports, runtime="RUNTIME", **context))
     script = frame.replace("\nRUNTIME\n", f"\n{runtime.code}\n")

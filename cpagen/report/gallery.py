@@ -32,6 +32,8 @@ def _history(views: Views, history: dict[str, list[float]]) -> Iterator[Picture]
     for axes, (name, values) in zip(
         figure.subplots(1, len(series), squeeze=False)[0], series.items()
     ):
+        values = [float(f"{value:.4g}") for value in values]  # hides rounding noise
+        axes.ticklabel_format(useOffset=False)
         axes.plot(range(1, len(values) + 1), values, ".-", color=draw.BLUE)
         axes.set(title=_TITLES[name], xlabel="iteration")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
@@ -64,8 +66,8 @@ def claim_pictures(views: Views, claim: Claim, search: Search) -> Iterator[Pictu
     yield Picture("region", caption, draw.region_figure(views, claim, search.core))
 
     paths = worst_trajectories(claim)
-    worst = "that raises W fastest" if W else "Gᵀ∇V/γ, for as long as the claim applies"
-    caption = f"Trajectories under the worst input, the one {worst}."
+    worst = "the one that raises W fastest" if W else "Gᵀ∇V/γ, for as long as the claim applies"
+    caption = f"Trajectories under the worst input, {worst}."
     yield Picture("trajectories", caption, draw.paths_figure(views, claim, paths))
 
     figure = draw.mesh_figure(views, claim, V, V.active, draw.PALE, "H ≤ 0 is proved")

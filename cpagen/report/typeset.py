@@ -41,18 +41,19 @@ def typeset_equations(plant: Plant) -> list[Markup]:
                 names[number.name] = f"<mn>{decimal_text(value)}</mn>"
                 expr = expr.xreplace({term: term / value * number})
         markup = _Printer().doprint(expr).replace("<mo>-</mo>", "<mo>&minus;</mo>")
+        markup = markup.replace("<mo>&InvisibleTimes;</mo>", '<mspace width="0.17em"></mspace>')
         return re.sub(r"@(\w+)@", lambda found: names[found[1]], markup)
 
     sides = [
         (
-            f"<mover accent='true'>{_name(label)}<mo>&#x2d9;</mo></mover>",
+            f"<mfrac><mrow><mi>d</mi>{_name(label)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>",
             sp.sympify(rate) + sum(sp.sympify(g) * u for g, u in zip(row, inputs)),
         )
         for label, rate, row in zip(plant.states, plant.typeset["f"], G)
     ]
-    sides += [
-        (_name(f"y{k + 1 if len(h) > 1 else ''}"), sp.sympify(entry)) for k, entry in enumerate(h)
-    ]
+    for k, entry in enumerate(h, start=1):
+        name = _name(f"y{k}" if len(h) > 1 else "y")
+        sides.append((f"<mtext>output&nbsp;</mtext>{name}", sp.sympify(entry)))
     return [
         Markup(f'<math display="block">{left}<mo>=</mo>{mathml(right)}</math>')
         for left, right in sides

@@ -45,7 +45,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     certificate: dict[str, Any] = {
         "format": CERTIFICATE_FORMAT + "1",
         "method": method,
-        "model": {"name": dynamics.plant.name, "sha256": dynamics.plant.sha256},
+        "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
         | function_entries(storage.mesh, V, storage.active, quadratic),
         "barrier": None,

@@ -92,7 +92,7 @@ class TrustRegion:
         ]
 
     def _keep_steep(self, program: Program, new: Affine) -> None:
-        """Fixes the scale at the level set, where smoothing would otherwise flatten the function."""
+        """Fixes the scale at the level set, where smoothing would flatten the function."""
         cells = self.decrease.cells
         rim = on_rim(self.current.controls)[cells.owners]
         nodes, slopes = cells.mesh.nodes[cells.owners[rim]], cells.slopes[rim]

@@ -179,7 +179,7 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # a certificate allows 1000 digits
+        ):  # more would not fit a certificate
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."

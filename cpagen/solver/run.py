@@ -58,7 +58,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'not yet feasible'}", stage)
+        self._show(f"{start}, {shown or 'nothing found'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)

@@ -75,11 +75,12 @@ def _statement(written: Written, domain: Box, inner: Box) -> list[str]:
         for u, entry in zip(written.inputs, row):
             factor = written.text(entry) if entry.is_Symbol else f"({written.text(entry)})"
             terms += [u if entry == 1 else f"{factor}*{u}"] * (entry != 0)
-        lines.append(f"{name}' = {' + '.join(terms) or 0}")
+        left = f"d/dt {name}" if any("'" in label for label in written.labels) else f"{name}'"
+        lines.append(f"{left} = {' + '.join(terms) or 0}")
     for k, output in enumerate(written.h, start=1):
-        lines.append(f"y{k if len(written.h) > 1 else ''} = {written.text(output)}")
+        lines.append(f"output: y{k if len(written.h) > 1 else ''} = {written.text(output)}")
     if written.inputs != ["u"]:
-        lines.append(f"u = ({', '.join(written.inputs)})")
+        lines.append(f"input: u = ({', '.join(written.inputs)})")
     for title, box, given in [
         ("domain", domain, written.domain),
         ("inner set", inner, written.inner),

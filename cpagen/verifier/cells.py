@@ -43,9 +43,8 @@ def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:
             for v, corner in zip(simplex.vertices, simplex.corners):
                 if (branch, v) not in known:
                     known[branch, v] = values_at(branch, corner)
-            yield Cell(
-                branch, simplex, [known[branch, v] for v in simplex.vertices], hessians, widths
-            )
+            values = [known[branch, v] for v in simplex.vertices]
+            yield Cell(branch, simplex, values, hessians, widths)
 
 
 def check_vanishes_at_origin(plant: Plant, names: tuple[str, ...]) -> None:

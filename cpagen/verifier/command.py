@@ -14,9 +14,7 @@ from cpagen.verifier.verdicts import Rejected, Unusable
 
 def main(plant: Plant, method: Method) -> int:
     parser = argparse.ArgumentParser(description="Prove or reject a certificate for this model.")
-    parser.add_argument(
-        "file", nargs="?", default=str(Path(__file__).with_name("certificate.json"))
-    )
+    parser.add_argument("file", nargs="?", default=Path(__file__).with_name("certificate.json"))
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args()
     try:
@@ -25,6 +23,8 @@ def main(plant: Plant, method: Method) -> int:
     except Rejected as error:
         verdict = {"verified": False, "reason": str(error)}
         status, text = 2 if isinstance(error, Unusable) else 1, f"REJECTED: {error}"
+    except KeyboardInterrupt:
+        return 1
     encoding = sys.stdout.encoding or "ascii"
     text = text.encode(encoding, "backslashreplace").decode(encoding)
     print(json.dumps(verdict) if arguments.json else text)

@@ -45,7 +45,7 @@ def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq
     ], norm
 
 
-def affine_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def vertex_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
     """H_ij + b1 at each vertex."""
     w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
     drifts, norm = drift(cell, controls, errors)
@@ -61,15 +61,13 @@ def affine_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq)
         yield (j,), drifts[j] + output + (g_bar + beta_bar * c) * norm**2 / (2 * gamma) + b1
 
 
-def affine_barrier_bounds(
-    cell: Cell, controls: Controls, mesh: Mesh, input_bound: fmpq, level: fmpq
-) -> Bounds:
+def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
     """D+_ij W at each vertex."""
     drifts, norm = drift(cell, controls, error_factors(cell))
     rows = zip(cell.plant.G(cell.simplex.box()), cell.widths)
     g_hat = max(sum(Interval.of(entry).magnitude() for entry in row) / w for row, w in rows)
     for j, bound in enumerate(drifts):
-        yield (j,), bound + norm * g_hat * input_bound
+        yield (j,), bound + norm * g_hat * u_hat
 
 
-CPA = Method("cpa", ("f", "G", "h"), affine_controls, affine_storage_bounds, affine_barrier_bounds)
+CPA = Method("cpa", ("f", "G", "h"), affine_controls, vertex_H, vertex_DW)

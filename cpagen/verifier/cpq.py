@@ -42,9 +42,8 @@ def absolute(matrix: fmpq_mat) -> fmpq_mat:
 
 
 def centre_and_radius(rows: list[list[Interval]]) -> tuple[fmpq_mat, fmpq_mat]:
-    lo, hi = fmpq_mat([[x.lo for x in r] for r in rows]), fmpq_mat(
-        [[x.hi for x in r] for r in rows]
-    )
+    lo = fmpq_mat([[x.lo for x in row] for row in rows])
+    hi = fmpq_mat([[x.hi for x in row] for row in rows])
     return (hi + lo) / 2, (hi - lo) / 2
 
 
@@ -67,9 +66,8 @@ def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
     curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
     if any(m.magnitude() > 0 for m in curvature):
         for q, r in product(axes, repeat=2):
-            delta[q, q] += (
-                max(m.magnitude() for m in bends(cell, ("GGt", q, r)).values()) * w[q] / w[r]
-            )
+            error = max(bend.magnitude() for bend in bends(cell, ("GGt", q, r)).values())
+            delta[q, q] += error * w[q] / w[r]
     S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
     size = absolute(p)
     return [p * (C + delta) * p.transpose() + size * R * size.transpose() for C, R in S]
@@ -81,7 +79,7 @@ def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
         yield (a, b, k), (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
 
 
-def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def cubic_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
     """H_ij + b1 rho^2 at each control point."""
     x, p = cell.simplex.corners, gradients(cell, controls)
     (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
@@ -105,15 +103,13 @@ def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fm
             yield point, mean + margin
 
 
-def quadratic_barrier_bounds(
-    cell: Cell, controls: Controls, mesh: Mesh, input_bound: fmpq, level: fmpq
-) -> Bounds:
+def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
     """D+_ij W at each control point. The multiplier's term is zero where W equals the level."""
     p, inputs = gradients(cell, controls), [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
     drift, error = along(cell, p, "f")
     rates = drift + error
     for push, error in (along(cell, p, "G", i) for i in inputs):
-        rates += (absolute(push) + error) * input_bound
+        rates += (absolute(push) + error) * u_hat
     alpha = number(mesh.part["multipliers"][cell.simplex.number], "a multiplier")
 
     def term(a: int, b: int, k: int) -> fmpq:
@@ -122,6 +118,4 @@ def quadratic_barrier_bounds(
     return control_means(cell, term)
 
 
-CPQ = Method(
-    "cpq", ("f", "h"), quadratic_controls, quadratic_storage_bounds, quadratic_barrier_bounds
-)
+CPQ = Method("cpq", ("f", "h"), quadratic_controls, cubic_H, cubic_DW)

@@ -77,9 +77,8 @@ def check_triangulates_domain(plant: Plant, mesh: Mesh) -> None:
         for k in range(len(vertices)):
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
-        if sorted(found) != [False, True] and not on_boundary(
-            plant, [mesh.points[v] for v in facet]
-        ):
+        corners = [mesh.points[v] for v in facet]
+        if sorted(found) != [False, True] and not on_boundary(plant, corners):
             raise Rejected(
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"

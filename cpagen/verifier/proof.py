@@ -3,7 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
 
-from flint import arb, ctx, fmpq
+from flint import __version__, arb, ctx, fmpq
 
 from cpagen.verifier.branches import branch_at, branches_met
 from cpagen.verifier.constraints import check_region_satisfies_constraints
@@ -19,7 +19,6 @@ from cpagen.verifier.region import (
     check_region_holds_origin,
     check_region_inside_storage_set,
     check_region_is_invariant,
-    estimate_volume,
 )
 from cpagen.verifier.storage import (
     check_dissipation,
@@ -27,7 +26,8 @@ from cpagen.verifier.storage import (
     check_storage_set_is_whole,
 )
 from cpagen.verifier.terms import check_hessians_match_model, sample_points
-from cpagen.verifier.verdicts import Rejected, rounded
+from cpagen.verifier.verdicts import Rejected, Unusable, rounded
+from cpagen.verifier.volume import estimate_volume
 
 
 def check_model_is_continuous(plant: Plant, mesh: Mesh) -> None:
@@ -45,8 +45,8 @@ def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) 
     if plant.piecewise:
         check_model_is_continuous(plant, storage)
     V = method.controls(storage)
-    check_storage_nonnegative(plant, storage, V)
-    check_dissipation(plant, method, storage, V, positive(storage.part, "gamma"))
+    check_storage_nonnegative(storage, V)
+    check_dissipation(plant, method, storage, V)
     if certificate.get("barrier") is None:
         check_storage_set_is_whole(plant, storage)
         return storage, None
@@ -73,6 +73,8 @@ def as_float(value: fmpq, direction: str) -> float:
 
 def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
     """The only way to success: it returns the proved figures, or raises Rejected."""
+    if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
+        raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
     with ctx.workprec(PRECISION):
         for point in sample_points(plant):
             if plant.piecewise:
@@ -99,18 +101,17 @@ def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
 
 def theorem(plant: Plant, proved: dict[str, Any]) -> str:
     lines = [f"For {plant.name!r}, with", *(f"    {line}" for line in plant.equations)]
-    if proved["input_bound"] is None:
+    u_hat = proved["input_bound"]
+    if u_hat is None:
         lines.append("for any input, and for as long as the state stays in the domain,")
         if plant.constrained:
             lines.append(f"with strict inequality in {' and '.join(plant.constrained)},")
     else:
         lines.append("from any x(0) in the region A = {W <= level}, and for any input with")
-        lines.append(
-            f"|u(t)| <= {proved['input_bound']} in each component, the state stays in A and"
-        )
+        lines.append(f"|u(t)| <= {u_hat} in each component, the state stays in A and")
     lines.append(f"    ||y||_2 <= {proved['gain']} ||u||_2 + sqrt(2 V(x(0)))")
     lines.append("on every time interval [0, T]. V is 0 at the equilibrium.")
-    if proved["input_bound"] is not None:
+    if u_hat is not None:
         lines.append(f"A holds the equilibrium; its volume is about {proved['region_volume']:.3g}.")
         if plant.inner:
             lines.append("A holds the inner set.")

@@ -11,7 +11,7 @@ from cpagen.verifier.verdicts import Rejected, Unusable
 
 FORMAT = "cpagen-certificate/1"
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
-MAX_DIGITS, MAX_EXPONENT = 1000, 1000
+MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
 
 def read_bytes(path: str) -> bytes:
@@ -28,10 +28,16 @@ def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def is_too_long(value: int | str | Decimal) -> bool:
+    exponent = value.adjusted() if isinstance(value, Decimal) else 0
+    return len(str(value)) > MAX_DIGITS or abs(exponent) > MAX_EXPONENT
+
+
 def parse(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_BYTES or data.count(b"[") + data.count(b"{") > MAX_LISTS:
         raise Unusable(f"the file is over the limit of {MAX_BYTES} bytes or {MAX_LISTS} lists")
     too_deep = f"the file is nested beyond the limit of {MAX_NESTING} levels"
+    too_long = f"a value is over the limit of {MAX_DIGITS} characters or exponent {MAX_EXPONENT}"
     try:
         # Only the model's name, which is never used, can hold bytes of an unknown code page.
         text = data.decode(json.detect_encoding(data), errors="replace")
@@ -41,7 +47,7 @@ def parse(data: bytes) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise Unusable(f"the file is truncated or is not JSON ({error}); get a new copy") from None
     except (ValueError, ArithmeticError):
-        raise Unusable("a number is over the limit on digits or on the exponent") from None
+        raise Unusable(too_long) from None
     version = document.get("format") if isinstance(document, dict) else None
     if version != FORMAT:
         raise Unusable(
@@ -53,23 +59,21 @@ def parse(data: bytes) -> dict[str, Any]:
             raise Unusable(f"a mesh is over the limit of {MAX_SIMPLICES} simplices")
     layer = [document]
     for _ in range(MAX_NESTING):
-        children = (item.values() if isinstance(item, dict) else item for item in layer)
-        layer = [item for items in children for item in items if isinstance(item, (dict, list))]
+        items = [x for part in layer for x in (part.values() if isinstance(part, dict) else part)]
+        layer = [item for item in items if isinstance(item, (dict, list))]
+        if any(is_too_long(item) for item in items if isinstance(item, (int, str, Decimal))):
+            raise Unusable(too_long)
     if layer:
         raise Unusable(too_deep)
     return document
 
 
 def number(value: Any, what: str) -> fmpq:
-    ratio = isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value)
-    if not ratio and type(value) not in (int, Decimal):  # NaN is a float, and true a bool
+    if isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value):
+        return fmpq(*map(int, value.split("/")))
+    if type(value) not in (int, Decimal):  # NaN is a float, and true a bool
         raise Rejected(f'{what} must be a finite number or "p/q", not {value!a:.40}')
-    parts = [Decimal(part) for part in (value.split("/") if ratio else [value])]
-    if any(
-        len(p.as_tuple().digits) > MAX_DIGITS or abs(p.adjusted()) > MAX_EXPONENT for p in parts
-    ):
-        raise Unusable(f"{what} is over the limit of {MAX_DIGITS} digits or 1e+-{MAX_EXPONENT}")
-    return fmpq(*parts[0].as_integer_ratio()) / (int(parts[1]) if parts[1:] else 1)
+    return fmpq(*value.as_integer_ratio())
 
 
 def positive(part: dict[str, Any], key: str) -> fmpq:

@@ -1,11 +1,9 @@
 """The region A = {W <= level}."""
 
-import math
-import random
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from cpagen.verifier.cells import cells
 from cpagen.verifier.intervals import Interval
@@ -52,15 +50,12 @@ def check_region_avoids_boundary(plant: Plant, region: Region) -> None:
 
 def check_region_is_invariant(plant: Plant, method: Method, region: Region) -> None:
     """W falls wherever it is near the level, whatever the input."""
-    b2 = positive(region.mesh.part, "b2")
+    mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
     for cell in cells(plant, region.rim, "D+W < 0"):
         simplex, controls = cell.simplex, region.W[cell.simplex.number]
-        if simplex.number not in region.mesh.active:
+        if simplex.number not in mesh.active:
             raise Rejected(f"barrier {simplex.describe(plant)} meets the level but is not active")
-        bounds = method.barrier_bounds(
-            cell, controls, region.mesh, region.input_bound, region.level
-        )
-        for point, bound in bounds:
+        for point, bound in method.barrier_bounds(cell, controls, mesh, u_hat, region.level):
             if not bound <= -b2:
                 place = simplex.describe(plant, point)
                 raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
@@ -93,22 +88,3 @@ def check_region_inside_storage_set(plant: Plant, region: Region, storage: Mesh)
             lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
             if i in met and not apart and not lowest > region.level:
                 raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
-
-
-def estimate_volume(region: Region) -> float:
-    """By sampling in floating point. It is no part of the proof."""
-    draw, total, rim = random.Random(0).expovariate, fmpq(0), {s.number for s in region.rim}
-    for simplex in region.met:
-        share, samples = fmpq(1), 8 + 30_000 // len(rim)
-        if simplex.number in rim:
-            rows = [[w - region.level for w in row] for row in region.W[simplex.number]]
-            scale = max(abs(w) for row in rows for w in row)
-            table = [
-                (a, b, float(w / scale)) for a, row in enumerate(rows) for b, w in enumerate(row)
-            ]
-            points = ([draw(1) for _ in rows] for _ in range(samples))
-            share = fmpq(
-                sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points), samples
-            )
-        total += share * fmpq(*rounded(abs(simplex.frame().det())).as_integer_ratio())
-    return float(rounded(total / math.factorial(len(region.mesh.points[0]))))

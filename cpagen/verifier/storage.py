@@ -1,7 +1,5 @@
 """The storage function V."""
 
-from flint import fmpq
-
 from cpagen.verifier.cells import cells, check_vanishes_at_origin
 from cpagen.verifier.constraints import partly_admissible
 from cpagen.verifier.mesh import Mesh, find_origin
@@ -11,23 +9,19 @@ from cpagen.verifier.reading import positive
 from cpagen.verifier.verdicts import Rejected, rounded
 
 
-def check_storage_nonnegative(plant: Plant, mesh: Mesh, V: list[Controls]) -> None:
+def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
     origin = find_origin(mesh)
     if mesh.values[origin] != 0:
         raise Rejected("V must be 0 at the origin")
     for simplex, controls in zip(mesh.simplices, V):
         lowest = min(map(min, controls))
         if not lowest >= 0:
-            raise Rejected(
-                f"V has the negative value {rounded(lowest)} in {simplex.describe(plant)}"
-            )
+            raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
 
 
-def check_dissipation(
-    plant: Plant, method: Method, mesh: Mesh, V: list[Controls], gamma: fmpq
-) -> None:
+def check_dissipation(plant: Plant, method: Method, mesh: Mesh, V: list[Controls]) -> None:
     """H <= 0 throughout every active simplex."""
-    b1, origin = positive(mesh.part, "b1"), find_origin(mesh)
+    gamma, b1, origin = positive(mesh.part, "gamma"), positive(mesh.part, "b1"), find_origin(mesh)
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
         if origin in simplex.vertices:

@@ -56,7 +56,7 @@ class Plant:
     equations = [
         "x1' = x2",
         "x2' = -x2 - sin(x1) + u",
-        "y = x2",
+        "output: y = x2",
         "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
     ]
     states = ["x1", "x2"]
@@ -476,7 +476,7 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # a certificate allows 1000 digits
+        ):  # more would not fit a certificate
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."
@@ -708,7 +708,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'not yet feasible'}", stage)
+        self._show(f"{start}, {shown or 'nothing found'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
@@ -1420,7 +1420,7 @@ class TrustRegion:
         ]
 
     def _keep_steep(self, program: Program, new: Affine) -> None:
-        """Fixes the scale at the level set, where smoothing would otherwise flatten the function."""
+        """Fixes the scale at the level set, where smoothing would flatten the function."""
         cells = self.decrease.cells
         rim = on_rim(self.current.controls)[cells.owners]
         nodes, slopes = cells.mesh.nodes[cells.owners[rim]], cells.slopes[rim]
@@ -1936,7 +1936,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     certificate: dict[str, Any] = {
         "format": CERTIFICATE_FORMAT + "1",
         "method": method,
-        "model": {"name": dynamics.plant.name, "sha256": dynamics.plant.sha256},
+        "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
         | function_entries(storage.mesh, V, storage.active, quadratic),
         "barrier": None,

@@ -34,7 +34,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 try:
-    from flint import arb, ctx, fmpq, fmpq_mat
+    from flint import __version__, arb, ctx, fmpq, fmpq_mat
 except ImportError as error:
     print(
         f"This script needs its packages ({error}). Run: pip install python-flint", file=sys.stderr
@@ -49,7 +49,7 @@ class Plant:
     equations = [
         "x1' = x2",
         "x2' = -x2 - sin(x1) + u",
-        "y = x2",
+        "output: y = x2",
         "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
     ]
     states = ["x1", "x2"]
@@ -191,7 +191,7 @@ class Interval(Number):
 # ---- Reading the certificate. It is only data, and every number in it is exact.
 FORMAT = "cpagen-certificate/1"
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
-MAX_DIGITS, MAX_EXPONENT = 1000, 1000
+MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
 
 def read_bytes(path: str) -> bytes:
@@ -208,10 +208,16 @@ def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def is_too_long(value: int | str | Decimal) -> bool:
+    exponent = value.adjusted() if isinstance(value, Decimal) else 0
+    return len(str(value)) > MAX_DIGITS or abs(exponent) > MAX_EXPONENT
+
+
 def parse(data: bytes) -> dict[str, Any]:
     if len(data) > MAX_BYTES or data.count(b"[") + data.count(b"{") > MAX_LISTS:
         raise Unusable(f"the file is over the limit of {MAX_BYTES} bytes or {MAX_LISTS} lists")
     too_deep = f"the file is nested beyond the limit of {MAX_NESTING} levels"
+    too_long = f"a value is over the limit of {MAX_DIGITS} characters or exponent {MAX_EXPONENT}"
     try:
         # Only the model's name, which is never used, can hold bytes of an unknown code page.
         text = data.decode(json.detect_encoding(data), errors="replace")
@@ -221,7 +227,7 @@ def parse(data: bytes) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise Unusable(f"the file is truncated or is not JSON ({error}); get a new copy") from None
     except (ValueError, ArithmeticError):
-        raise Unusable("a number is over the limit on digits or on the exponent") from None
+        raise Unusable(too_long) from None
     version = document.get("format") if isinstance(document, dict) else None
     if version != FORMAT:
         raise Unusable(
@@ -233,23 +239,21 @@ def parse(data: bytes) -> dict[str, Any]:
             raise Unusable(f"a mesh is over the limit of {MAX_SIMPLICES} simplices")
     layer = [document]
     for _ in range(MAX_NESTING):
-        children = (item.values() if isinstance(item, dict) else item for item in layer)
-        layer = [item for items in children for item in items if isinstance(item, (dict, list))]
+        items = [x for part in layer for x in (part.values() if isinstance(part, dict) else part)]
+        layer = [item for item in items if isinstance(item, (dict, list))]
+        if any(is_too_long(item) for item in items if isinstance(item, (int, str, Decimal))):
+            raise Unusable(too_long)
     if layer:
         raise Unusable(too_deep)
     return document
 
 
 def number(value: Any, what: str) -> fmpq:
-    ratio = isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value)
-    if not ratio and type(value) not in (int, Decimal):  # NaN is a float, and true a bool
+    if isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value):
+        return fmpq(*map(int, value.split("/")))
+    if type(value) not in (int, Decimal):  # NaN is a float, and true a bool
         raise Rejected(f'{what} must be a finite number or "p/q", not {value!a:.40}')
-    parts = [Decimal(part) for part in (value.split("/") if ratio else [value])]
-    if any(
-        len(p.as_tuple().digits) > MAX_DIGITS or abs(p.adjusted()) > MAX_EXPONENT for p in parts
-    ):
-        raise Unusable(f"{what} is over the limit of {MAX_DIGITS} digits or 1e+-{MAX_EXPONENT}")
-    return fmpq(*parts[0].as_integer_ratio()) / (int(parts[1]) if parts[1:] else 1)
+    return fmpq(*value.as_integer_ratio())
 
 
 def positive(part: dict[str, Any], key: str) -> fmpq:
@@ -399,9 +403,8 @@ def check_triangulates_domain(plant: Plant, mesh: Mesh) -> None:
         for k in range(len(vertices)):
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
-        if sorted(found) != [False, True] and not on_boundary(
-            plant, [mesh.points[v] for v in facet]
-        ):
+        corners = [mesh.points[v] for v in facet]
+        if sorted(found) != [False, True] and not on_boundary(plant, corners):
             raise Rejected(
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"
@@ -451,9 +454,8 @@ def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:
             for v, corner in zip(simplex.vertices, simplex.corners):
                 if (branch, v) not in known:
                     known[branch, v] = values_at(branch, corner)
-            yield Cell(
-                branch, simplex, [known[branch, v] for v in simplex.vertices], hessians, widths
-            )
+            values = [known[branch, v] for v in simplex.vertices]
+            yield Cell(branch, simplex, values, hessians, widths)
 
 
 def check_vanishes_at_origin(plant: Plant, names: tuple[str, ...]) -> None:
@@ -534,9 +536,8 @@ def absolute(matrix: fmpq_mat) -> fmpq_mat:
 
 
 def centre_and_radius(rows: list[list[Interval]]) -> tuple[fmpq_mat, fmpq_mat]:
-    lo, hi = fmpq_mat([[x.lo for x in r] for r in rows]), fmpq_mat(
-        [[x.hi for x in r] for r in rows]
-    )
+    lo = fmpq_mat([[x.lo for x in row] for row in rows])
+    hi = fmpq_mat([[x.hi for x in row] for row in rows])
     return (hi + lo) / 2, (hi - lo) / 2
 
 
@@ -559,9 +560,8 @@ def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
     curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
     if any(m.magnitude() > 0 for m in curvature):
         for q, r in product(axes, repeat=2):
-            delta[q, q] += (
-                max(m.magnitude() for m in bends(cell, ("GGt", q, r)).values()) * w[q] / w[r]
-            )
+            error = max(bend.magnitude() for bend in bends(cell, ("GGt", q, r)).values())
+            delta[q, q] += error * w[q] / w[r]
     S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
     size = absolute(p)
     return [p * (C + delta) * p.transpose() + size * R * size.transpose() for C, R in S]
@@ -573,7 +573,7 @@ def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
         yield (a, b, k), (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
 
 
-def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def cubic_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
     """H_ij + b1 rho^2 at each control point."""
     x, p = cell.simplex.corners, gradients(cell, controls)
     (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
@@ -597,15 +597,13 @@ def quadratic_storage_bounds(cell: Cell, controls: Controls, gamma: fmpq, b1: fm
             yield point, mean + margin
 
 
-def quadratic_barrier_bounds(
-    cell: Cell, controls: Controls, mesh: Mesh, input_bound: fmpq, level: fmpq
-) -> Bounds:
+def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
     """D+_ij W at each control point. The multiplier's term is zero where W equals the level."""
     p, inputs = gradients(cell, controls), [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
     drift, error = along(cell, p, "f")
     rates = drift + error
     for push, error in (along(cell, p, "G", i) for i in inputs):
-        rates += (absolute(push) + error) * input_bound
+        rates += (absolute(push) + error) * u_hat
     alpha = number(mesh.part["multipliers"][cell.simplex.number], "a multiplier")
 
     def term(a: int, b: int, k: int) -> fmpq:
@@ -614,9 +612,40 @@ def quadratic_barrier_bounds(
     return control_means(cell, term)
 
 
-CPQ = Method(
-    "cpq", ("f", "h"), quadratic_controls, quadratic_storage_bounds, quadratic_barrier_bounds
-)
+CPQ = Method("cpq", ("f", "h"), quadratic_controls, cubic_H, cubic_DW)
+
+
+# ---- The storage function V.
+
+
+def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
+    origin = find_origin(mesh)
+    if mesh.values[origin] != 0:
+        raise Rejected("V must be 0 at the origin")
+    for simplex, controls in zip(mesh.simplices, V):
+        lowest = min(map(min, controls))
+        if not lowest >= 0:
+            raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
+
+
+def check_dissipation(plant: Plant, method: Method, mesh: Mesh, V: list[Controls]) -> None:
+    """H <= 0 throughout every active simplex."""
+    gamma, b1, origin = positive(mesh.part, "gamma"), positive(mesh.part, "b1"), find_origin(mesh)
+    for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
+        simplex = cell.simplex
+        if origin in simplex.vertices:
+            check_vanishes_at_origin(cell.plant, method.vanishing)
+        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
+            if not excess <= 0:
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
+
+
+def check_storage_set_is_whole(plant: Plant, mesh: Mesh) -> None:
+    """With no barrier the claim is for every admissible state."""
+    missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
+    if missing:
+        raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
 
 
 # ---- The region A = {W <= level}.
@@ -650,15 +679,12 @@ def check_region_avoids_boundary(plant: Plant, region: Region) -> None:
 
 def check_region_is_invariant(plant: Plant, method: Method, region: Region) -> None:
     """W falls wherever it is near the level, whatever the input."""
-    b2 = positive(region.mesh.part, "b2")
+    mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
     for cell in cells(plant, region.rim, "D+W < 0"):
         simplex, controls = cell.simplex, region.W[cell.simplex.number]
-        if simplex.number not in region.mesh.active:
+        if simplex.number not in mesh.active:
             raise Rejected(f"barrier {simplex.describe(plant)} meets the level but is not active")
-        bounds = method.barrier_bounds(
-            cell, controls, region.mesh, region.input_bound, region.level
-        )
-        for point, bound in bounds:
+        for point, bound in method.barrier_bounds(cell, controls, mesh, u_hat, region.level):
             if not bound <= -b2:
                 place = simplex.describe(plant, point)
                 raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
@@ -693,60 +719,20 @@ def check_region_inside_storage_set(plant: Plant, region: Region, storage: Mesh)
                 raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
 
 
+# ---- An estimate of the region's volume. It is no part of the proof.
+
+
 def estimate_volume(region: Region) -> float:
-    """By sampling in floating point. It is no part of the proof."""
-    draw, total, rim = random.Random(0).expovariate, fmpq(0), {s.number for s in region.rim}
-    for simplex in region.met:
-        share, samples = fmpq(1), 8 + 30_000 // len(rim)
-        if simplex.number in rim:
-            rows = [[w - region.level for w in row] for row in region.W[simplex.number]]
-            scale = max(abs(w) for row in rows for w in row)
-            table = [
-                (a, b, float(w / scale)) for a, row in enumerate(rows) for b, w in enumerate(row)
-            ]
-            points = ([draw(1) for _ in rows] for _ in range(samples))
-            share = fmpq(
-                sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points), samples
-            )
-        total += share * fmpq(*rounded(abs(simplex.frame().det())).as_integer_ratio())
-    return float(rounded(total / math.factorial(len(region.mesh.points[0]))))
-
-
-# ---- The storage function V.
-
-
-def check_storage_nonnegative(plant: Plant, mesh: Mesh, V: list[Controls]) -> None:
-    origin = find_origin(mesh)
-    if mesh.values[origin] != 0:
-        raise Rejected("V must be 0 at the origin")
-    for simplex, controls in zip(mesh.simplices, V):
-        lowest = min(map(min, controls))
-        if not lowest >= 0:
-            raise Rejected(
-                f"V has the negative value {rounded(lowest)} in {simplex.describe(plant)}"
-            )
-
-
-def check_dissipation(
-    plant: Plant, method: Method, mesh: Mesh, V: list[Controls], gamma: fmpq
-) -> None:
-    """H <= 0 throughout every active simplex."""
-    b1, origin = positive(mesh.part, "b1"), find_origin(mesh)
-    for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
-        simplex = cell.simplex
-        if origin in simplex.vertices:
-            check_vanishes_at_origin(cell.plant, method.vanishing)
-        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
-            if not excess <= 0:
-                place = simplex.describe(plant, point)
-                raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
-
-
-def check_storage_set_is_whole(plant: Plant, mesh: Mesh) -> None:
-    """With no barrier the claim is for every admissible state."""
-    missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
-    if missing:
-        raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
+    shares = {simplex.number: 1.0 for simplex in region.met}
+    draw, samples = random.Random(0).expovariate, 8 + 30_000 // len(region.rim)
+    for i in (simplex.number for simplex in region.rim):
+        rows = [[w - region.level for w in row] for row in region.W[i]]
+        size = max(abs(w) for row in rows for w in row)
+        table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
+        points = ([draw(1) for _ in rows] for _ in range(samples))
+        shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
+    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
+    return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
 
 
 # ---- The proof, in order, and the theorem that it gives.
@@ -758,8 +744,8 @@ def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) 
     storage = Mesh(plant, certificate.get("storage"), "storage")
     check_triangulates_domain(plant, storage)
     V = method.controls(storage)
-    check_storage_nonnegative(plant, storage, V)
-    check_dissipation(plant, method, storage, V, positive(storage.part, "gamma"))
+    check_storage_nonnegative(storage, V)
+    check_dissipation(plant, method, storage, V)
     if certificate.get("barrier") is None:
         check_storage_set_is_whole(plant, storage)
         return storage, None
@@ -782,6 +768,8 @@ def as_float(value: fmpq, direction: str) -> float:
 
 def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
     """The only way to success: it returns the proved figures, or raises Rejected."""
+    if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
+        raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
     with ctx.workprec(PRECISION):
         for point in sample_points(plant):
             check_hessians_match_model(plant, point)
@@ -805,16 +793,15 @@ def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
 
 def theorem(plant: Plant, proved: dict[str, Any]) -> str:
     lines = [f"For {plant.name!r}, with", *(f"    {line}" for line in plant.equations)]
-    if proved["input_bound"] is None:
+    u_hat = proved["input_bound"]
+    if u_hat is None:
         lines.append("for any input, and for as long as the state stays in the domain,")
     else:
         lines.append("from any x(0) in the region A = {W <= level}, and for any input with")
-        lines.append(
-            f"|u(t)| <= {proved['input_bound']} in each component, the state stays in A and"
-        )
+        lines.append(f"|u(t)| <= {u_hat} in each component, the state stays in A and")
     lines.append(f"    ||y||_2 <= {proved['gain']} ||u||_2 + sqrt(2 V(x(0)))")
     lines.append("on every time interval [0, T]. V is 0 at the equilibrium.")
-    if proved["input_bound"] is not None:
+    if u_hat is not None:
         lines.append(f"A holds the equilibrium; its volume is about {proved['region_volume']:.3g}.")
     return "\n".join(lines)
 
@@ -824,9 +811,7 @@ def theorem(plant: Plant, proved: dict[str, Any]) -> str:
 
 def main(plant: Plant, method: Method) -> int:
     parser = argparse.ArgumentParser(description="Prove or reject a certificate for this model.")
-    parser.add_argument(
-        "file", nargs="?", default=str(Path(__file__).with_name("certificate.json"))
-    )
+    parser.add_argument("file", nargs="?", default=Path(__file__).with_name("certificate.json"))
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args()
     try:
@@ -835,6 +820,8 @@ def main(plant: Plant, method: Method) -> int:
     except Rejected as error:
         verdict = {"verified": False, "reason": str(error)}
         status, text = 2 if isinstance(error, Unusable) else 1, f"REJECTED: {error}"
+    except KeyboardInterrupt:
+        return 1
     encoding = sys.stdout.encoding or "ascii"
     text = text.encode(encoding, "backslashreplace").decode(encoding)
     print(json.dumps(verdict) if arguments.json else text)

@@ -55,7 +55,7 @@ class Plant:
     equations = [
         "x1' = x2",
         "x2' = -x2 - sin(x1) + x2*u",
-        "y = x2",
+        "output: y = x2",
         "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
     ]
     states = ["x1", "x2"]
@@ -499,7 +499,7 @@ def first_mesh(dynamics: Dynamics) -> Mesh:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # a certificate allows 1000 digits
+        ):  # more would not fit a certificate
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."
@@ -713,7 +713,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'not yet feasible'}", stage)
+        self._show(f"{start}, {shown or 'nothing found'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
@@ -1685,7 +1685,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     certificate: dict[str, Any] = {
         "format": CERTIFICATE_FORMAT + "1",
         "method": method,
-        "model": {"name": dynamics.plant.name, "sha256": dynamics.plant.sha256},
+        "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
         | function_entries(storage.mesh, V, storage.active, quadratic),
         "barrier": None,

@@ -50,7 +50,7 @@ def test_scripts_are_formatted_lint_clean_and_hold_only_their_method(name, metho
     scripts.write(tmp_path)
     linted = python("-m", "ruff", "check", "--isolated", "--select", "F", tmp_path)
     assert linted.returncode == 0, linted.stdout
-    foreign = {"cpa": "def quadratic_st", "cpq": "def error_factors"}
+    foreign = {"cpa": "def control_means", "cpq": "def error_factors"}
     for source in (scripts.solver_source, scripts.verifier_source):
         assert source == formatted(source)
         assert foreign[method] not in source

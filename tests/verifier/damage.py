@@ -179,6 +179,7 @@ case("many lists", "over the limit", lambda c: b"[" + b"[]," * 2_000_000 + b"0]"
 case("many simplices", "200000 simplices", put("storage.simplices", [[0, 1]] * 200_001))
 case("input below floats", "floating point", put("barrier.input_bound", f"1/{10**400}"))
 
+case("old python-flint", "too old", edit=("< (0, 9)", "< (99, 0)"))
 case("edited f Hessian", "Hessian of f[0]", edit=('"f": {}', '"f": {(0, 0, 0): 1}'))
 case("edited h Hessian", "Hessian of hth", edit=('"hth": {(0, 0): 2}', '"hth": {}'))
 case("edited GG' Hessian", "Hessian of GGt", edit=("(0, 0, 0, 0): 2", ""), methods=["cpa"])
