@@ -236,5 +236,5 @@ def main() -> None:
             raise
         _fail(f"{error.format_message()} See --help.", 2)
     if status == 130:  # typer's status for Ctrl-C
-        _fail("Interrupted before anything was proved.", 1)
+        _fail("Interrupted. Any certificate that was written is kept.", 1)
     sys.exit(status)

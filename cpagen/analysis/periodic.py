@@ -157,7 +157,7 @@ def best_periodic_ratio(claim: Claim) -> float:
             fit = min(1, claim.input_bound / (np.abs(u).max() + 1e-30))
             x, u = x * fit, u * fit
         shooting, unknowns = Shooting(claim, substeps), np.append(np.c_[x, u], np.log(period))
-        for shrink in (0.996, 0.98):
+        for shrink in (0.996, 0.992, 0.98):
             unknowns = shooting.optimise(unknowns, shrink)
             ratio = shooting.ratio(unknowns) if np.isfinite(unknowns).all() else 0.0
             if ratio is not None:

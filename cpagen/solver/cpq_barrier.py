@@ -49,7 +49,7 @@ def volume_goal(input_bound: float) -> Goal:
     def costs(c: Candidate) -> Array:
         return volume_gradient(c.mesh, c.controls) / c.share
 
-    return Goal("region", merit, costs, input_bound, np.inf, 0.5)
+    return Goal("region", merit, costs, input_bound, np.inf, 0.35)
 
 
 class BarrierSearch:
@@ -146,7 +146,7 @@ class BarrierSearch:
         """The best barrier; then smaller ones, in case no storage function covers it."""
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
-        raised = input_goal(wanted, 0.3 if asked is None else np.inf)
+        raised = input_goal(wanted, 0.2 if asked is None else np.inf)
         current = self.pursue(
             self.accept(first_candidate(self.problem, self.equilibria, wanted, self.limit), raised),
             input_goal(1e-6, np.inf),
