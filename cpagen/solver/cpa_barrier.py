@@ -21,6 +21,10 @@ REACHES = (np.inf, 2.0, 1.0, 0.4, 0.1)
 CORE = 0.36  # the level of an automatic A1, as a share of the reach or of 1
 
 
+class NeedsMoreRoom(Failure):
+    """A smaller sub-triangulation would not help."""
+
+
 class Trial(NamedTuple):
     layout: Layout
     values: Array
@@ -73,9 +77,7 @@ class SubTriangulation:
             if finer is None:
                 if parted:
                     return layout
-                raise Failure(
-                    "No region fits around the inner set", worst_places(mesh, 1.0 * clashes)
-                )
+                raise NeedsMoreRoom("No region fits on the mesh", worst_places(mesh, 1.0 * clashes))
             mesh = finer
 
     def record(self, trial: Trial, decrease: VertexDecrease, stage: str = "input bound") -> None:
@@ -156,11 +158,13 @@ class SubTriangulation:
         layout, decrease = trial.layout, self.decrease(trial.layout)
         if not trial.input_bound > 0 or trial.input_bound < self.wanted < np.inf:
             found, asked = trial.input_bound * self.dynamics.input, self.run.options.input_bound
-            message = "No invariant region was found"
-            if found > 0:
-                message = f"The largest input bound found is {found:.4g}, not {asked:g}"
             scores = self.scores if len(self.scores) == len(layout.mesh) else layout.mesh.volumes
-            raise Failure(message, worst_places(layout.mesh, scores))
+            places = worst_places(layout.mesh, scores)
+            if found > 0:
+                raise NeedsMoreRoom(
+                    f"The largest input bound found is {found:.4g}, not {asked:g}", places
+                )
+            raise Failure("No invariant region was found", places)
         bound = trial.input_bound * KEPT_INPUT if self.wanted == np.inf else self.wanted
         candidates = [trial.values]
         if not self.run.should_settle() and (
@@ -197,8 +201,7 @@ def affine_barriers(problem: Problem) -> Iterator[Barrier]:
             barrier = SubTriangulation(problem, shape, reach, equilibria).find()
         except Failure as failure:
             failures.append(failure)
-            # Less room cannot raise the input bound, or help to hold the inner set.
-            if problem.run.expired() or "input bound" in str(failure) or "inner" in str(failure):
+            if problem.run.expired() or isinstance(failure, NeedsMoreRoom):
                 break
             problem.run.say("No barrier there; falling back to a sub-triangulation.")
         else:

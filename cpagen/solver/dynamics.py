@@ -15,11 +15,14 @@ from cpagen.solver.ranges import Range
 Array = np.ndarray
 
 
-def stacked(value: Any, shape: tuple[int, ...]) -> Array:
-    """Nested lists of arrays and constants, with the lists' axes last."""
-    if isinstance(value, list):
-        return np.stack([stacked(item, shape) for item in value], axis=len(shape))
-    return np.broadcast_to(value, shape) * 1.0
+def stacked(entries: list[Any], like: Array) -> Array:
+    """A list or a table of arrays and constants, with its own axes last."""
+    is_table = isinstance(entries[0], list)
+    flat = [entry for row in entries for entry in row] if is_table else entries
+    result = np.empty((*like.shape, len(flat)), like.dtype)
+    for k, entry in enumerate(flat):
+        result[..., k] = entry
+    return result.reshape(*like.shape, len(entries), len(entries[0])) if is_table else result
 
 
 class Dynamics:
@@ -77,7 +80,7 @@ class Dynamics:
         result = np.zeros(0)
         for branch, rows in self.branches(sides):
             x = np.moveaxis(points[rows] * self.widths, -1, 0)
-            values = stacked(getattr(branch, name)(list(x)), x.shape[1:])
+            values = stacked(getattr(branch, name)(list(x)), x[0])
             if not result.size:
                 result = np.empty((len(points), *values.shape[1:]), points.dtype)
             result[rows] = values
