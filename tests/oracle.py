@@ -66,7 +66,12 @@ class Oracle:
         names = sp.symbols(f"s:{len(self.rest)}", real=True)
         known = dict(zip(self.model.states, names)) | self.model.parameters
         function = sp.lambdify(names, [e.xreplace(known) for e in expressions], "numpy")
-        return lambda p: np.stack([v + 0 * p[:, 0] for v in function(*(p + self.rest).T)], axis=1)
+
+        @np.errstate(invalid="ignore")  # numpy evaluates every piece of a Piecewise
+        def values(points):
+            return np.stack([v + 0 * points[:, 0] for v in function(*(points + self.rest).T)], 1)
+
+        return values
 
     def G(self, points):
         return np.stack([row(points) for row in self.rows], axis=1)
