@@ -10,7 +10,7 @@ from typing import Any
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.lower_bound import CLEARLY, LowerBound, lower_bound
 from cpagen.errors import ModelError
-from cpagen.pipeline import Scripts, choose_method
+from cpagen.pipeline import METHODS, Scripts, choose_method
 from cpagen.solver.options import Options
 from cpagen.solver.plant import Plant
 from cpagen.symbolic.system import System
@@ -43,7 +43,7 @@ class Outcome:
         return Claim(self.plant(), reading.parse(self.data))
 
     def add_lower_bound(self) -> "Outcome":
-        if self.verified and self.lower is None:
+        if self.verified:
             self.lower = lower_bound(self.claim)
             gain = self.verdict["gain"]
             self.verdict = self.verdict | {"lower_bound": min(self.lower.gain, gain)}
@@ -101,18 +101,16 @@ def solve_and_verify(scripts: Scripts, folder: Path, options: Options) -> Outcom
     return run_verifier(scripts.verifier, path.read_bytes(), solver.Plant).add_lower_bound()
 
 
-def verify_afresh(system: System, certificate: Path | bytes | dict[str, Any]) -> Outcome:
+def verify_afresh(system: System, certificate: Path | dict[str, Any]) -> Outcome:
     """With a verifier generated now, for the method that the certificate names."""
     fallback, data = Scripts(system, "cpq"), b""
     try:
         if isinstance(certificate, Path):
             data = reading.read_bytes(str(certificate))
         else:
-            data = (
-                certificate if isinstance(certificate, bytes) else json.dumps(certificate).encode()
-            )
+            data = json.dumps(certificate).encode()
         named = reading.parse(data).get("method")
-        if named not in ("cpa", "cpq"):
+        if named not in METHODS:
             raise Rejected('the certificate\'s method must be "cpa" or "cpq"')
         scripts = Scripts(system, choose_method(system, named)[0])
     except (Rejected, ModelError) as error:

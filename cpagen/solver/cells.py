@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cpagen.solver.dynamics import Array, Dynamics
-from cpagen.solver.mesh import Mesh, frames
+from cpagen.solver.mesh import Mesh, barycentric_slopes
 from cpagen.solver.ranges import Range
 
 ROUNDING = 1e-12
@@ -29,7 +29,8 @@ class Cells:
 
     def __init__(self, dynamics: Dynamics, mesh: Mesh, chosen: Array | None = None) -> None:
         self.dynamics, self.mesh = dynamics, mesh
-        self.owners = np.arange(len(mesh)) if chosen is None else np.flatnonzero(chosen)
+        self.chosen = np.ones(len(mesh), dtype=bool) if chosen is None else chosen
+        self.owners = np.flatnonzero(self.chosen)
         if dynamics.plant.piecewise:
             rows, self.sides = branches_met(dynamics, mesh.corners[self.owners])
             self.owners = self.owners[rows]
@@ -43,8 +44,7 @@ class Cells:
 
     @cached_property
     def slopes(self) -> Array:
-        """The gradient of each barycentric coordinate: (cell, vertex, state)."""
-        return np.linalg.inv(frames(self.corners))[:, :-1].mT
+        return barycentric_slopes(self.corners)
 
     @cached_property
     def diameters(self) -> Array:

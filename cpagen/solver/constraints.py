@@ -14,6 +14,7 @@ def admissibility(dynamics: Dynamics, mesh: Mesh) -> tuple[Array, Array]:
     centre, spread = enclosure(cells, "constraints")
     # Meshes are cut exactly along linear constraints; any other must hold with room to spare.
     slack = np.where(dynamics.plant.linear_constraints, ROUNDING, -1e3 * ROUNDING)
-    inside = ((centre + spread).max(axis=(1, 2)) <= slack).all(axis=1) & cells.smooth()
-    outside = ((centre - spread).min(axis=(1, 2)) >= -slack).any(axis=1) & cells.smooth()
+    smooth = cells.smooth()
+    inside = ((centre + spread).max(axis=(1, 2)) <= slack).all(axis=1) & smooth
+    outside = ((centre - spread).min(axis=(1, 2)) >= -slack).any(axis=1) & smooth
     return cells.per_simplex(~inside) > 0, cells.per_simplex(~outside) > 0

@@ -124,10 +124,11 @@ class SubTriangulation:
             (points**2).sum(axis=1) if self.run.options.barrier_init == 3 else self.levels(points)
         )
         trial = Trial(layout, start / start[layout.outside].min() * 1.02 - 1, 0.0)
-        self.record(trial, self.decrease(layout))
+        decrease = self.decrease(layout)
+        self.record(trial, decrease)
         inside = trial.values[layout.mesh.simplices[layout.core]].max() < 0
         if inside:
-            trial = trial._replace(input_bound=self.decrease(layout).largest_input(trial.values))
+            trial = trial._replace(input_bound=decrease.largest_input(trial.values))
         best, bounds = trial, [0.0] * 2
         while True:
             trial = self.climb(trial)

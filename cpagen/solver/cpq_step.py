@@ -7,7 +7,7 @@ from cpagen.solver.cpq_candidate import GAP, Candidate
 from cpagen.solver.cpq_decrease import MARGIN, Decrease, Rates, central
 from cpagen.solver.cubics import control_means, derivative, gradients
 from cpagen.solver.dynamics import Array
-from cpagen.solver.mesh import frames
+from cpagen.solver.mesh import barycentric_slopes
 from cpagen.solver.problem import Problem
 from cpagen.solver.program import Program
 from cpagen.solver.volume import on_rim
@@ -54,7 +54,7 @@ class TrustRegion:
         curved = (decrease.E + decrease.G_spread.sum(axis=-1)).max(axis=(1, 2)) > 0
         sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
         along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
-        owned = cells.per_simplex(np.ones(len(cells)))[:, None] > 0
+        owned = cells.chosen[:, None]
         changes = program.unknowns((len(owned), 2), owned)
         program.nonpositive(-changes, owned)
         program.nonpositive(changes - 10, owned)
@@ -77,7 +77,7 @@ class TrustRegion:
         at the first simplex that it enters.
         """
         mesh = self.current.mesh
-        slopes = np.linalg.inv(frames(mesh.corners))[:, :-1].mT
+        slopes = barycentric_slopes(mesh.corners)
         # Slopes are per extent of the region in each direction, in case it is thin.
         rim = on_rim(self.current.controls)
         centres = mesh.corners[rim].mean(axis=1)

@@ -73,6 +73,11 @@ def frames(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
+def barycentric_slopes(corners: Array) -> Array:
+    """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
+    return np.linalg.inv(frames(corners))[:, :-1].mT
+
+
 def anchored(points: Array, simplices: Array) -> Array:
     """Puts first the origin, or else the vertex nearest to the others: the best x_i0."""
     corners = points[simplices]

@@ -57,9 +57,7 @@ def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Stora
     gamma, factor = min(found)
     H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(
-        cells.mesh, controls * factor, cells.per_simplex(np.ones(len(cells))) > 0, gamma, b1
-    )
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
 
 
 def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:

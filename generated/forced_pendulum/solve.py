@@ -373,6 +373,11 @@ def frames(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
+def barycentric_slopes(corners: Array) -> Array:
+    """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
+    return np.linalg.inv(frames(corners))[:, :-1].mT
+
+
 def anchored(points: Array, simplices: Array) -> Array:
     """Puts first the origin, or else the vertex nearest to the others: the best x_i0."""
     corners = points[simplices]
@@ -495,7 +500,8 @@ class Cells:
 
     def __init__(self, dynamics: Dynamics, mesh: Mesh, chosen: Array | None = None) -> None:
         self.dynamics, self.mesh = dynamics, mesh
-        self.owners = np.arange(len(mesh)) if chosen is None else np.flatnonzero(chosen)
+        self.chosen = np.ones(len(mesh), dtype=bool) if chosen is None else chosen
+        self.owners = np.flatnonzero(self.chosen)
         self.sides = np.zeros((len(self.owners), 0), dtype=bool)
         self.vertices, self.corners = mesh.simplices[self.owners], mesh.corners[self.owners]
         self.at_origin = self.vertices[:, 0] == 0
@@ -505,8 +511,7 @@ class Cells:
 
     @cached_property
     def slopes(self) -> Array:
-        """The gradient of each barycentric coordinate: (cell, vertex, state)."""
-        return np.linalg.inv(frames(self.corners))[:, :-1].mT
+        return barycentric_slopes(self.corners)
 
     @cached_property
     def diameters(self) -> Array:
@@ -1385,7 +1390,7 @@ class TrustRegion:
         curved = (decrease.E + decrease.G_spread.sum(axis=-1)).max(axis=(1, 2)) > 0
         sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
         along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
-        owned = cells.per_simplex(np.ones(len(cells)))[:, None] > 0
+        owned = cells.chosen[:, None]
         changes = program.unknowns((len(owned), 2), owned)
         program.nonpositive(-changes, owned)
         program.nonpositive(changes - 10, owned)
@@ -1408,7 +1413,7 @@ class TrustRegion:
         at the first simplex that it enters.
         """
         mesh = self.current.mesh
-        slopes = np.linalg.inv(frames(mesh.corners))[:, :-1].mT
+        slopes = barycentric_slopes(mesh.corners)
         # Slopes are per extent of the region in each direction, in case it is thin.
         rim = on_rim(self.current.controls)
         centres = mesh.corners[rim].mean(axis=1)
@@ -1665,9 +1670,7 @@ def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Stora
     gamma, factor = min(found)
     H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(
-        cells.mesh, controls * factor, cells.per_simplex(np.ones(len(cells))) > 0, gamma, b1
-    )
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
 
 
 def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:

@@ -396,6 +396,11 @@ def frames(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
+def barycentric_slopes(corners: Array) -> Array:
+    """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
+    return np.linalg.inv(frames(corners))[:, :-1].mT
+
+
 def anchored(points: Array, simplices: Array) -> Array:
     """Puts first the origin, or else the vertex nearest to the others: the best x_i0."""
     corners = points[simplices]
@@ -518,7 +523,8 @@ class Cells:
 
     def __init__(self, dynamics: Dynamics, mesh: Mesh, chosen: Array | None = None) -> None:
         self.dynamics, self.mesh = dynamics, mesh
-        self.owners = np.arange(len(mesh)) if chosen is None else np.flatnonzero(chosen)
+        self.chosen = np.ones(len(mesh), dtype=bool) if chosen is None else chosen
+        self.owners = np.flatnonzero(self.chosen)
         self.sides = np.zeros((len(self.owners), 0), dtype=bool)
         self.vertices, self.corners = mesh.simplices[self.owners], mesh.corners[self.owners]
         self.at_origin = self.vertices[:, 0] == 0
@@ -528,8 +534,7 @@ class Cells:
 
     @cached_property
     def slopes(self) -> Array:
-        """The gradient of each barycentric coordinate: (cell, vertex, state)."""
-        return np.linalg.inv(frames(self.corners))[:, :-1].mT
+        return barycentric_slopes(self.corners)
 
     @cached_property
     def diameters(self) -> Array:
@@ -1293,10 +1298,11 @@ class SubTriangulation:
             (points**2).sum(axis=1) if self.run.options.barrier_init == 3 else self.levels(points)
         )
         trial = Trial(layout, start / start[layout.outside].min() * 1.02 - 1, 0.0)
-        self.record(trial, self.decrease(layout))
+        decrease = self.decrease(layout)
+        self.record(trial, decrease)
         inside = trial.values[layout.mesh.simplices[layout.core]].max() < 0
         if inside:
-            trial = trial._replace(input_bound=self.decrease(layout).largest_input(trial.values))
+            trial = trial._replace(input_bound=decrease.largest_input(trial.values))
         best, bounds = trial, [0.0] * 2
         while True:
             trial = self.climb(trial)
@@ -1426,9 +1432,7 @@ def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Stora
     gamma, factor = min(found)
     H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(
-        cells.mesh, controls * factor, cells.per_simplex(np.ones(len(cells))) > 0, gamma, b1
-    )
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
 
 
 def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
