@@ -62,7 +62,7 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
     figures |= outcome.add_lower_bound().verdict
     if not outcome.verified:
         raise RuntimeError(f"{model}: {figures['reason']}")
-    box = math.prod(float(high - low) for low, high in scripts.system.domain)
+    box = math.prod(float(high - low) for low, high in solver.Plant.domain)
     return figures | {"share": (figures["region_volume"] or 0) / box, "megabytes": _megabytes()}
 
 
@@ -88,7 +88,7 @@ def large_certificate(count: int) -> bytes:
 def verify_only(data: bytes) -> Figures:
     scripts = _built("forced_pendulum", "cpq")
     verifier, before, started = scripts.verifier, _megabytes(), time.perf_counter()
-    verdict = verifier.prove(verifier.Plant(), verifier.CPQ, data)
+    verdict = verifier.prove(verifier.Model, verifier.METHOD, data)
     return verdict | {"verify": time.perf_counter() - started, "megabytes": _megabytes() - before}
 
 

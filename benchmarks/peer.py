@@ -11,12 +11,12 @@ from pydrake.solvers import ClarabelSolver, MathematicalProgram
 from pydrake.symbolic import Expression, Monomial, Polynomial, Variables
 
 from benchmarks.measure import EXAMPLES, Figures
-from cpagen.pipeline import load_system
+from cpagen.loading import load_model
 
 
 def sum_of_squares(model: str, degree: int) -> Figures:
     """V has the given degree; there is one multiplier for each state's range."""
-    system, started = load_system(EXAMPLES / f"{model}.py"), time.perf_counter()
+    system, started = load_model(EXAMPLES / f"{model}.py"), time.perf_counter()
     program = MathematicalProgram()
     x, (u,) = program.NewIndeterminates(len(system.states), "x"), program.NewIndeterminates(1, "u")
     unknowns = Variables([*x, u])
@@ -36,7 +36,7 @@ def sum_of_squares(model: str, degree: int) -> Figures:
     for state, rate, row in zip(x, system.f, system.G):
         slack -= V.Differentiate(state) * (polynomial(rate) + polynomial(row[0]) * Polynomial(u))
     half = math.ceil(slack.TotalDegree() / 2)
-    for state, (low, high) in zip(system.states, system.domain):
+    for state, (low, high) in system.domain.items():
         multiplier = (
             program.NewSosPolynomial(basis(half - 1, True))[0] if half > 1 else Polynomial()
         )

@@ -8,6 +8,10 @@ class ModelError(ValueError):
     """The model or an option is unusable. The message names the cause and the fix."""
 
 
+class Unsuitable(ModelError):
+    """One method cannot take the model, though another may."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     lowered = {choice.lower(): choice for choice in choices}

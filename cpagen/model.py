@@ -1,7 +1,10 @@
 """The Model that a user writes."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
+
+import sympy as sp
 
 from cpagen.errors import ModelError, suggestion
 from cpagen.symbolic import arguments
@@ -18,7 +21,7 @@ class Model:
     domain       {state: (low, high)}, with the equilibrium strictly inside
     name         for messages and folders; the default is the model file's stem
     parameters   {symbol: value}
-    equilibrium  {state: value}; states that are not named are 0
+    equilibrium  {state: guess, input: operating value}; those that are not named are 0
     constraints  inequalities that the region must satisfy
     inner        {state: (low, high)}, a box that the region must contain
 
@@ -41,20 +44,42 @@ class Model:
         **unknown: Any,
     ) -> None:
         _check_arguments(unknown, states=states, f=f, G=G, h=h, domain=domain)
-        if name is not None and not (isinstance(name, str) and 0 < len(name) <= 1000):
-            raise ModelError("name must be a string of 1 to 1000 characters.")
-        self.name = name
         self.states = arguments.variables(states, "states")
         self.f = arguments.vector(f, "f", len(self.states))
         self.G = arguments.input_matrix(G, len(self.states))
         self.h = arguments.vector(h, "h")
+        self._inputs: list[sp.Expr] = []  # these two are set if it was written as x' = F(x, u)
+        self._dynamics: list[sp.Expr] = []
         count = len(self.G[0])
-        self._input_labels = ["u"] if count == 1 else [f"u{k + 1}" for k in range(count)]
+        inputs = [sp.Dummy(f"u{k + 1}" if count > 1 else "u") for k in range(count)]
+        self._set_options(inputs, domain, name, parameters, equilibrium, constraints, inner)
+
+    def _set_options(
+        self,
+        inputs: list[sp.Expr],
+        domain: Any,
+        name: str | None = None,
+        parameters: Any = None,
+        equilibrium: Any = None,
+        constraints: Any = None,
+        inner: Any = None,
+    ) -> None:
+        if name is not None and not (isinstance(name, str) and 0 < len(name) <= 1000):
+            raise ModelError("name must be a string of 1 to 1000 characters.")
+        self.name = name
         self.domain = arguments.box(domain, "domain", self.states)
         self.inner = None if inner is None else arguments.box(inner, "inner", self.states)
         self.parameters = arguments.parameters(parameters, self.states)
-        self.equilibrium = arguments.point(equilibrium, self.states)
+        self.equilibrium, self._operating = arguments.point(equilibrium, self.states, inputs)
         self.constraints = arguments.inequalities(constraints)
+
+    @cached_property
+    def f(self) -> list[sp.Expr]:
+        return split_input(self.states, self._inputs, self._dynamics)[0]
+
+    @cached_property
+    def G(self) -> list[list[sp.Expr]]:
+        return split_input(self.states, self._inputs, self._dynamics)[1]
 
     @classmethod
     def from_dynamics(
@@ -71,19 +96,23 @@ class Model:
         _check_arguments(
             unknown, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain
         )
-        states, inputs = (
-            arguments.variables(states, "states"),
-            arguments.variables(inputs, "inputs"),
-        )
-        outputs = arguments.vector(outputs, "outputs")
-        f, G = split_input(
-            states, inputs, arguments.vector(dynamics, "dynamics", len(states)), outputs
-        )
-        model = cls(states, f, G, outputs, domain, **options)
-        model._input_labels = [arguments.label(u) for u in inputs]
+        model = cls.__new__(cls)
+        model.states = arguments.variables(states, "states")
+        model._inputs = arguments.variables(inputs, "inputs")
+        for u in model._inputs:
+            if u in model.states:
+                raise ModelError(
+                    f"{arguments.label(u)} is both a state and an input; list it once."
+                )
+        model._dynamics = arguments.vector(dynamics, "dynamics", len(model.states))
+        model.h = arguments.vector(outputs, "outputs")
+        model._set_options(model._inputs, domain, **options)
         return model
 
     def __repr__(self) -> str:
+        if self._dynamics:
+            parts = f"inputs={self._inputs}, dynamics={self._dynamics}, outputs={self.h}"
+            return f"Model.from_dynamics(states={self.states}, {parts}, domain={self.domain})"
         return (
             f"Model(states={self.states}, f={self.f}, G={self.G}, h={self.h}, domain={self.domain})"
         )

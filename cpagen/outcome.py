@@ -16,6 +16,7 @@ from cpagen.solver.plant import Plant
 from cpagen.symbolic.system import System
 from cpagen.verifier import reading
 from cpagen.verifier.verdicts import Rejected, Unusable
+from cpagen.verifier.written import Model
 
 CERTIFICATE = "certificate.json"
 
@@ -23,10 +24,10 @@ CERTIFICATE = "certificate.json"
 @dataclass
 class Outcome:
     verdict: dict[str, Any]  # the verifier's own, or a failure in the same form
+    model: Model  # as written
     plant: Callable[[], Plant]  # the solver's view of the model, which not every caller needs
     data: bytes = b""  # the certificate, if there is one
     method: str | None = None
-    theorem: str = ""
     unreadable: bool = False
     lower: LowerBound | None = field(default=None, init=False)
 
@@ -66,7 +67,7 @@ class Outcome:
 
     def summary(self) -> str:
         if self.verified:
-            return f"VERIFIED. {self.theorem}\n{self.tightness()}".rstrip()
+            return f"VERIFIED. {self.verdict['claim']}\n{self.tightness()}".rstrip()
         heading = "REJECTED:" if self.data or self.unreadable else "No certificate."
         return f"{heading} {self.verdict['reason']}"
 
@@ -76,18 +77,12 @@ def _failure(reason: Exception | str) -> dict[str, Any]:
 
 
 def run_verifier(verifier: Any, data: bytes, plant: Callable[[], Plant]) -> Outcome:
-    method = next(value for value in vars(verifier).values() if isinstance(value, verifier.Method))
+    model, method = verifier.Model, verifier.METHOD
     try:
-        verdict = verifier.prove(verifier.Plant(), method, data)
+        return Outcome(verifier.prove(model, method, data), model, plant, data, method.name)
     except verifier.Rejected as error:
-        return Outcome(
-            _failure(error),
-            plant,
-            data,
-            method.name,
-            unreadable=isinstance(error, verifier.Unusable),
-        )
-    return Outcome(verdict, plant, data, method.name, verifier.theorem(verifier.Plant(), verdict))
+        unreadable = isinstance(error, verifier.Unusable)
+        return Outcome(_failure(error), model, plant, data, method.name, unreadable)
 
 
 def solve_and_verify(scripts: Scripts, folder: Path, options: Options) -> Outcome:
@@ -97,7 +92,7 @@ def solve_and_verify(scripts: Scripts, folder: Path, options: Options) -> Outcom
     except solver.UnusableOption as error:
         raise ModelError(str(error)) from None
     except solver.NoCertificate as error:
-        return Outcome(_failure(error), solver.Plant, method=scripts.method)
+        return Outcome(_failure(error), scripts.system.written, solver.Plant, method=scripts.method)
     return run_verifier(scripts.verifier, path.read_bytes(), solver.Plant).add_lower_bound()
 
 
@@ -116,6 +111,10 @@ def verify_afresh(system: System, certificate: Path | dict[str, Any]) -> Outcome
     except (Rejected, ModelError) as error:
         unreadable = isinstance(error, Unusable)
         return Outcome(
-            _failure(error), lambda: fallback.solver.Plant(), data, unreadable=unreadable
+            _failure(error),
+            system.written,
+            lambda: fallback.solver.Plant(),
+            data,
+            unreadable=unreadable,
         )
     return run_verifier(scripts.verifier, data, lambda: scripts.solver.Plant())

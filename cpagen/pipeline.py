@@ -17,7 +17,7 @@ from cpagen.loading import load_model
 from cpagen.model import Model
 from cpagen.solver.files import check_writable, write_whole
 from cpagen.symbolic.arguments import expression, label
-from cpagen.symbolic.derivatives import Entries, derive_hessians
+from cpagen.symbolic.mesh_form import MeshForm
 from cpagen.symbolic.system import System, derive_system
 
 METHODS = ("cpa", "cpq")
@@ -47,16 +47,17 @@ def load_system(source: ModelSource, parameters: Mapping[Any, Any] | None = None
 
 def choose_method(system: System, asked: str | None) -> tuple[str, str]:
     """The method, and one line that says why."""
-    if asked is None and system.input_vanishes:
+    if asked not in (*METHODS, None):
+        raise ModelError(f"There is no method {asked}. {suggestion(str(asked), METHODS)}")
+    at_rest = MeshForm(system).input_at_rest
+    if asked is None and at_rest == "zero":
         return (
             "cpa",
             "Method cpa, as G vanishes at the equilibrium; --method cpq is usually tighter.",
         )
     if asked is None:
         return "cpq", "Method cpq, as G does not vanish at the equilibrium, which cpa requires."
-    if asked not in METHODS:
-        raise ModelError(f"There is no method {asked}. {suggestion(str(asked), METHODS)}")
-    if asked == "cpa" and not system.input_vanishes:
+    if asked == "cpa" and at_rest == "other":
         raise ModelError(
             "Method cpa needs G to vanish at the equilibrium, and it does not. Use --method cpq."
         )
@@ -81,16 +82,18 @@ class Scripts:
     method: str
 
     @cached_property
-    def _hessians(self) -> dict[str, Entries]:
-        return derive_hessians(self.system)
+    def form(self) -> MeshForm:
+        form = MeshForm(self.system)
+        form.check_smooth()
+        return form
 
     @cached_property
     def solver_source(self) -> str:
-        return emit_solver(self.system, self.method, self._hessians)
+        return emit_solver(self.system, self.method, self.form)
 
     @cached_property
     def verifier_source(self) -> str:
-        return emit_verifier(self.system, self.method, self._hessians)
+        return emit_verifier(self.system, self.method, self.form)
 
     @cached_property
     def solver(self) -> Any:

@@ -58,6 +58,21 @@ class Result:
         return self._outcome.verdict.get("region_volume")
 
     @property
+    def method(self) -> str | None:
+        """The method that was used."""
+        return self._outcome.method
+
+    @property
+    def claim(self) -> str | None:
+        """The theorem, with every condition on which it rests."""
+        return self._outcome.verdict.get("claim")
+
+    @property
+    def equilibrium(self) -> dict[str, float] | None:
+        """The true equilibrium, about which the claim is made."""
+        return self._outcome.verdict.get("equilibrium")
+
+    @property
     def level(self) -> float | None:
         """The region is where barrier(x) <= level."""
         return self._claim.level if self.input_bound else None
@@ -117,7 +132,10 @@ class Result:
         return self._outcome.summary()
 
     def __repr__(self) -> str:
-        figures = (f"{key}={value!r}" for key, value in self._outcome.verdict.items())
+        verdict = dict(self._outcome.verdict)
+        if " is removed from " not in verdict.get("claim", ""):  # that condition is always shown
+            verdict.pop("claim", None)
+        figures = (f"{key}={value!r}" for key, value in verdict.items())
         return f"Result({', '.join(figures)})"
 
     def _repr_html_(self) -> str:

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import sympy as sp
+from scipy.optimize import fsolve
 
 
 def real(number):
@@ -52,20 +53,32 @@ class Oracle:
     def __init__(self, model, certificate):
         self.model, self.certificate = model, certificate
         self.rest = np.array([float(v) for v in model.equilibrium.values()])
+        drift = [
+            f + sum(g * u for g, u in zip(row, model._operating))
+            for f, row in zip(model.f, model.G)
+        ]
+        if certificate.get("format", "").endswith("/2"):
+            rates = self.compiled(drift)
+            self.rest = (
+                self.rest
+                + fsolve(
+                    lambda x: rates(x[None])[0], 0 * self.rest + 1e-3, xtol=1e-14, full_output=True
+                )[0]
+            )
         self.V = Function(certificate["storage"])
         self.gamma = real(certificate["storage"]["gamma"])
         self.W = certificate["barrier"] and Function(certificate["barrier"])
         if self.W:
             self.level = real(certificate["barrier"]["level"])
             self.input_bound = real(certificate["barrier"]["input_bound"])
-        self.f, self.h = self.compiled(model.f), self.compiled(model.h)
+        self.f, self.h = self.compiled(drift), self.compiled(model.h)
         self.rows = [self.compiled(row) for row in model.G]
         self.random = np.random.default_rng(1)
 
     def compiled(self, expressions):
         names = sp.symbols(f"s:{len(self.rest)}", real=True)
         known = dict(zip(self.model.states, names)) | self.model.parameters
-        function = sp.lambdify(names, [e.xreplace(known) for e in expressions], "numpy")
+        function = sp.lambdify(names, [e.xreplace(known) for e in expressions], ["scipy", "numpy"])
 
         @np.errstate(invalid="ignore")  # numpy evaluates every piece of a Piecewise
         def values(points):

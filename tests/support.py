@@ -21,6 +21,7 @@ from cpagen.solver.run import Run
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, FIXTURES = ROOT / "examples", ROOT / "tests" / "fixtures" / "format-1"
+FOLDERS = [EXAMPLES, FIXTURES, FIXTURES.with_name("format-2")]
 x, y, z, u = sp.symbols("x y z u")
 
 
@@ -32,10 +33,13 @@ def planar(f, G=(0, 1), h=x, size=1, **options):
     return Model([x, y], f, G, h, dict.fromkeys([x, y], (-size, size)), **options)
 
 
+def found(file):
+    return next(folder / file for folder in FOLDERS if (folder / file).exists())
+
+
 @cache
 def named(name):
-    path = EXAMPLES / f"{name}.py"
-    return load_model(path if path.exists() else FIXTURES / f"{name}.py")
+    return load_model(found(f"{name}.py"))
 
 
 @cache
@@ -72,7 +76,7 @@ def proved(model, method="cpq", **options):
 
 
 def fixture(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text())
+    return json.loads(found(f"{name}.json").read_text())
 
 
 def python(*arguments, cwd=None, env=None):

@@ -19,7 +19,8 @@ def test_certify_then_verify_with_a_parameter(cli):
     assert (done.status, done.err) == (0, "")
     assert 2 <= json.loads(done.out)["gain"] <= 2.01
     certificate = "generated/my_plant/certificate.json"
-    assert "é' = -é/2 + u" in cli("verify", "my plant.py", certificate, "--set", "k=0.5").out
+    claim = cli("verify", "my plant.py", certificate, "--set", "k=0.5").out
+    assert "é' = -k*é + u" in claim and "where k = 1/2" in claim
     other = cli("verify", "my plant.py", certificate, "--set", "k=0.4", "--json")
     assert other.status == 1
     assert "made for another model" in json.loads(other.out)["reason"]

@@ -38,7 +38,7 @@ class Claim:
         if self.W:
             depth = self.level - self.W(np.zeros((1, self.dynamics.n)))
             return ((self.level - self.W(self.clipped(points))) / depth)[:, None]
-        if self.dynamics.plant.constrained:
+        if self.dynamics.plant.has_constraints:
             return -self.dynamics.at("constraints", self.clipped(points))
         return np.ones((len(points), 1))
 

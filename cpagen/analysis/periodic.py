@@ -93,7 +93,7 @@ class Shooting:
         node = [*zip(claim.dynamics.lo * shrink, claim.dynamics.hi * shrink)]
         node += [(-claim.input_bound, claim.input_bound)] * claim.dynamics.m
         constraints = [{"type": "eq", "fun": self.gaps, "jac": self.gap_slopes}]
-        if claim.W or claim.dynamics.plant.constrained:
+        if claim.W or claim.dynamics.plant.has_constraints:
             constraints.append({"type": "ineq", "fun": room, "jac": room_slopes})
         bounds = [*node * NODES, (unknowns[-1] - 0.7, unknowns[-1] + 0.7)]
         options = {"maxiter": 100, "ftol": 1e-7}

@@ -1,35 +1,30 @@
-"""The bodies of the generated model's methods."""
+"""The bodies of the generated solver's model methods."""
 
 import keyword
-import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import sympy as sp
-
-from cpagen.codegen.printer import CALLS, Printer
-from cpagen.symbolic.select import Select
+from cpagen.codegen.printer import Printer
 from cpagen.symbolic.system import System
+from cpagen.verifier.expressions import SWITCHES, Expr
 
-_RESERVED = {*CALLS, "sqrt", "point", "self", "number", "zero", "pi", "fmpq", "np", "l", "I", "O"}
-_SHARE_ABOVE = 60  # operations; smaller expressions read better written out
+_RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
+_SHARE_ABOVE = 40  # operations; smaller expressions read better written out
 
 
 def identifiers(system: System) -> list[str]:
-    """The user's names where Python allows them. d_ marks a deviation from the equilibrium."""
+    """The states' names as Python. d_ marks a deviation from the equilibrium."""
     names: list[str] = []
-    for k, (label, rest) in enumerate(zip(system.written.labels, system.written.equilibrium), 1):
-        name = label.replace("'", "_dot").lstrip("\\")
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", name):
-            name = f"x{k}"
-        name = f"d_{name}" if rest != 0 else name
+    for name, rest in zip(system.written.rates, system.plant.rest):
+        name = name if rest.rational == 0 else f"d_{name}"
         while name in _RESERVED or name in names or keyword.iskeyword(name):
             name += "_"
         names.append(name)
     return names
 
 
-def _leaves(value: Any) -> Iterator[sp.Expr]:
+def _leaves(value: Any) -> Iterator[Expr]:
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _leaves(item)
@@ -37,40 +32,36 @@ def _leaves(value: Any) -> Iterator[sp.Expr]:
         yield value
 
 
-def _literal(value: Any, codes: Iterator[str]) -> str:
+def _literal(value: Any, printer: Printer) -> str:
     if isinstance(value, dict):
-        return (
-            "{" + "".join(f"{key!r}: {_literal(v, codes)}, " for key, v in value.items())[:-2] + "}"
-        )
+        return "{" + ", ".join(f"{key!r}: {_literal(v, printer)}" for key, v in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(_literal(item, codes) for item in value) + "]"
-    return next(codes)
+        return "[" + ", ".join(_literal(item, printer) for item in value) + "]"
+    return printer.text(value)
 
 
-def body(value: Any, system: System, exact: bool) -> list[str]:
+def _recurring(expressions: list[Expr], sides: Mapping[Expr, int]) -> list[Expr]:
+    """Innermost first. A branch's own terms stay in it: elsewhere they may be undefined."""
+    uses, order = Counter[Expr](), []
+
+    def visit(expr: Expr) -> None:
+        uses[expr] += 1
+        if uses[expr] == 1 and expr.free and expr.args:
+            for arg in () if expr.op in SWITCHES and expr.args[0] in sides else expr.args:
+                visit(arg)
+            order.append(expr)
+
+    for expr in expressions:
+        visit(expr)
+    return [expr for expr in order if uses[expr] > 1 and len(order) > _SHARE_ABOVE]
+
+
+def body(value: Any, variables: Mapping[Expr, str], sides: Mapping[Expr, int]) -> list[str]:
     """Lines that return the value, which is an expression or lists and dicts of them."""
-    names = dict(zip(system.states, identifiers(system)))
-    expressions, steps = list(_leaves(value)), []
-    used = set().union(*(expr.free_symbols for expr in expressions))
-    at_rest = Printer(dict.fromkeys(system.states, "zero" if exact else "0"), exact)
-    for k, (offset, expr) in enumerate(item for item in system.offsets.items() if item[0] in used):
-        names[offset] = f"_at_rest{k or ''}"
-        steps.append(f"{names[offset]} = {at_rest.code(expr)}")
-    printer = Printer(names, exact)
-    # Sharing would evaluate one branch's terms on the other side, where they may be undefined.
-    if sp.count_ops(expressions) > _SHARE_ABOVE and not any(e.has(Select) for e in expressions):
-        shared, expressions = sp.cse(expressions, sp.numbered_symbols("_t", real=True))
-        for symbol, expr in shared:
-            names[symbol] = symbol.name
-            steps.append(f"{symbol.name} = {printer.code(expr)}")
-    steps.append(f"return {_literal(value, map(printer.code, expressions))}")
-    needs = (
-        {"pi": "4 * atan(number(1))", "zero": "number(0)", "number": "point[0].of"} if exact else {}
-    )
-    for name, definition in needs.items():
-        if re.search(rf"\b{name}\b", " ".join(steps)):
-            steps.insert(0, f"{name} = {definition}")
-    if used & set(system.states):
-        unpacked = ", ".join(names[x] for x in system.states) + "," * (len(system.states) == 1)
-        steps.insert(0, f"{unpacked} = point")
-    return steps
+    printer, expressions, steps = Printer(variables, sides), list(_leaves(value)), []
+    if any(not expr.free.isdisjoint(variables) for expr in expressions):
+        steps.append(f"{', '.join(variables.values())}{',' * (len(variables) == 1)} = point")
+    for k, expr in enumerate(_recurring(expressions, sides)):
+        steps.append(f"_t{k} = {printer.text(expr)}")
+        printer.names[expr] = f"_t{k}"
+    return [*steps, f"return {_literal(value, printer)}"]

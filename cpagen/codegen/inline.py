@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
@@ -10,6 +11,8 @@ from typing import NamedTuple
 
 from cpagen.codegen.formatting import formatted
 
+# Each script defines these for its own model.
+_STOOD_IN_FOR = ("cpagen.solver.plant", "cpagen.verifier.written", "cpagen.verifier")
 _PACKAGES = {"flint": "python-flint", "cvxpy": "cvxpy clarabel"}
 
 
@@ -30,20 +33,18 @@ def _names_in(tree: ast.AST) -> set[str]:
 
 
 def _fold(source: str, features: Mapping[str, bool]) -> str:
-    """Replaces each `if plant.<feature>:` by the branch that this model takes."""
-    while found := re.search(rf"^ *if (\w+\.)*plant\.({'|'.join(features)}):$", source, re.M):
-        line = source.count("\n", 0, found.start()) + 1
-        node = next(
-            n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.If) and n.lineno == line
-        )
-        lines = source.splitlines()
-        if features[found[2]]:
-            kept = lines[node.lineno : node.body[-1].end_lineno]
-        else:
-            kept = lines[node.orelse[0].lineno - 1 : node.end_lineno] if node.orelse else []
-        lines[node.lineno - 1 : node.end_lineno] = [line[4:] for line in kept]
-        source = "\n".join(lines)
-    return source
+    """Replaces each `if <anything>.has_<feature>:` by the branch that this model takes."""
+    lines, dropped, outdent = source.splitlines(), set[int](), Counter[int]()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.If) and getattr(node.test, "attr", "").startswith("has_"):
+            middle, end = node.body[-1].end_lineno or 0, node.end_lineno or 0
+            if features[node.test.attr]:  # type: ignore[attr-defined]
+                kept = range(node.lineno, middle)
+            else:
+                kept = range(node.orelse[0].lineno - 1 if node.orelse else end, end)
+            dropped |= set(range(node.lineno - 1, end)) - set(kept)
+            outdent.update(kept)
+    return "\n".join(line[4 * outdent[k] :] for k, line in enumerate(lines) if k not in dropped)
 
 
 @cache
@@ -113,9 +114,9 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
     order: list[str] = []
 
     def visit(module: str) -> None:
-        if module not in order and not module.endswith(".plant"):  # the script has its own Plant
+        if module not in order and module not in _STOOD_IN_FOR:
             for node in _read(module, key)[1]:
-                if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen"):
+                if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen."):
                     visit(str(node.module))
             order.append(module)
 

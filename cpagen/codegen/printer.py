@@ -1,89 +1,60 @@
-"""Expressions as Python, from a fixed list of node types and with no rounded constant."""
+"""Expressions as the solver's Python. Constants become floats, and nothing else is rearranged:
+the solver must find the same ranges as the verifier."""
 
+import math
 from collections.abc import Mapping
+from fractions import Fraction
 
-import sympy as sp
+from flint import fmpq
 
-from cpagen.symbolic.select import Select
+from cpagen.symbolic.floats import approximately, as_float
+from cpagen.symbolic.text import ATOM, POWER, Text, Writer, as_fraction, signed
+from cpagen.verifier.expressions import SWITCHES, Expr
 
-CALLS = ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "magnitude", "largest")
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of code binds
+
+def _nearest(value: fmpq) -> Fraction:
+    """The float, unless a small fraction is exact and reads better."""
+    if value.q < 100 and abs(value) < 1000:
+        return as_fraction(value)
+    return Fraction(repr(max(min(as_float(value), 1e300), -1e300)))
 
 
-class Printer:
-    """With `exact`, the code is for the verifier, and each constant is an int or an fmpq.
+class Printer(Writer):
+    """`sides` numbers the variables on which a mesh solver's branches depend."""
 
-    It then expects `number`, which lifts a constant to the type of the states, and `pi`.
-    """
+    def __init__(self, names: Mapping[Expr, str], sides: Mapping[Expr, int]) -> None:
+        super().__init__(names)
+        self.sides = sides
 
-    def __init__(self, names: Mapping[sp.Symbol, str], exact: bool) -> None:
-        self.names, self.exact = names, exact
+    def part(self, expr: Expr) -> Text:
+        if not expr.free and not math.isfinite(approximately(expr)):
+            return "np.nan", ATOM
+        if not expr.free:
+            return self.product(_nearest(expr.range.middle()), [])
+        if expr in self.names or expr.op not in ("+", "*"):
+            return super().part(expr)
+        terms = [self.term(term, k) for term, k in expr.terms() if term.free]
+        constant = sum(term.range.middle() * k for term, k in expr.terms() if not term.free)
+        return signed(terms + [self.product(_nearest(constant), [])] if constant else terms)
 
-    def code(self, expr: sp.Expr, binding: int = _SUM) -> str:
-        text, binds = self._print(expr)
-        return text if binds >= binding else f"({text})"
+    def term(self, term: Expr, coefficient: fmpq) -> Text:
+        is_open = term.op == "*" and (term not in self.names)
+        factors = term.pairs if is_open else [(term, fmpq(1))]
+        for base, power in factors:
+            coefficient *= 1 if base.free else (base.range**power).middle()
+        return self.product(_nearest(coefficient), [pair for pair in factors if pair[0].free])
 
-    def _lifted(self, expr: sp.Expr) -> str:
-        return f"number({self.code(expr)})" if self.exact and expr.is_Rational else self.code(expr)
+    def power(self, base: Expr, power: fmpq) -> Text:
+        if power.q == 1 or 2 * power == 1:
+            return super().power(base, power)
+        return f"{self.text(base, ATOM)}**{as_float(power)}", POWER
 
-    def _print(self, expr: sp.Expr) -> tuple[str, int]:
-        if expr.is_Symbol:
-            return self.names[expr], _ATOM
-        if expr.is_Rational:
-            return self._rational(expr)
-        if expr is sp.pi:
-            return ("pi" if self.exact else "np.pi"), _ATOM
-        if expr is sp.E:
-            return f"exp({self._lifted(sp.S.One)})", _ATOM
-        if expr.is_Add:
-            first, *others = expr.as_ordered_terms()
-            signed = [("-", -t) if t.as_coeff_Mul()[0] < 0 else ("+", t) for t in others]
-            tail = "".join(f" {sign} {self.code(term, _PRODUCT)}" for sign, term in signed)
-            return self.code(first) + tail, _SUM
-        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0):
-            return self._product(expr), _PRODUCT
-        if expr.is_Pow:
-            return self._power(expr.base, expr.exp)
-        if isinstance(expr, Select):
-            plane, above, below = expr.args
-            return (
-                f"({self._lifted(above)} if self.side[{plane}] else {self._lifted(below)})",
-                _ATOM,
-            )
-        if type(expr).__name__ in CALLS:
-            return f"{type(expr).__name__}({', '.join(map(self._lifted, expr.args))})", _ATOM
-        raise NotImplementedError(type(expr).__name__)
-
-    def _rational(self, value: sp.Rational) -> tuple[str, int]:
-        binds = _ATOM if value >= 0 else _PRODUCT
-        if value.q == 1:
-            return (str(value) if self.exact or abs(value) < 2**53 else repr(float(value))), binds
-        if self.exact:
-            return f"fmpq({value.p}, {value.q})", _ATOM
-        if value.q > 10**6 or sp.Rational(repr(float(value))) == value:
-            return repr(float(value)), binds
-        return f"{value.p} / {value.q}", _PRODUCT
-
-    def _product(self, expr: sp.Expr) -> str:
-        coefficient, rest = expr.as_coeff_Mul()
-        divisor = coefficient.q if coefficient.q < 10 else 1
-        size = abs(coefficient) * divisor
-        above, below = [self.code(size, _PRODUCT)] * (size != 1), []
-        for factor in rest.as_ordered_factors():
-            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
-                text, binds = self._power(factor.base, -factor.exp)
-                below.append(text if binds >= _POWER else f"({text})")
-            else:
-                above.append(self.code(factor, _POWER))
-        below += [str(divisor)] * (divisor != 1)
-        return "-" * bool(coefficient < 0) + " / ".join([" * ".join(above) or "1", *below])
-
-    def _power(self, base: sp.Expr, power: sp.Expr) -> tuple[str, int]:
-        if power == 1:
-            return self._print(base)
-        if power.is_Integer:
-            return f"{self.code(base, _ATOM)} ** {power}", _POWER
-        if power.is_Rational and power.q == 2:
-            root = f"sqrt({self._lifted(base)})"
-            return (root, _ATOM) if power.p == 1 else (f"{root} ** {power.p}", _POWER)
-        return f"exp({self.code(power, _PRODUCT)} * log({self._lifted(base)}))", _ATOM
+    def call(self, expr: Expr) -> str:
+        if expr.op not in SWITCHES:
+            return super().call(expr)
+        g, above, on, below = expr.args
+        if g in self.sides:
+            return f"({self.text(above)} if self.side[{self.sides[g]}] else {self.text(below)})"
+        if expr.op == "max":
+            return f"larger({self.text(above)}, {self.text(below)})"
+        return f"choose({', '.join(map(self.text, expr.args))})"

@@ -62,8 +62,13 @@ def _script(path: Path) -> Any:
 
 def outcome_in(folder: Path) -> Outcome:
     solver, verifier = _script(folder / "solve.py"), _script(folder / "verify.py")
+    if not hasattr(verifier, "Model"):
+        raise ModelError(
+            f"The scripts in {folder} are from an older cpagen. Run cpagen build with -o {folder} "
+            "to renew them; the certificate is kept."
+        )
     plant, path = solver.Plant, folder / CERTIFICATE
-    if plant.sha256 != verifier.Plant.sha256:
+    if plant.sha256 != verifier.Model.sha256:
         raise ModelError(
             f"The scripts in {folder} are for different models. Run cpagen build again."
         )
@@ -71,5 +76,5 @@ def outcome_in(folder: Path) -> Outcome:
         with path.open("rb") as file:
             return run_verifier(verifier, file.read(MAX_BYTES + 1), plant).add_lower_bound()
     if failure := read_search(folder, plant.sha256, len(plant.states), None).failure:
-        return Outcome({"verified": False, "reason": failure}, plant)
+        return Outcome({"verified": False, "reason": failure}, verifier.Model, plant)
     raise ModelError(f"{folder} has no {CERTIFICATE} yet. Run python {folder / 'solve.py'} first.")

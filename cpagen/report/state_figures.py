@@ -60,12 +60,12 @@ def region_figure(views: Views, claim: Claim, core: list[int]) -> Figure:
             panel.paint(
                 claim.W, chosen, facecolor=AMBER, linewidth=0, antialiased=False, zorder=0.5
             )
-        if dynamics.plant.inner:
+        if dynamics.plant.has_inner:
             lo, hi = np.array(dynamics.plant.inner, dtype=float).T / dynamics.widths
             _box(panel, lo, hi, edgecolor="black", linestyle="--")
         if dynamics.n > 1:
             panel.axes.plot(*panel.user(np.zeros(dynamics.n)), "k+")
-            for k in range(len(dynamics.plant.constrained)):
+            for k in range(dynamics.constraint_count):
                 *grid, g = panel.sample(lambda x, k=k: dynamics.at("constraints", x)[:, k])  # type: ignore[misc]
                 if g.max() > 0:
                     panel.axes.contour(*grid, g, [0], colors=[RED], linewidths=1)
@@ -78,7 +78,7 @@ def region_figure(views: Views, claim: Claim, core: list[int]) -> Figure:
             panel.axes.set_ylabel("V")
     handles += [Patch(facecolor=AMBER, label="A₁")] * bool(core)
     handles += [Patch(fill=False, linestyle="--", label="inner set")] * bool(dynamics.plant.inner)
-    drawn = bool(dynamics.plant.constrained) and dynamics.n > 1
+    drawn = bool(dynamics.plant.has_constraints) and dynamics.n > 1
     return _legend(figure, handles + [Line2D([], [], color=RED, label="constraint")] * drawn)
 
 

@@ -1,60 +1,101 @@
-"""The model as MathML, which browsers draw with no script or download."""
+"""The model's text as MathML, which browsers draw with no script or download."""
 
+import ast
 import re
+from typing import Any
 
-import sympy as sp
 from markupsafe import Markup, escape
-from sympy.printing.mathml import MathMLPresentationPrinter
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
-from cpagen.solver.plant import Plant
-from cpagen.symbolic.written import decimal_text
+from cpagen.verifier.written import Model
+
+_RELATIONS = {
+    ast.Gt: "&gt;",
+    ast.GtE: "≥",
+    ast.Lt: "&lt;",
+    ast.LtE: "≤",
+    ast.Eq: "=",
+    ast.NotEq: "≠",
+}
+_GAP = '<mspace width="0.17em"></mspace>'
+_LONGEST = 2000  # characters; a longer formula is left to the claim's text
 
 
-class _Printer(MathMLPresentationPrinter):
-    """sympy does not escape names, so symbols become placeholders and are filled in afterwards."""
-
-    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> object:
-        return self.dom.createTextNode(f"@{symbol.name}@")
-
-
-def _name(label: str) -> str:
-    stem, index, primes = re.fullmatch(r"(.+?)_?([0-9]*)('*)", label).groups()  # type: ignore[union-attr]
-    text = f"<mi>{escape(greek_unicode.get(stem.lstrip(chr(92)), stem))}</mi>"
-    text = f"<msub>{text}<mn>{index}</mn></msub>" if index else text
-    return f"<msup>{text}<mo>{'&prime;' * len(primes)}</mo></msup>" if primes else text
+def _name(name: str) -> str:
+    stem, index = re.fullmatch(r"(.+?)(?:_(?=.)(.+)|([0-9]+))?", name).group(1, 0)  # type: ignore[union-attr]
+    index = index[len(stem) :].removeprefix("_")
+    text = f"<mi>{escape(greek_unicode.get(stem, stem))}</mi>"
+    return f"<msub>{text}<mn>{escape(index)}</mn></msub>" if index else text
 
 
-def typeset_equations(plant: Plant) -> list[Markup]:
-    names = {f"x_{k:02}": _name(label) for k, label in enumerate(plant.states)}
-    G, h = plant.typeset["G"], plant.typeset["h"]
-    inputs = sp.symbols(f"u_:{len(G[0])}")
-    names |= {u.name: _name(label) for u, label in zip(inputs, plant.typeset["inputs"])}
+def _fenced(inside: str, left: str = "(", right: str = ")") -> str:
+    return f"<mrow><mo>{left}</mo>{inside}<mo>{right}</mo></mrow>"
 
-    def mathml(expr: sp.Expr) -> str:
-        for term in [
-            term for term in expr.atoms(sp.Mul, sp.Rational) if term.as_coeff_Mul()[0].q > 4
-        ]:
-            value = abs(term.as_coeff_Mul()[0])
-            if "/" not in decimal_text(value):
-                number = sp.Symbol(f"c_{value.p}_{value.q}", positive=True)
-                names[number.name] = f"<mn>{decimal_text(value)}</mn>"
-                expr = expr.xreplace({term: term / value * number})
-        markup = _Printer().doprint(expr).replace("<mo>-</mo>", "<mo>&minus;</mo>")
-        markup = markup.replace("<mo>&InvisibleTimes;</mo>", '<mspace width="0.17em"></mspace>')
-        return re.sub(r"@(\w+)@", lambda found: names[found[1]], markup)
 
-    sides = [
-        (
-            f"<mfrac><mrow><mi>d</mi>{_name(label)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>",
-            sp.sympify(rate) + sum(sp.sympify(g) * u for g, u in zip(row, inputs)),
-        )
-        for label, rate, row in zip(plant.states, plant.typeset["f"], G)
-    ]
-    for k, entry in enumerate(h, start=1):
-        name = _name(f"y{k}" if len(h) > 1 else "y")
-        sides.append((f"<mtext>output&nbsp;</mtext>{name}", sp.sympify(entry)))
-    return [
-        Markup(f'<math display="block">{left}<mo>=</mo>{mathml(right)}</math>')
-        for left, right in sides
-    ]
+class _Formula:
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def factor(self, tree: Any) -> str:
+        is_sum = isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub)
+        return _fenced(self.row(tree)) if is_sum else self.row(tree)
+
+    def row(self, tree: Any) -> str:
+        return f"<mrow>{self.markup(tree)}</mrow>"
+
+    def markup(self, tree: Any) -> str:
+        match tree:
+            case ast.Constant(True):
+                return "<mtext>otherwise</mtext>"
+            case ast.Constant():
+                return f"<mn>{ast.get_source_segment(self.text, tree)}</mn>"
+            case ast.Name(name):
+                return _name(name)
+            case ast.UnaryOp(_, operand):
+                return f"<mo>&minus;</mo>{self.factor(operand)}"
+            case ast.BinOp(left, ast.Add(), right):
+                return f"{self.markup(left)}<mo>+</mo>{self.factor(right)}"
+            case ast.BinOp(left, ast.Sub(), right):
+                return f"{self.markup(left)}<mo>&minus;</mo>{self.factor(right)}"
+            case ast.BinOp(left, ast.Mult(), right):
+                is_plain = not ast.unparse(right)[0].isdigit() and ast.unparse(right)[0] != "-"
+                after = self.factor(right) if is_plain else _fenced(self.row(right))
+                return self.factor(left) + _GAP + after
+            case ast.BinOp(left, ast.Div(), right):
+                return f"<mfrac>{self.row(left)}{self.row(right)}</mfrac>"
+            case ast.BinOp(left, _, right):
+                is_bare = isinstance(left, ast.Name | ast.Call)
+                base = self.row(left) if is_bare else _fenced(self.row(left))
+                return f"<msup>{base}{self.row(right)}</msup>"
+            case ast.Compare(left, [op], [right]):
+                return f"{self.markup(left)}<mo>{_RELATIONS[type(op)]}</mo>{self.markup(right)}"
+        return self.call(tree.func.id, tree.args)
+
+    def call(self, name: str, args: list[Any]) -> str:
+        if name == "Piecewise":
+            cells = ("".join(f"<mtd>{self.row(part)}</mtd>" for part in row.elts) for row in args)
+            table = "".join(f"<mtr>{row}</mtr>" for row in cells)
+            return f"<mrow><mo>{{</mo><mtable>{table}</mtable></mrow>"
+        parts = [self.row(arg) for arg in args]
+        if name == "sqrt":
+            return f"<msqrt>{parts[0]}</msqrt>"
+        if name == "Abs":
+            return _fenced(parts[0], "|", "|")
+        if name in ("And", "Or"):
+            return _fenced(f"<mtext>&nbsp;{name.lower()}&nbsp;</mtext>".join(parts))
+        shown = name.lower() if name in ("Max", "Min", "Not") else name
+        return f"<mi>{shown}</mi>{_fenced('<mo>,</mo>'.join(parts))}"
+
+
+def typeset_equations(model: Model) -> list[Markup]:
+    rate = "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
+    sides = [(rate.format(_name(x)), text) for x, text in model.rates.items()]
+    sides += [(f"<mtext>output&nbsp;</mtext>{_name(y)}", text) for y, text in model.outputs.items()]
+    sides += [(_name(name), text) for name, text in model.definitions.items()]
+    equations = []
+    for left, text in sides:
+        right = "<mtext>(too long to typeset; see the text below)</mtext>"
+        if len(text) <= _LONGEST:
+            right = _Formula(text).markup(ast.parse(text, mode="eval").body)
+        equations.append(Markup(f'<math display="block">{left}<mo>=</mo>{right}</math>'))
+    return equations

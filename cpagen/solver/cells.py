@@ -11,10 +11,9 @@ from cpagen.solver.ranges import Range
 ROUNDING = 1e-12
 
 
-def branches_met(dynamics: Dynamics, corners: Array) -> tuple[Array, Array]:
-    """Rows and sides. A simplex has two rows for each irrational plane that it straddles."""
+def branches_met(dynamics: Dynamics, corners: Array, rational: list[bool]) -> tuple[Array, Array]:
+    """Rows and sides. A simplex has two rows for each plane, not rational, that it touches."""
     rows, heights = np.arange(len(corners)), dynamics.heights(corners)
-    rational = [not any(isinstance(a, float) for a in plane) for plane in dynamics.plant.planes]
     reach = np.where(rational, ROUNDING, -ROUNDING * corners.any(axis=2, keepdims=True))
     sides, below = (heights > reach).max(axis=1), (heights < -reach).max(axis=1)
     for k in range(len(rational)):
@@ -31,8 +30,9 @@ class Cells:
         self.dynamics, self.mesh = dynamics, mesh
         self.chosen = np.ones(len(mesh), dtype=bool) if chosen is None else chosen
         self.owners = np.flatnonzero(self.chosen)
-        if dynamics.plant.piecewise:
-            rows, self.sides = branches_met(dynamics, mesh.corners[self.owners])
+        if dynamics.plant.has_switches:
+            followed = [not isinstance(plane[-1], float) for plane in dynamics.plant.planes]
+            rows, self.sides = branches_met(dynamics, mesh.corners[self.owners], followed)
             self.owners = self.owners[rows]
         else:
             self.sides = np.zeros((len(self.owners), 0), dtype=bool)
@@ -60,11 +60,15 @@ class Cells:
 
     def smooth(self) -> Array:
         """Whether intervals can bound the model on each cell's bounding box."""
-        total = np.zeros(len(self))
-        for branch, rows, box in self.dynamics.boxes(self.corners, self.sides):
+        dynamics, owners, sides = self.dynamics, np.arange(len(self)), self.sides
+        if dynamics.plant.has_switches:
+            # The verifier bounds a sliver's error by the branches on both sides of it.
+            owners, sides = branches_met(dynamics, self.corners, dynamics.plant.exact_planes)
+        total = np.zeros(len(owners))
+        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
-            if self.dynamics.plant.constrained:
+            if dynamics.plant.has_constraints:
                 terms += branch.constraints(box)
             for span in map(Range.of, terms):
                 total[rows] += span.hi - span.lo
-        return np.isfinite(total)
+        return np.isfinite(np.bincount(owners, total, len(self)))

@@ -43,7 +43,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     (storage, barrier), dynamics, quadratic = problem.best, problem.dynamics, method == "cpq"
     V = storage.controls * dynamics.time * dynamics.output**2
     certificate: dict[str, Any] = {
-        "format": CERTIFICATE_FORMAT + "1",
+        "format": dynamics.plant.format,
         "method": method,
         "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
@@ -52,6 +52,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     }
     if barrier:
         input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = min(input_bound, (dynamics.plant.input_limit or np.inf) * (1 - 1e-9))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:

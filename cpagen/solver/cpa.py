@@ -24,7 +24,7 @@ def search_affine(problem: Problem) -> None:
         return
     storage = None
     try:
-        if not dynamics.plant.constrained and not len(other_equilibria(dynamics)):
+        if not dynamics.plant.has_constraints and not len(other_equilibria(dynamics)):
             limit = run.max_simplices // 2
             storage = find_storage(problem, affine_step, mesh, guess(mesh), None, 0.5, limit)
     except Failure:

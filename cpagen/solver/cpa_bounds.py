@@ -6,20 +6,44 @@ import numpy as np
 
 from cpagen.solver.cells import Cells
 from cpagen.solver.dynamics import Array
+from cpagen.solver.enclosures import hessian_ranges
 from cpagen.solver.mesh import Mesh
-from cpagen.solver.ranges import Range
+from cpagen.solver.ranges import magnitude
 
 
-def simplex_bound(cells: Cells, name: str, corners: Array | None = None) -> Array:
-    """One of the model's bound expressions over each cell, as a column, in scaled units."""
-    dynamics, result = cells.dynamics, np.zeros(len(cells))
-    for branch, rows, box in dynamics.boxes(
-        cells.corners if corners is None else corners, cells.sides
-    ):
-        result[rows] = Range.of(getattr(branch, name)(box)).hi
-    push = dynamics.time * dynamics.input
-    scales = {"beta": dynamics.time, "beta_tilde": dynamics.output**-2, "g_hat": push}
-    return result[:, None] * scales.get(name, push**2)
+def curvatures(cells: Cells, name: str, shape: tuple[int, ...]) -> Array:
+    """The largest second derivative of each entry of a term: (cell, *shape)."""
+    middle, radius = hessian_ranges(cells, name, shape)
+    return (np.abs(middle) + radius).max(axis=(-2, -1))
+
+
+def beta(cells: Cells) -> Array:
+    return curvatures(cells, "f", (cells.dynamics.n,)).max(axis=1, keepdims=True)
+
+
+def beta_tilde(cells: Cells) -> Array:
+    return curvatures(cells, "hth", ())[:, None]
+
+
+def beta_bar(cells: Cells) -> Array:
+    n = cells.dynamics.n
+    return curvatures(cells, "GGt", (n, n)).sum(axis=2).max(axis=1, keepdims=True)
+
+
+def g_bar(cells: Cells) -> Array:
+    """The infinity norm of GG' at each vertex."""
+    G = cells.values("G")
+    return np.abs(G @ G.mT).sum(axis=-1).max(axis=-1)
+
+
+def g_hat(cells: Cells) -> Array:
+    """The infinity norm of G over each cell."""
+    dynamics = cells.dynamics
+    sums = np.zeros((len(cells), dynamics.n))
+    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
+        for p, row in enumerate(branch.G(box)):
+            sums[rows, p] = sum(magnitude(entry).hi for entry in row)
+    return (sums * dynamics.scales["G"].T).max(axis=1, keepdims=True)
 
 
 def error_factors(cells: Cells) -> Array:
@@ -48,7 +72,7 @@ class Drift:
     def __init__(self, cells: Cells) -> None:
         self.cells, self.c = cells, error_factors(cells)
         self.rates = cells.values("f") @ cells.slopes.mT
-        self.error = simplex_bound(cells, "beta") * self.c
+        self.error = beta(cells) * self.c
 
     def norms(self, values: Array) -> Array:
         return np.abs(affine_gradient(self.cells, values)).sum(axis=1, keepdims=True)

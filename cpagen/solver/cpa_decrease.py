@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpagen.solver.cells import Cells
-from cpagen.solver.cpa_bounds import Drift, affine_gradient, simplex_bound
+from cpagen.solver.cpa_bounds import Drift, affine_gradient, g_hat
 from cpagen.solver.dynamics import Array
 from cpagen.solver.mesh import Mesh
 from cpagen.solver.problem import LARGEST_INPUT, Problem
@@ -29,7 +29,7 @@ class VertexDecrease:
 
     def __init__(self, problem: Problem, mesh: Mesh, chosen: Array) -> None:
         self.cells, self.run = Cells(problem.dynamics, mesh, chosen), problem.run
-        self.drift, self.g_hat = Drift(self.cells), simplex_bound(self.cells, "g_hat")
+        self.drift, self.g_hat = Drift(self.cells), g_hat(self.cells)
 
     def parts(self, values: Array) -> tuple[Array, Array]:
         """D+_ij W = drift + u * push, at each cell's worst vertex."""

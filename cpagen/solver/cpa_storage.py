@@ -7,7 +7,9 @@ from cpagen.solver.cpa_bounds import (
     Drift,
     affine_controls,
     affine_gradient,
-    simplex_bound,
+    beta_bar,
+    beta_tilde,
+    g_bar,
     vertex_values,
 )
 from cpagen.solver.dynamics import Array
@@ -23,12 +25,9 @@ class VertexInequality:
 
     def __init__(self, cells: Cells) -> None:
         self.cells, self.drift = cells, Drift(cells)
-        c, corners = self.drift.c, np.split(cells.corners, cells.dynamics.n + 1, axis=1)
-        self.output = (
-            (cells.values("h") ** 2).sum(axis=-1) + simplex_bound(cells, "beta_tilde") * c
-        ) / 2
-        g_bar = np.hstack([simplex_bound(cells, "g_bar", corner) for corner in corners])
-        self.e = (g_bar + simplex_bound(cells, "beta_bar") * c) / 2  # the paper omits beta_bar here
+        c = self.drift.c
+        self.output = ((cells.values("h") ** 2).sum(axis=-1) + beta_tilde(cells) * c) / 2
+        self.e = (g_bar(cells) + beta_bar(cells) * c) / 2  # the paper omits beta_bar here
         self.radii = np.linalg.norm(cells.corners, axis=2).max(axis=1, keepdims=True)
         self.claimed = cells.vertices != 0
 

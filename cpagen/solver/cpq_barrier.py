@@ -153,7 +153,7 @@ class BarrierSearch:
         )
         if not current.input_bound > 0:
             raise self.stuck(current, "No invariant region was found")
-        if self.dynamics.plant.inner:
+        if self.dynamics.plant.has_inner:
             current = self.pursue(current, inner_goal(min(current.input_bound / 20, wanted)))
             if current.uncovered().any():
                 raise self.stuck(current, "No invariant region that holds the inner set was found")

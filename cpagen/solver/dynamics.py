@@ -30,7 +30,7 @@ class Dynamics:
         self.plant, self.n = plant, len(plant.domain)
         self.widths = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
         self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
-        if plant.piecewise:
+        if plant.has_switches:
             planes = np.array(plant.planes, dtype=float) * np.append(self.widths, 1)
             self.planes = planes / np.abs(planes[:, :-1]).sum(axis=1, keepdims=True)
         else:
@@ -54,8 +54,10 @@ class Dynamics:
             "GGt": np.outer(rates, rates) * self.input**2,
             "constraints": 1.0,
         }
-        if plant.constrained:
+        self.constraint_count = 0
+        if plant.has_constraints:
             self.scales["constraints"] = -1 / self.at("constraints", np.zeros((1, self.n)))[0]
+            self.constraint_count = len(self.scales["constraints"])
         self.m = self.at("G", grid[:1]).shape[-1]
 
     def heights(self, points: Array) -> Array:
@@ -64,7 +66,7 @@ class Dynamics:
 
     def branches(self, sides: Array) -> Iterator[tuple[Plant, Any]]:
         """Each branch that occurs, with the rows that are on it."""
-        if self.plant.piecewise:
+        if self.plant.has_switches:
             codes = sides @ (1 << np.arange(sides.shape[1]))
             for row in np.unique(codes, return_index=True)[1]:
                 yield self.plant.on(tuple(sides[row])), codes == codes[row]

@@ -178,9 +178,11 @@ def refined_to(mesh: Mesh, count: int) -> Mesh:
     return mesh
 
 
-def first_mesh(dynamics: Dynamics) -> Mesh:
-    mesh = kuhn_mesh(dynamics.plant.domain)
-    for plane in dynamics.plant.cuts:
+def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
+    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+    if dynamics.plant.has_constraints:
+        planes = dynamics.plant.storage_cuts if storage_only else planes
+    for plane in planes:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600

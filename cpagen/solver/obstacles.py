@@ -41,7 +41,7 @@ class Obstacles:
     def __init__(self, dynamics: Dynamics, mesh: Mesh, equilibria: Array) -> None:
         cells = Cells(dynamics, mesh)
         self.blocked = cells.per_simplex(~cells.smooth()) > 0
-        if dynamics.plant.constrained:
+        if dynamics.plant.has_constraints:
             self.blocked |= admissibility(dynamics, mesh)[0]
         if len(equilibria):
             weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
@@ -51,7 +51,7 @@ class Obstacles:
         self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
         self.outside[mesh.nodes[self.blocked]] = True
         self.core = np.zeros(len(mesh), dtype=bool)
-        if dynamics.plant.inner:
+        if dynamics.plant.has_inner:
             lo, hi = np.array(dynamics.plant.inner, dtype=float).T / dynamics.widths
             centres = mesh.corners.mean(axis=1)
             self.core = ((lo < centres) & (centres < hi)).all(axis=1)

@@ -10,17 +10,20 @@ class Plant(Protocol):
 
     name: str
     sha256: str
-    equations: list[str]
-    typeset: dict[str, Any]
+    format: str  # of its certificates
     states: list[str]
     equilibrium: list[float]
     domain: list[tuple[Fraction, Fraction]]
     inner: list[tuple[Fraction, Fraction]]
-    piecewise: bool
-    planes: list[list[Fraction | float]]  # [a_1, ..., a_n, b]; a float is irrational
-    constrained: list[str]
-    linear_constraints: list[bool]
+    input_limit: float | None  # beyond it, an input would break what its symbol assumes
+    has_switches: bool
+    has_constraints: bool
+    has_inner: bool
+    planes: list[list[Fraction | float]]  # [a_1, ..., a_n, b]; no cut can follow one of floats
+    exact_planes: list[bool]  # if not, the true plane lies a sliver away
+    linear_constraints: list[bool]  # whether the cuts follow each exactly
     cuts: list[list[Fraction]]
+    storage_cuts: list[list[Fraction]]  # for a search with no barrier
 
     def on(self, side: tuple[bool, ...]) -> "Plant": ...
     def f(self, x: Sequence[Any]) -> list[Any]: ...

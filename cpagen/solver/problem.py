@@ -49,7 +49,7 @@ class Failure(Exception):
 class Problem:
     def __init__(self, dynamics: Dynamics, run: Run) -> None:
         self.dynamics, self.run = dynamics, run
-        self.mesh = first_mesh(dynamics)
+        self.mesh = first_mesh(dynamics, run.options.storage_only)
         self.linear = Linearisation(dynamics, self.mesh)
         self.best: tuple[Storage, Barrier | None] | None = None
 

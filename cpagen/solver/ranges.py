@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 
 class Range:
@@ -48,7 +49,10 @@ class Range:
     def __rtruediv__(self, other: Any) -> "Range":
         return self**-1 * other
 
-    def __pow__(self, power: int) -> "Range":
+    def __pow__(self, power: float) -> "Range":
+        if power % 1:
+            base = _positive(self)
+            return Range.spanning(base.lo**power, base.hi**power)
         lo, hi = np.float_power(self.lo, power), np.float_power(self.hi, power)
         # A denominator that misses zero only by rounding may not miss it in the verifier.
         slack = 1e-12 * (self.hi - self.lo) * (power < 0)
@@ -88,7 +92,7 @@ def cos(x: Any) -> Any:
 
 
 def tan(x: Any) -> Any:
-    return sin(x) / cos(x)
+    return _increasing(np.tan, x + 0 / cos(x) if isinstance(x, Range) else x)
 
 
 def cosh(x: Any) -> Any:
@@ -119,13 +123,38 @@ def tanh(x: Any) -> Any:
     return _increasing(np.tanh, x)
 
 
+def asin(x: Any) -> Any:
+    return _increasing(np.arcsin, x + 0 * _positive(1 - x**2))
+
+
+def asinh(x: Any) -> Any:
+    return _increasing(np.arcsinh, x)
+
+
+def acosh(x: Any) -> Any:
+    return _increasing(np.arccosh, _positive(x - 1) + 1)
+
+
+def atanh(x: Any) -> Any:
+    return _increasing(np.arctanh, x + 0 * _positive(1 - x**2))
+
+
+def erf(x: Any) -> Any:
+    return _increasing(scipy.special.erf, x)
+
+
+def atan2(y: Any, x: Any) -> Any:
+    """By the quotient that stays bounded, so that a complex step works too."""
+    if isinstance(x, Range) or isinstance(y, Range):
+        x, y = Range.of(x), Range.of(y)
+        right, left = atan(y / x), np.sign(y.lo) * np.pi / 2 - atan(x / y)
+        return Range(np.where(x.lo > 0, right.lo, left.lo), np.where(x.lo > 0, right.hi, left.hi))
+    angle = np.arctan2(np.real(y), np.real(x))
+    return angle + np.arctan(
+        (y * np.cos(angle) - x * np.sin(angle)) / np.hypot(np.real(x), np.real(y))
+    )
+
+
 def magnitude(x: Any) -> Range:
     x = Range.of(x)
     return Range(np.maximum(np.maximum(x.lo, -x.hi), 0), np.maximum(-x.lo, x.hi))
-
-
-def largest(*values: Any) -> Range:
-    spans = [Range.of(value) for value in values]
-    return Range(
-        reduce(np.maximum, (x.lo for x in spans)), reduce(np.maximum, (x.hi for x in spans))
-    )

@@ -56,6 +56,12 @@ def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
             raise UnusableOption(
                 f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
             )
+    asked = options.input_bound or (np.inf if options.storage_only else 0)
+    if plant.input_limit and asked >= plant.input_limit:
+        raise UnusableOption(
+            f"An input was declared with a sign, which it keeps only within {plant.input_limit:g} "
+            "of its operating value. Keep the input bound below that, or declare it with real=True."
+        )
     n = len(plant.domain)
     run = Run(options, options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1])
     check_fits(kuhn_count(n), n, run.max_simplices)
@@ -78,7 +84,7 @@ def check_possible(problem: Problem) -> None:
         )
     if problem.run.options.storage_only:
         others = other_equilibria(dynamics)
-        if dynamics.plant.constrained:
+        if dynamics.plant.has_constraints:
             others = (
                 others[(dynamics.at("constraints", others) < 0).all(axis=1)]
                 if len(others)

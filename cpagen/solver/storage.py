@@ -64,7 +64,7 @@ def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
     """The simplices on which the inequality must hold."""
     if region is not None:
         return region.min(axis=(1, 2)) <= 1e-9
-    if problem.dynamics.plant.constrained:
+    if problem.dynamics.plant.has_constraints:
         return admissibility(problem.dynamics, mesh)[1]
     else:
         return np.ones(len(mesh), dtype=bool)

@@ -1,4 +1,4 @@
-"""Splitting F(x, u) into f(x) + G(x) u."""
+"""Splitting F(x, u) into f(x) + G(x) u, for Model.f and Model.G. No proof rests on it."""
 
 import sympy as sp
 
@@ -27,25 +27,14 @@ def _parts(expr: sp.Expr, inputs: list[sp.Expr]) -> list[sp.Expr] | None:
 
 
 def split_input(
-    states: list[sp.Expr], inputs: list[sp.Expr], dynamics: list[sp.Expr], outputs: list[sp.Expr]
+    states: list[sp.Expr], inputs: list[sp.Expr], dynamics: list[sp.Expr]
 ) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
-    for u in inputs:
-        if u in states:
-            raise ModelError(f"{label(u)} is both a state and an input; list it once.")
-        if any(output.has(u) for output in outputs):
-            raise ModelError(
-                f"The input {label(u)} reaches the output directly. Outputs may depend on the "
-                "states only; pass the input through a fast first-order filter state."
-            )
     f, G = [], []
     for state, rate in zip(states, dynamics):
         parts = _parts(rate, inputs) or _parts(sp.expand(rate), inputs)
         if parts is None:
             names = ", ".join(label(u) for u in inputs if rate.has(u))
-            raise ModelError(
-                f"{label(state)}' = {rate} is not affine in the input {names}. Write it as "
-                "f(x) + G(x)*u: take the nonlinear term as the input, or add an actuator state."
-            )
+            raise ModelError(f"{label(state)}' is not affine in {names}, so it has no f and G.")
         f.append(parts[0])
         G.append(parts[1:])
     return f, G

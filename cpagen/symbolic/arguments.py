@@ -23,7 +23,7 @@ def label(variable: sp.Expr) -> str:
     )
 
 
-def _is_variable(item: Any) -> bool:
+def is_variable(item: Any) -> bool:
     if isinstance(item, sp.Derivative):
         return isinstance(item.expr, AppliedUndef)
     return isinstance(item, sp.Symbol | AppliedUndef)
@@ -72,7 +72,7 @@ def variables(value: Any, what: str) -> list[sp.Expr]:
     if not 0 < len(items) <= limit:
         raise ModelError(f"The model has {len(items)} {what}; cpagen takes 1 to {limit}.")
     for item in items:
-        if not _is_variable(item):
+        if not is_variable(item):
             raise ModelError(f"{what} holds {item!r:.60}; list sympy symbols or dynamicsymbols.")
     labels = [label(item) for item in items]
     for name in labels:
@@ -109,10 +109,11 @@ def _by_state(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, Any
         raise ModelError(f"{what} must be a dict with the states as its keys.")
     by_label, result = {label(state): state for state in states}, {}
     for key, item in value.items():
-        name = label(key) if _is_variable(key) else str(key)
+        name = label(key) if is_variable(key) else str(key)
         if name not in by_label:
+            kind = "a state or an input" if what == "equilibrium" else "a state"
             raise ModelError(
-                f"{what} names {name}, which is not a state. {suggestion(name, by_label)}"
+                f"{what} names {name}, which is not {kind}. {suggestion(name, by_label)}"
             )
         if by_label[name] in result:
             raise ModelError(f"{what} names {name} twice; keep one.")
@@ -131,16 +132,20 @@ def box(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, tuple[sp.
     return result
 
 
-def point(value: Any, states: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-    given = {} if value is None else _by_state(value, "equilibrium", states)
-    return {state: expression(given.get(state, 0), "equilibrium") for state in states}
+def point(
+    value: Any, states: list[sp.Expr], inputs: list[sp.Expr]
+) -> tuple[dict[sp.Expr, sp.Expr], list[sp.Expr]]:
+    """The states' values, and the inputs'."""
+    given = {} if value is None else _by_state(value, "equilibrium", inputs + states)
+    values = [expression(given.get(key, 0), "equilibrium") for key in states + inputs]
+    return dict(zip(states, values)), values[len(states) :]
 
 
 def parameters(value: Any, states: list[sp.Expr]) -> dict[Any, sp.Expr]:
     if value is not None and not isinstance(value, Mapping):
         raise ModelError("parameters must be a dict, such as {k: 0.5}.")
     for key in value or {}:
-        if not isinstance(key, str) and not _is_variable(key):
+        if not isinstance(key, str) and not is_variable(key):
             raise ModelError(f"parameters has the key {key!r:.60}; use a symbol or its name.")
         if key in states or key in map(label, states):
             raise ModelError(f"{key} is both a state and a parameter; remove it from parameters.")

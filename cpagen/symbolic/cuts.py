@@ -1,48 +1,48 @@
 """The rational hyperplanes along which the solver cuts its meshes."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_DOWN
+from fractions import Fraction
+from typing import NamedTuple
 
-import sympy as sp
+from flint import fmpq
 
-from cpagen.symbolic.select import branches_of
-from cpagen.symbolic.switching import affine_coefficients
+from cpagen.symbolic.text import as_fraction
+from cpagen.verifier.calculus import derivative, substituted
+from cpagen.verifier.expressions import ZERO, Expr
+from cpagen.verifier.identities import expanded
+from cpagen.verifier.verdicts import rounded
 
-Plane = list[sp.Expr]  # [a_1, ..., a_n, b] for a . x + b = 0
-
-
-def rational(value: sp.Expr, up: bool, digits: int = 15) -> sp.Rational:
-    """The value itself, or a decimal beside it if it is irrational."""
-    if value.is_Rational:
-        return value
-    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    return sp.Rational(*context.plus(Decimal(str(value.evalf(60)))).as_integer_ratio())
+SLIVER = fmpq(1, 10**16)  # of the domain; the verifier absorbs what lies between plane and cut
+CLEARANCE = fmpq(1, 10**6)  # of the domain, between a constraint and a cut that cannot follow it
 
 
-def is_rational(plane: Plane | None) -> bool:
-    return plane is not None and all(a.is_Rational for a in plane)
+class Plane(NamedTuple):
+    """a . x + b = 0, scaled by a positive number so that the first slope is 1 or -1."""
 
+    slopes: tuple[Expr, ...]
+    offset: Expr
+    extent: fmpq  # of a . x over the domain
 
-def mesh_cuts(
-    planes: list[Plane], constraints: list[sp.Expr], states: list[sp.Symbol]
-) -> list[Plane]:
-    wanted = list(planes)
-    for plane in planes:
-        if not is_rational(plane):
-            # A simplex may straddle this plane, so keep it from the next one and from the origin.
-            offsets = [other[-1] for other in planes if other[:-1] == plane[:-1]] + [sp.S.Zero]
-            for side in (
-                [b for b in offsets if b < plane[-1]],
-                [b for b in offsets if b > plane[-1]],
-            ):
-                if side:
-                    nearest = min(side, key=lambda b: abs(b - plane[-1]))
-                    wanted.append([*plane[:-1], (nearest + plane[-1]) / 2])
-    for branch in (branch for g in constraints for branch in branches_of(g)):
-        coefficients = affine_coefficients(branch, states)
-        if coefficients and any(coefficients[:-1]):
-            if not is_rational(coefficients):  # err towards the admissible side
-                coefficients[-1] *= 1 - sp.Rational(1, 10**6)
-                coefficients = [rational(a, up=True, digits=9) for a in coefficients]
-            wanted.append(coefficients)
-    cuts = (tuple(rational(a, up=True, digits=9) for a in plane) for plane in wanted)
-    return [list(cut) for cut in dict.fromkeys(cuts)]
+    @staticmethod
+    def of(g: Expr, states: list[Expr]) -> "Plane | None":
+        slopes = [expanded(derivative(g, x)) for x in states]
+        lead = next((slope * slope.sign() for slope in slopes if slope.sign()), None)
+        if lead is None or any(slope.free for slope in slopes):
+            return None
+        offset = substituted([g], dict.fromkeys(states, ZERO))[0]
+        *slopes, offset = (expanded(value / lead) for value in [*slopes, offset])
+        sizes = (a.range.magnitude() * x.range.magnitude() for a, x in zip(slopes, states))
+        return Plane(tuple(slopes), offset, sum(sizes, fmpq(0)))
+
+    @property
+    def is_exact(self) -> bool:
+        return all(value.rational is not None for value in (*self.slopes, self.offset))
+
+    def cut(self, inwards: fmpq) -> tuple[Fraction, ...]:
+        """Itself if it is rational; or else moved towards the origin by a share of the domain."""
+        if self.is_exact:
+            return tuple(as_fraction(a.range.lo) for a in (*self.slopes, self.offset))
+        digits = len(str(inwards.q)) + 1
+        offset = self.offset.range.middle() - self.offset.sign() * inwards * self.extent
+        values = [*(slope.range.middle() for slope in self.slopes), offset]
+        return tuple(Fraction(rounded(value, ROUND_DOWN, digits)) for value in values)

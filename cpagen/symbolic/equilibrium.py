@@ -1,105 +1,170 @@
-"""Making f, G and h vanish at the origin in a form that the verifier can prove."""
+"""From the user's guess to an equilibrium that the verifier can prove."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Context, Decimal
 
 import numpy as np
-import sympy as sp
-from scipy.optimize import least_squares
+from flint import fmpq
 
 from cpagen.errors import ModelError
-from cpagen.symbolic.evaluation import evaluate
-from cpagen.symbolic.select import restrict
-from cpagen.symbolic.switching import Switching
-from cpagen.symbolic.written import Written
-from cpagen.verifier.formulas import Formula
+from cpagen.symbolic.floats import approximately, as_float
+from cpagen.symbolic.newton import PRECISE, Newton
+from cpagen.symbolic.text import Writer, as_fraction
+from cpagen.verifier.calculus import substituted
+from cpagen.verifier.continuity import on_seam
+from cpagen.verifier.expressions import Expr, Values
+from cpagen.verifier.identities import is_affine, is_zero
+from cpagen.verifier.intervals import Interval
+from cpagen.verifier.plant import Equations, Plant
+from cpagen.verifier.switches import Signs, branches
+from cpagen.verifier.verdicts import Rejected
 
-_ROUNDING = 1e-14  # a residual below this share of the terms' size is put down to floats
-
-
-class Centring:
-    """Subtracts values at the origin.
-
-    An irrational value is kept as an offset: a symbol that stands for the same expression with
-    every state at 0. The verifier then sees sin(pi/6) - sin(pi/6), which needs no trigonometry.
-    """
-
-    def __init__(self, switching: Switching) -> None:
-        self.states, self.signs = switching.states, switching.signs_at_origin()
-        self.offsets: dict[sp.Symbol, sp.Expr] = {}
-
-    def value(self, expr: sp.Expr) -> sp.Expr:
-        value = restrict(expr, self.signs).xreplace(dict.fromkeys(self.states, sp.S.Zero))
-        if not value.is_Rational and abs(value.evalf(30, maxn=200)) < 1e-100:
-            return sp.simplify(value)
-        return value
-
-    def _is_plain(self, expr: sp.Expr) -> bool:
-        """Whether the verifier's algebra gives a rational number at the origin."""
-        found = evaluate(
-            restrict(expr, self.signs), self.states, [Formula.of(0)] * len(self.states)
-        )
-        return not any(monomial for monomial, _ in found.terms)
-
-    def centred(self, expr: sp.Expr) -> sp.Expr:
-        if self._is_plain(expr):
-            return expr - self.value(expr)
-        terms = [term for term in sp.Add.make_args(expr) if not term.is_number]
-        plain = sp.Add(*(term for term in terms if self._is_plain(term)))
-        opaque = sp.Add(*terms) - plain
-        if opaque == 0:
-            return plain - self.value(plain)
-        offset = sp.Symbol(f"zz_offset_{len(self.offsets):02}", real=True)
-        self.offsets[offset] = restrict(opaque, self.signs)
-        return plain - self.value(plain) + opaque - offset
+Point = tuple[dict[str, str], dict[str, str]]  # the verifier's `equilibrium` and `roots`
+_SAME, _NEAR = fmpq(1, 10**36), fmpq(1, 10**11)  # of the domain
+_CLEAR = 3  # of several equilibria, the one meant is this many times nearer than any other
+_FAR = 0.2  # of the domain; a guess as far off as this singles none out
 
 
-def _sizes(expr: sp.Expr, written: Written) -> Iterator[float]:
-    """Of each term, at the equilibrium and halfway to each face of the domain."""
-    rest = dict(zip(written.states, written.equilibrium))
-    points = [rest]
-    for x, ends in zip(written.states, written.domain):
-        points += [rest | {x: (rest[x] + end) / 2} for end in ends]
-    for term in sp.Add.make_args(expr):
-        yield from (abs(complex(term.xreplace(point))) for point in points)
-    for x in written.states:  # rounding the equilibrium itself moves f by about x * df/dx
-        nudged = expr.xreplace(rest | {x: rest[x] * (1 + sp.Rational(1, 10**12))})
-        yield abs(complex(nudged - expr.xreplace(rest))) * 1e12
+def _width(x: Expr) -> fmpq:
+    return x.range.hi - x.range.lo
 
 
-def is_rounding(residual: sp.Expr, expr: sp.Expr, written: Written) -> bool:
-    if residual == 0:
-        return True
-    threshold = _ROUNDING if written.has_floats else 1e-100
-    return abs(complex(residual)) <= threshold * max(_sizes(expr, written))
+def _decimal(value: fmpq, resolution: fmpq) -> str:
+    digits = max(round(math.log10(as_float(abs(value) / resolution + 1))), 1)
+    return str(Context(prec=digits).divide(int(value.p), int(value.q))).lower()
 
 
-def _nearby_equilibrium(written: Written) -> str:
-    rates = sp.lambdify(written.states, written.f, "numpy")
-    start, (low, high) = np.array(written.equilibrium, float), np.array(written.domain, float).T
-    width = high - low
-    with np.errstate(all="ignore"):
-        corners = [start + step * (end - start) for end in (low, high) for step in np.eye(len(low))]
-        size = np.abs([rates(*x) for x in corners]).max(axis=0) + 1e-300
-        found = least_squares(
-            lambda z: np.array(rates(*(start + z * width)), float) / size,
-            np.zeros(len(low)),
-            bounds=((low - start) / width, (high - start) / width),
-            method="dogbox",
-            xtol=3e-16,
-            ftol=None,
-            gtol=None,
-        )
-    if not np.abs(found.fun).max() < 1e-12:
-        return "No equilibrium was found near it in the domain; check the equations."
-    point = start + np.where(np.abs(found.x) < 1e-15, 0, found.x) * width
-    pairs = ", ".join(f"{name}: {float(x)!r}" for name, x in zip(written.labels, point))
-    return f"The nearby equilibrium is equilibrium={{{pairs}}}."
+class Finder:
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.model, self.x = equations, equations.model, equations.x
+        self.guess = [equations.names.constant(text) for text in self.model.guess.values()]
+        self.rates = equations.at(equations.rates, self.x)
+        self.writer = Writer(dict(zip(self.x, self.model.rates)))
 
+    def proved(self, point: Point, may_remove: bool = False) -> Plant | None:
+        with suppress(Rejected):
+            plant = Plant(self.equations, *point)
+            return plant if may_remove or not plant.removed else None
+        return None
 
-def check_residuals(residuals: list[sp.Expr], written: Written) -> None:
-    for name, residual, rate in zip(written.labels, residuals, written.f):
-        if not is_rounding(residual, rate, written):
+    def place(self, point: np.ndarray) -> str:
+        tidy = np.where(np.abs(point) < [1e-12 * as_float(_width(x)) for x in self.x], 0, point)
+        names = (self.model.labels.get(name, name) for name in self.model.rates)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, tidy))
+
+    def meant(self, newton: Newton) -> np.ndarray:
+        guess = np.array([approximately(value) for value in self.guess])
+        for point in newton.settle(guess[None]):
+            if newton.distance(point, guess) < 1e-7 and self.is_inside(newton, point):
+                return point
+        everywhere = newton.search(guess)
+        found = [point for point in everywhere if self.is_inside(newton, point)]
+        if not found:
+            outside = [*everywhere, *newton.settle(guess[None], reach=1e3)][:1]
+            hints = (f" {self.place(p)} is not strictly inside the domain." for p in outside)
             raise ModelError(
-                f"f does not vanish at the equilibrium ({written.place(written.equilibrium)}): "
-                f"{name}' = {float(residual):.6g} there. {_nearby_equilibrium(written)}"
+                f"No equilibrium was found in the domain.{''.join(hints)} Widen the domain, give "
+                "`equilibrium` a nearer guess or the inputs' operating values, or check the "
+                "equations."
             )
+        first, *others = (newton.distance(point, guess) for point in found)
+        if others and (first > _FAR or _CLEAR * first > others[0]):
+            poles = np.linalg.eigvals(np.nan_to_num(newton.jacobians(np.array(found[:8]))))
+            kinds = np.where(poles.real.max(axis=1) < 0, "stable", "not stable")
+            listed = [f"  {self.place(point)} ({kind})" for point, kind in zip(found, kinds)]
+            raise ModelError(
+                f"The guess {self.place(guess)} is not an equilibrium, and the domain holds "
+                "several. Set `equilibrium` near the one that you mean:\n"
+                + "\n".join(listed + ["  and more"] * (len(found) > 8))
+            )
+        return found[0]
+
+    @staticmethod
+    def is_inside(newton: Newton, point: np.ndarray) -> bool:
+        return bool(
+            (np.minimum(point - newton.lo, newton.hi - point) > 1e-12 * newton.widths).all()
+        )
+
+    def kinks_near(self, values: list[fmpq]) -> dict[Expr, fmpq]:
+        """The switching planes within rounding of the point, each with its distance."""
+        at, near = Values(zip(self.x, map(Interval.of, values))), {}
+
+        def side(g: Expr, _: Signs) -> list[int]:
+            if g.free and is_affine(g) and at[g].magnitude() < _NEAR * g.range.magnitude():
+                near[g] = at[g].magnitude() / g.range.magnitude()
+            return [-1 if at[g].hi < 0 else 1]
+
+        exprs = self.equations.rates + self.equations.outputs + self.equations.constraints
+        with suppress(Rejected):
+            list(branches(tuple(self.equations.at(exprs, self.x)), side))
+        return near
+
+    def closed_forms(self, values: list[fmpq]) -> list[Expr]:
+        """x - c for each state that seems to equal its guess or a plain number c."""
+        found = []
+        for x, value, guess in zip(self.x, values, self.guess):
+            short = Decimal(repr(as_float(value))), as_fraction(value).limit_denominator(10**9)
+            plain = [Expr.of(fmpq(*number.as_integer_ratio())) for number in short[::-1]]
+            equal = (c for c in [guess, *plain] if abs(c.range.lo - value) < _SAME * _width(x))
+            found += [x - c for c in equal][:1]
+        return found
+
+    def pinned(self, zeros: list[Expr], values: list[fmpq]) -> Point:
+        """The point with those relations exact. The states that remain free are the roots."""
+        point = [on_seam(x, zeros) for x in self.x]
+        free = frozenset[Expr]().union(*(value.free for value in point))
+        named = zip(self.model.rates, self.x, values)
+        roots = {name: _decimal(v, PRECISE * _width(x)) for name, x, v in named if x in free}
+        return dict(zip(self.model.rates, map(self.writer.text, point))), roots
+
+    def without_roots(self, point: Point) -> Point:
+        names = self.equations.names
+        values = {names[name]: names.read(text) for name, text in point[1].items()}
+        fixed = substituted([names.read(text) for text in point[0].values()], values)
+        return dict(zip(point[0], map(self.writer.text, fixed))), {}
+
+    def candidates(self, values: list[fmpq]) -> Iterator[tuple[Point, bool]]:
+        """In order of preference, each with whether it may need a constant removed."""
+        kinks = self.kinks_near(values)
+        through = [g for g, distance in kinks.items() if distance < _SAME]
+        true = [
+            (self.pinned(zeros, values), False)
+            for zeros in (self.closed_forms(values) + through, through)
+        ]
+        # No mesh fits between an equilibrium and a kink that misses it only by rounding.
+        yield from true if len(through) == len(kinks) else []
+        if all(map(is_zero, substituted(list(kinks), dict(zip(self.x, self.guess))))):
+            yield (self.model.guess, {}), True
+        yield self.without_roots(self.pinned(list(kinks), values)), True
+        yield from true
+        yield self.pinned([], values), False
+
+    def find(self) -> tuple[Point, Plant]:
+        as_guessed: Point = (self.model.guess, {})
+        if plant := self.proved(as_guessed):
+            return as_guessed, plant
+        for name, x, guess in zip(self.model.rates, self.x, self.guess):
+            if guess.rational != 0 and not x.range.lo <= guess.range.lo <= x.range.hi:
+                raise ModelError(
+                    f"The equilibrium {self.model.labels.get(name, name)} = "
+                    f"{approximately(guess):.6g} is not strictly inside the domain "
+                    f"({as_float(x.range.lo):.6g}, {as_float(x.range.hi):.6g}). Widen the domain, "
+                    "or set equilibrium."
+                )
+        newton = Newton(self.rates, self.x)
+        try:
+            start = self.meant(newton)
+        except ModelError:
+            if plant := self.proved(as_guessed, may_remove=True):
+                return as_guessed, plant
+            raise
+        for point, may_remove in [*self.candidates(newton.polish(start)), (as_guessed, True)]:
+            if plant := self.proved(point, may_remove):
+                return point, plant
+        raise ModelError(
+            f"There seems to be an equilibrium at {self.place(start)}, but it cannot be proved: "
+            "the Jacobian is singular there, or the model is not smooth. Give it exactly in "
+            "`equilibrium`, with sp.Rational or sp.pi."
+        )

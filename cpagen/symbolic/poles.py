@@ -1,84 +1,44 @@
 """Finding a pole, or the edge of a function's domain, before any solving."""
 
-import operator
-from collections.abc import Callable
-from functools import reduce
-from typing import Any
+from flint import fmpq
 
-import numpy as np
-import sympy as sp
+from cpagen.verifier.expressions import SWITCHES, Expr, Values
+from cpagen.verifier.intervals import Interval, Undefined
 
-from cpagen.errors import ModelError
-from cpagen.solver import ranges
-from cpagen.solver.ranges import Range
-from cpagen.symbolic.select import Select, branches_of
-from cpagen.symbolic.switching import Switching
-
-_BATCH, _MAX_BATCHES, _RESOLUTION = 128, 2000, 1e-10
+_MAX_BOXES, _RESOLUTION = 3000, fmpq(1, 10**10)
 
 
-def _span(expr: sp.Expr, box: list[Range], switching: Switching) -> Range:
-    if expr.is_number:
-        value = complex(expr)
-        return Range.of(np.full_like(box[0].lo, np.nan if value.imag else value.real))
-    if expr.is_Symbol:
-        return box[switching.states.index(expr)]
-    parts = [_span(part, box, switching) for part in expr.args]
-    if isinstance(expr, Select):
-        height, (_, above, below) = (
-            _span(switching.height(int(expr.args[0])), box, switching),
-            parts,
-        )
-        ends = [
-            np.where(height.hi > 0, a, b) for a, b in [(above.lo, below.lo), (above.hi, below.hi)]
-        ]
-        ends += [
-            np.where(height.lo < 0, b, a) for a, b in [(above.lo, below.lo), (above.hi, below.hi)]
-        ]
-        return Range.spanning(*ends)
-    if isinstance(expr, sp.Pow):
-        if expr.exp.is_Integer:
-            return parts[0] ** int(expr.exp)
-        return ranges.exp(parts[1] * ranges.log(parts[0]))
-    if isinstance(expr, sp.Add | sp.Mul):
-        return reduce(operator.add if expr.is_Add else operator.mul, parts)
-    return getattr(ranges, type(expr).__name__)(parts[0])
+def _culprit(expr: Expr, values: Values) -> Expr | None:
+    """The innermost part that intervals cannot bound."""
+    try:
+        values[expr]
+    except Undefined:
+        parts = (_culprit(arg, values) for arg in expr.args)
+        return next(filter(None, parts), expr)
+    return None
 
 
-def _undefined(expr: sp.Expr, lo: np.ndarray, hi: np.ndarray, switching: Switching) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        span = _span(expr, [Range(a, b) for a, b in zip(lo.T, hi.T)], switching)
-        return ~np.isfinite(span.hi - span.lo)
-
-
-def check_smooth(
-    expr: sp.Expr, what: str, switching: Switching, place: Callable[[Any], str]
-) -> None:
-    """Halves the boxes on which intervals cannot bound the expression, until one is a point."""
-    domain = np.array(switching.domain, dtype=float).T
-    used = np.array([bool(expr.has(x, Select)) for x in switching.states])
-    weights = used / (domain[1] - domain[0])
-    pending = [(domain[:1], domain[1:])]
-    for _ in range(_MAX_BATCHES):
+def find_pole(expr: Expr) -> tuple[Expr, dict[Expr, fmpq]] | None:
+    """Halves the boxes on which the expression has no bound, until one is a point."""
+    if expr.range:
+        return None
+    if expr.op in ("+", "*") and all(k > 0 and k.q == 1 or expr.op == "+" for k in expr.weights):
+        return next(filter(None, map(find_pole, expr.args)), None)
+    pending = [{x: x.range for x in sorted(expr.free, key=lambda x: x.order)}]
+    for _ in range(_MAX_BOXES):
         if not pending:
-            return
-        lo, hi = pending.pop()
-        bad = _undefined(expr, lo, hi, switching)
-        lo, hi = lo[bad], hi[bad]
-        if not len(lo):
-            continue
-        sizes = (hi - lo) * weights
-        if sizes[0].max() < _RESOLUTION:
-            culprit = expr
-            while inner := [p for p in culprit.args if _undefined(p, lo[:1], hi[:1], switching)[0]]:
-                culprit = inner[0]
-            centre = np.round((lo[0] + hi[0]) / 2 * weights, 8) * (domain[1] - domain[0]) + 0.0
-            raise ModelError(
-                f"{what} has a pole, or is undefined or not smooth, in the domain: "
-                f"{switching.text(branches_of(culprit)[0])} at {place(centre)}. "
-                "Shrink the domain to leave that out."
-            )
-        cut = np.arange(lo.shape[1]) == sizes.argmax(axis=1)[:, None]
-        middle = (lo + hi) / 2
-        lo, hi = np.r_[lo, np.where(cut, middle, lo)], np.r_[np.where(cut, middle, hi), hi]
-        pending += [(lo[k : k + _BATCH], hi[k : k + _BATCH]) for k in range(0, len(lo), _BATCH)]
+            break
+        box = pending.pop()
+        if culprit := _culprit(expr, Values(box)):
+            moving = expr.free if _has_switch(expr) else culprit.free
+            shares = {x: (s.hi - s.lo) / (x.range.hi - x.range.lo) for x, s in box.items()}
+            x = max((x for x in box if x in moving), key=shares.__getitem__, default=None)
+            if x is None or shares[x] < _RESOLUTION:
+                return culprit, {x: span.middle() for x, span in box.items()}
+            ends = box[x].lo, box[x].middle(), box[x].hi
+            pending += [box | {x: Interval(*ends[k : k + 2])} for k in (1, 0)]
+    return None
+
+
+def _has_switch(expr: Expr) -> bool:
+    return expr.op in SWITCHES or any(not arg.range and _has_switch(arg) for arg in expr.args)

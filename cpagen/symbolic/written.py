@@ -1,129 +1,51 @@
-"""The model in the user's own coordinates, with exact numbers and every parameter filled in."""
+"""The model as the verifier will hold it: text, in the user's own coordinates."""
 
-import warnings
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
-from cpagen.errors import ModelError, suggestion
+from cpagen.errors import ModelError, printable, suggestion
 from cpagen.model import Model
-from cpagen.symbolic.arguments import label
-
-MAX_NODES, MAX_POWER, MAX_DIGITS = 20_000, 200, 300
-FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh)
-_SUPPORTED = (
-    *FUNCTIONS,
-    *(sp.Symbol, sp.Rational, type(sp.pi), type(sp.E), sp.Add, sp.Mul, sp.Pow),
-    *(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.Tuple, sp.Le, sp.Lt, sp.Ge, sp.Gt),
-    *(sp.And, sp.Or, sp.Not, sp.ITE, type(sp.true), type(sp.false)),
-)
-_JUMPS = (sp.sign, sp.Heaviside, sp.DiracDelta, sp.floor, sp.ceiling, sp.Mod, sp.frac)
-Box = list[tuple[sp.Expr, sp.Expr]]
+from cpagen.symbolic.arguments import is_variable, label
+from cpagen.symbolic.assumptions import assumed
+from cpagen.symbolic.names import Namer
+from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, signed
+from cpagen.symbolic.transcription import Transcriber, count_uses
 
 
-@dataclass(frozen=True)
+@dataclass
 class Written:
-    states: list[sp.Symbol]  # real symbols of our own, named x_0, x_1, ...
-    labels: list[str]
-    inputs: list[str]
-    f: list[sp.Expr]
-    G: list[list[sp.Expr]]
-    h: list[sp.Expr]
-    constraints: list[Any]
-    equilibrium: list[sp.Expr]
-    domain: Box
-    inner: Box
-    has_floats: bool
+    """The fields are those of the class Model in verify.py; verifier/written.py describes them."""
 
-    def text(self, expr: sp.Basic) -> str:
-        return _TextPrinter(dict(zip(self.states, self.labels))).doprint(expr)
+    name: str
+    rates: dict[str, str] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    definitions: dict[str, str] = field(default_factory=dict)
+    domain: dict[str, tuple[str, str]] = field(default_factory=dict)
+    inner: dict[str, tuple[str, str]] = field(default_factory=dict)
+    constraints: list[tuple[str, str]] = field(default_factory=list)
+    input_limits: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    guess: dict[str, str] = field(default_factory=dict)
+    equilibrium: dict[str, str] = field(default_factory=dict)
+    roots: dict[str, str] = field(default_factory=dict)
+    sha256: str = ""
 
-    def place(self, point: Any) -> str:
-        return ", ".join(f"{name} = {float(x):.6g}" for name, x in zip(self.labels, point))
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
 
-
-class _TextPrinter(StrPrinter):
-    def __init__(self, names: Mapping[sp.Symbol, str]) -> None:
-        super().__init__()
-        self.names = names
-
-    def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return self.names.get(symbol, symbol.name)
-
-    def _print_Rational(self, value: sp.Rational) -> str:
-        return decimal_text(value) if value.q > 4 else super()._print_Rational(value)
-
-    def _print_Mul(self, product: sp.Expr) -> str:
-        coefficient, rest = product.as_coeff_Mul()
-        if coefficient.q > 4 and "/" not in decimal_text(coefficient):
-            factors = self.parenthesize(rest, PRECEDENCE["Add"])
-            return f"{decimal_text(coefficient)}*{factors}".replace(
-                "*1/", "/", factors.startswith("1/")
-            )
-        return super()._print_Mul(product)
-
-
-def decimal_text(value: sp.Rational) -> str:
-    """A decimal if a short one is exact, otherwise a fraction."""
-    short = repr(float(value)).removesuffix(".0")
-    return short if sp.Rational(short) == value else str(value)
-
-
-def _shortest_decimal(number: sp.Float) -> sp.Rational:
-    if not number.is_zero and not 10.0**-MAX_DIGITS < abs(number) < 10.0**MAX_DIGITS:
-        raise ModelError(f"The number {number} is beyond 1e+-{MAX_DIGITS}; change the units.")
-    spell = {53: float, 24: np.float32}.get(number._prec)
-    return sp.Rational(str(spell(float(number)) if spell else number))
-
-
-def _exact(expr: sp.Basic) -> sp.Basic:
-    return expr.xreplace({number: _shortest_decimal(number) for number in expr.atoms(sp.Float)})
-
-
-def _variables_in(expr: sp.Basic, skip: Mapping[Any, Any]) -> list[sp.Expr]:
-    if expr in skip:
-        return []
-    if isinstance(expr, sp.Symbol | AppliedUndef) or (
-        isinstance(expr, sp.Derivative) and isinstance(expr.expr, AppliedUndef)
-    ):
-        return [expr]
-    return [found for part in expr.args for found in _variables_in(part, skip)]
-
-
-def _check_supported(expr: sp.Basic, what: str) -> None:
-    for node in sp.preorder_traversal(expr):
-        name = type(node).__name__
-        if isinstance(node, _JUMPS):
-            raise ModelError(
-                f"{what} uses {name}, which jumps, and the proof does not cover sliding motion. "
-                "Use a continuous form, such as v*Abs(v), Max(x, 0) or tanh(k*x)."
-            )
-        if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
-            raise ModelError(f"{what} is not finite and real: it holds {node}. Check its numbers.")
-        if not isinstance(node, _SUPPORTED):
-            raise ModelError(
-                f"{what} uses {name}, which is not supported. Rewrite it with + - * / **, sqrt, "
-                f"{', '.join(f.__name__ for f in FUNCTIONS)}, Abs, Min, Max or Piecewise."
-            )
-        if isinstance(node, sp.Pow) and node.exp.is_Rational and abs(node.exp) > MAX_POWER:
-            raise ModelError(f"{what} has the power {node.exp}; the limit is {MAX_POWER}.")
-        if node.is_Rational and node != 0 and not 10.0**-MAX_DIGITS < abs(node) < 10**MAX_DIGITS:
-            raise ModelError(f"{what} has a number beyond 1e+-{MAX_DIGITS}; change the units.")
-
-
-def _check_size(expressions: list[sp.Basic]) -> None:
-    pending, count = list(expressions), 0
-    while pending:
-        pending += pending.pop().args
-        count += 1
-        if count > MAX_NODES:
-            raise ModelError(f"The model is over the limit of {MAX_NODES} terms; simplify it.")
+    def uses(self, *words: str) -> bool:
+        """Whether any of these functions or constants occurs."""
+        texts: list[dict[str, Any]] = [self.rates, self.inputs, self.outputs, self.definitions]
+        texts += [self.domain, self.inner, self.guess, self.equilibrium]
+        whole = repr([self.constraints, *(list(part.values()) for part in texts)])
+        return bool(re.search(rf"\b({'|'.join(words)})\b", whole))
 
 
 def _parameter_values(
@@ -132,8 +54,8 @@ def _parameter_values(
     values = {k if isinstance(k, str) else label(k): v for k, v in model.parameters.items()}
     if len(values) != len(model.parameters):
         raise ModelError("parameters gives two values for one name; keep one.")
+    known = sorted((used | set(values)) - set(map(label, model.states + model._inputs)))
     for name in overrides:
-        known = sorted((used | set(values)) - {label(state) for state in model.states})
         if name not in known:
             raise ModelError(
                 f"--set names {name}, which is not a parameter. {suggestion(name, known)}"
@@ -141,80 +63,110 @@ def _parameter_values(
     return values | dict(overrides)
 
 
-def _warn_of_assumptions(model: Model, domain: Box) -> None:
-    for state, (low, high) in zip(model.states, domain):
-        if (state.is_nonnegative and low < 0) or (state.is_nonpositive and high > 0):
-            warnings.warn(
-                f"{label(state)} was declared with a sign that its domain does not keep, so sympy "
-                "may have dropped an Abs, Min or Max. Check the equations, or use real=True.",
-                stacklevel=2,
+class Scribe:
+    """Writes one model down. `symbols` pairs each sympy symbol with the name that it got."""
+
+    def __init__(self, model: Model, name: str, overrides: Mapping[str, sp.Expr]) -> None:
+        self.model, self.written = model, Written(printable(name))
+        ends = [end for box in (model.domain, model.inner or {}) for e in box.values() for end in e]
+        given = [*(model._dynamics or [*model.f, *sum(model.G, [])]), *model.h, *model.constraints]
+        given += [*ends, *model.equilibrium.values(), *model._operating, *model.parameters.values()]
+        uses = count_uses([*given, *overrides.values()])
+        used = {label(node) for node in uses if is_variable(node)}
+        self.values = _parameter_values(model, overrides, used)
+        variables = model.states + model._inputs
+        self.namer = Namer([*map(label, variables), *self.values])
+        self.symbols = {
+            variable: self.namer.name(label(variable), f"{letter}{k}")
+            for letter, group in [("x", model.states), ("u", model._inputs)]
+            for k, variable in enumerate(group, start=1)
+        }
+        self.parameters: dict[str, str | None] = {}  # None while its value is being written
+        self.transcriber = Transcriber(variables, uses, self.name_of, self.define)
+        self.text = self.transcriber.text
+
+    def name_of(self, variable: sp.Expr, what: str) -> str:
+        if variable in self.symbols:
+            return self.symbols[variable]
+        name, variables = label(variable), self.model.states + self.model._inputs
+        if isinstance(variable, AppliedUndef) and any(
+            arg in variables or not arg.is_Symbol for arg in variable.args
+        ):
+            raise ModelError(f"{what} uses {name}, which is an undefined function. Write it out.")
+        if name in map(label, variables):
+            raise ModelError(
+                f"{what} uses a symbol {name} that is not the state or input {name}: they were "
+                "created separately, with different assumptions. Create it once."
             )
+        if name not in self.values:
+            raise ModelError(
+                f"{what} uses {name}, which has no value. Add it to states or parameters, or "
+                f"pass --set {name}=VALUE."
+            )
+        if name not in self.parameters:
+            self.parameters[name] = None
+            value = self.text(self.values[name], f"The parameter {name}")
+            self.parameters[name] = self.namer.name(name, "p")
+            self.written.definitions[str(self.parameters[name])] = value
+        if self.parameters[name] is None:
+            raise ModelError(f"The parameter {name} is defined in terms of itself.")
+        return self.symbols.setdefault(variable, str(self.parameters[name]))
 
+    def define(self, text: str) -> str:
+        name = self.namer.fresh(f"t{len(self.written.definitions) - len(self.parameters) + 1}")
+        self.written.definitions[name] = text
+        return name
 
-def as_written(model: Model, overrides: Mapping[str, sp.Expr]) -> Written:
-    boxes = [model.domain, model.inner or {}]
-    given = [*model.f, *(entry for row in model.G for entry in row), *model.h, *model.constraints]
-    given += [*model.equilibrium.values(), *(end for b in boxes for e in b.values() for end in e)]
-    _check_size(given + list(model.parameters.values()))
-    # Zero padding keeps sympy's order of terms that of the states.
-    own = {s: sp.Symbol(f"x_{k:02}", real=True) for k, s in enumerate(model.states)}
-    labels = [label(state) for state in model.states]
-    used = {label(v) for e in [*given, *model.parameters.values()] for v in _variables_in(e, own)}
-    values = _parameter_values(model, overrides, used)
+    def constant(self, value: sp.Expr, what: str) -> str:
+        if value.has(*self.model.states, *self.model._inputs):
+            raise ModelError(f"{what} must hold real numbers, not {value}.")
+        return self.text(value, what)
 
-    def fill(expr: sp.Basic, what: str, within: tuple[str, ...] = ()) -> sp.Basic:
-        replacements = dict(own)
-        for variable in sorted(set(_variables_in(expr, own)), key=label):
-            name = label(variable)
-            if isinstance(variable, AppliedUndef) and any(
-                a in own or not a.is_Symbol for a in variable.args
-            ):
-                raise ModelError(
-                    f"{what} uses {name}, which is an undefined function. Write it out."
-                )
-            if name in labels:
-                raise ModelError(
-                    f"{what} uses a symbol {name} that is not the state {name}: they were created "
-                    "separately, with different assumptions. Create it once."
-                )
-            if name in within:
-                raise ModelError(f"The parameter {name} is defined in terms of itself.")
-            if name not in values:
-                raise ModelError(
-                    f"{what} uses {name}, which has no value. Add it to states or parameters, or "
-                    f"pass --set {name}=VALUE."
-                )
-            replacements[variable] = fill(values[name], f"The parameter {name}", (*within, name))
-        try:
-            result = _exact(expr).xreplace(replacements)
-        except (TypeError, ValueError) as error:
-            if isinstance(error, ModelError):
-                raise
-            raise ModelError(f"{what} is not real with these parameter values: {error}") from None
-        _check_supported(result, what)
-        return result
+    def box(self, given: Mapping[Any, Any], what: str) -> dict[str, tuple[str, str]]:
+        pairs = ((self.symbols[state], given[state]) for state in self.model.states if given)
+        return {x: (self.constant(lo, what), self.constant(hi, what)) for x, (lo, hi) in pairs}
 
-    def constant(expr: sp.Expr, what: str) -> sp.Expr:
-        result = fill(expr, what)
-        if result.free_symbols or not result.evalf(30).is_Number:
-            raise ModelError(f"{what} must hold real numbers, not {expr}.")
-        return result
+    def numbered(self, letter: str, count: int) -> list[str]:
+        return [self.namer.fresh(f"{letter}{k + 1}" if count > 1 else letter) for k in range(count)]
 
-    def box(ends: Mapping[Any, Any], what: str) -> Box:
-        return [(constant(low, what), constant(high, what)) for low, high in ends.values()]
+    def affine_rate(self, drift: sp.Expr, row: list[sp.Expr], inputs: list[str]) -> str:
+        first = self.text(drift, "f")
+        terms: list[Text] = [(first, PRODUCT)] * (first != "0")  # a first term needs no brackets
+        for entry, u in zip(row, inputs):
+            factor = self.transcriber.part(entry, "G")
+            binding = PRODUCT if "/" not in factor[0] else POWER
+            text = {"1": u, "-1": f"-{u}"}.get(factor[0], f"{bound(factor, binding)}*{u}")
+            terms += [(text, ATOM)] * (factor[0] != "0")
+        return bound(signed(terms), SUM) if terms else "0"
 
-    domain = box(model.domain, "domain")
-    _warn_of_assumptions(model, domain)
-    return Written(
-        states=list(own.values()),
-        labels=labels,
-        inputs=[f"{name}_in" if name in labels else name for name in model._input_labels],
-        f=[fill(entry, "f") for entry in model.f],
-        G=[[fill(entry, "G") for entry in row] for row in model.G],
-        h=[fill(entry, "h") for entry in model.h],
-        constraints=[fill(entry, "constraints") for entry in model.constraints],
-        equilibrium=[constant(value, "equilibrium") for value in model.equilibrium.values()],
-        domain=domain,
-        inner=box(model.inner or {}, "inner"),
-        has_floats=any(expr.has(sp.Float) for expr in [*given, *values.values()]),
-    )
+    def write(self) -> Written:
+        model, written = self.model, self.written
+        states = [self.symbols[state] for state in model.states]
+        if model._dynamics:
+            inputs = [self.symbols[u] for u in model._inputs]
+            rates = [self.text(rate, "f") for rate in model._dynamics]
+        else:
+            inputs = self.numbered("u", len(model.G[0]))
+            rates = [self.affine_rate(drift, row, inputs) for drift, row in zip(model.f, model.G)]
+        outputs = [self.text(output, "h") for output in model.h]
+        written.rates = dict(zip(states, rates))
+        written.outputs = dict(zip(self.numbered("y", len(outputs)), outputs))
+        written.inputs = {
+            u: self.constant(v, "equilibrium") for u, v in zip(inputs, model._operating)
+        }
+        written.domain, written.inner = self.box(model.domain, "domain"), self.box(
+            model.inner or {}, "inner"
+        )
+        written.guess = {
+            x: self.constant(model.equilibrium[state], "equilibrium")
+            for x, state in zip(states, model.states)
+        }
+        written.constraints = [
+            (self.text(limit.lts, "constraints"), self.text(limit.gts, "constraints"))
+            for limit in model.constraints
+        ]
+        for key in model.parameters:  # an assumption may have made it vanish from the equations
+            if is_variable(key) and assumed(key):
+                self.name_of(key, "parameters")
+        written.labels = self.namer.labels
+        return written

@@ -1,59 +1,66 @@
-"""Piecewise models: which branch holds on a simplex, and that the branches join up."""
+"""Which smooth branches of the model hold on a simplex."""
 
-from functools import cache
-from itertools import product
+from collections.abc import Callable
+from itertools import islice
 
 from flint import fmpq
 
-from cpagen.verifier.formulas import Formula
-from cpagen.verifier.intervals import Interval
-from cpagen.verifier.mesh import Simplex
-from cpagen.verifier.plant import Plant
-from cpagen.verifier.terms import Point, terms_at
+from cpagen.verifier.calculus import derivative
+from cpagen.verifier.expressions import ZERO, Expr, Values
+from cpagen.verifier.identities import is_affine
+from cpagen.verifier.intervals import hull
+from cpagen.verifier.switches import Exprs, Signs, branches
+from cpagen.verifier.terms import Terms
 from cpagen.verifier.verdicts import Rejected
 
-
-def switches_at(plant: Plant, point: Point) -> list[Interval]:
-    return plant.switches([Interval.of(coordinate) for coordinate in point])
-
-
-@cache
-def check_branches_agree(branch: Plant, k: int) -> None:
-    """The model is the same function on switching plane k, whichever side is taken."""
-    axes = range(len(branch.domain))
-    x, steps = (
-        [Formula.symbol(f"x{p}") for p in axes],
-        [[fmpq(int(p == q)) for q in axes] for p in axes],
-    )
-    rises = [
-        switches_at(branch, step)[k] - switches_at(branch, [fmpq(0)] * len(x))[k] for step in steps
-    ]
-    axis = next(p for p in axes if not rises[p].lo <= 0 <= rises[p].hi)
-    # Sliding along that axis onto the plane leaves the plane's own points where they are.
-    height = branch.switches(x)[k]
-    x[axis] -= height / (branch.switches([a + b for a, b in zip(x, steps[axis])])[k] - height)
-    other = branch.on(tuple(side != (j == k) for j, side in enumerate(branch.side)))
-    here, there = terms_at(branch, x), terms_at(other, x)
-    for key in here:
-        if (here[key] - there[key]).terms:
-            raise Rejected(f"{key[0]}{list(key[1:])} may jump across switching plane {k}")
+MAX_BRANCHES = 256
+THIN = fmpq(1, 10**14)  # of the domain; it only chooses between two sound treatments
 
 
-def branches_met(plant: Plant, simplex: Simplex) -> list[Plant]:
-    """The simplex's branch. No mesh can follow an irrational plane, so there both sides count."""
-    sides, seams = [], []
-    for k, heights in enumerate(zip(*(switches_at(plant, corner) for corner in simplex.corners))):
-        met = [True] * any(s.hi > 0 for s in heights) + [False] * any(s.lo < 0 for s in heights)
-        if len(met) != 1 and all(s.lo == s.hi for s in heights):
-            raise Rejected(f"{simplex.describe(plant)} crosses switching plane {k}")
-        if len(met) != 1 or sum(s.magnitude() == 0 for s in heights) == len(plant.domain):
-            seams.append(k)
-        sides.append(met)
-    found = [plant.on(side) for side in product(*sides)]
-    for branch, k in product(found, seams):
-        check_branches_agree(branch, k)
-    return found
+def branches_met(
+    plant: Terms, corners: list[Values], box: Values
+) -> tuple[list[Exprs], list[fmpq]]:
+    """At each point, each term is within its error of one of these branches.
 
+    A simplex that crosses a plane answers for both sides, unless it does so only by a sliver.
+    Shrinking it about its centre by a tiny share then clears the plane, and that step changes the
+    difference between two branches by at most its length times the spread of their slopes.
+    """
+    origin = [at for at in corners if all(at[x].lo == 0 for x in plant.x)]
+    shares = [fmpq(0)]
 
-def branch_at(plant: Plant, point: Point) -> Plant:
-    return plant.on(tuple(height.lo >= 0 for height in switches_at(plant, point)))
+    def all_sides(g: Expr, _: Signs) -> list[int]:
+        if not is_affine(g):
+            raise Rejected("the model switches on a curved surface")
+        span = hull(at[g] for at in corners)
+        sides = [1] * (span.hi > 0) + [-1] * (span.lo < 0)
+        # The proof at the origin needs every branch that counts there to vanish there.
+        if len(sides) != 1 and any(at[g].magnitude() != 0 for at in origin):
+            raise Rejected("it joins the equilibrium to the far side of a switching plane")
+        return sides or [0]
+
+    def main_sides(g: Expr, signs: Signs) -> list[int]:
+        sides, centre = all_sides(g, signs), sum((at[g] for at in corners), ZERO.range) / len(
+            corners
+        )
+        for side in sides if len(sides) == 2 and not origin else []:
+            sliver, depth = -min((at[g] * side).lo for at in corners), (centre * side).lo
+            if sliver < min(THIN * g.range.magnitude(), depth):
+                shares.append(sliver / depth)
+                return [side]
+        return sides
+
+    def met(sides: Callable[[Expr, Signs], list[int]]) -> list[Exprs]:
+        found = [exprs for _, exprs in islice(branches(plant.exprs, sides), MAX_BRANCHES + 1)]
+        if len(found) > MAX_BRANCHES:
+            raise Rejected(f"it meets more than {MAX_BRANCHES} branches")
+        return found
+
+    main, errors = met(main_sides), [fmpq(0)] * len(plant.keys)
+    if max(shares) > 0:
+        for k, terms in zip(range(len(errors)), zip(*met(all_sides))):
+            hull(box[term] for term in terms)  # each must have a value throughout
+            for x in plant.x if len(set(terms)) > 1 else []:
+                slope = hull(box[derivative(term, x)] for term in terms)
+                errors[k] += max(shares) * (slope.hi - slope.lo) * (box[x].hi - box[x].lo)
+    return main, errors

@@ -1,59 +1,52 @@
 """The model on one simplex."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from flint import fmpq
 
+from cpagen.verifier import features
 from cpagen.verifier.branches import branches_met
-from cpagen.verifier.formulas import Formula
-from cpagen.verifier.intervals import Interval, Undefined
+from cpagen.verifier.expressions import Values
+from cpagen.verifier.intervals import Interval
 from cpagen.verifier.mesh import Simplex
-from cpagen.verifier.plant import Plant
-from cpagen.verifier.terms import Hessian, Key, hessians_on, terms_at, values_at
+from cpagen.verifier.terms import Key, Terms
 from cpagen.verifier.verdicts import Rejected, with_progress
 
 
 class Cell(NamedTuple):
-    plant: Plant
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
-    hessians: dict[Key, Hessian]  # over the bounding box
+    ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
+    hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
     widths: list[fmpq]  # of the domain: as weights, they make each bound independent of units
 
 
-def branches(plant: Plant, simplex: Simplex) -> list[Plant]:
-    if plant.piecewise:
-        return branches_met(plant, simplex)
-    else:
-        return [plant]
+def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
+    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    if features.has_switches:
+        met, errors = branches_met(plant, corners, box)
+    for exprs in met:
+        hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
+        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
+        tables = [{key: at[term] for key, term in zip(plant.keys, exprs)} for at in (*corners, box)]
+        if features.has_switches:
+            for key, error in zip(plant.keys, errors):
+                for table in tables if error else []:
+                    table[key] += Interval(-error, error)
+        yield Cell(simplex, tables[:-1], tables[-1], hessians, [hi - lo for lo, hi in plant.domain])
 
 
-def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:
-    known: dict[tuple[Plant, int], dict[Key, Interval]] = {}
-    widths = [hi - lo for lo, hi in plant.domain]
+def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
+    known: dict[int, Values] = {}
     for simplex in with_progress(simplices, task):
-        if len(known) > 5000:  # bounds the memory
+        if len(known) > 2000:  # bounds the memory
             known.clear()
-        for branch in branches(plant, simplex):
-            try:
-                hessians = hessians_on(branch, simplex.box())
-            except Undefined as error:
-                raise Rejected(f"on {simplex.describe(plant)}, {error}") from None
-            for v, corner in zip(simplex.vertices, simplex.corners):
-                if (branch, v) not in known:
-                    known[branch, v] = values_at(branch, corner)
-            values = [known[branch, v] for v in simplex.vertices]
-            yield Cell(branch, simplex, values, hessians, widths)
-
-
-def check_vanishes_at_origin(plant: Plant, names: tuple[str, ...]) -> None:
-    if plant.needs_algebra:
-        formulas = terms_at(plant, [Formula.of(0)] * len(plant.domain))
-        zeros = {key: not formula.terms for key, formula in formulas.items()}
-    else:
-        values = terms_at(plant, [Interval.of(0)] * len(plant.domain))
-        zeros = {key: value.lo == value.hi == 0 for key, value in values.items()}
-    for key, is_zero in zeros.items():
-        if key[0] in names and not is_zero:
-            raise Rejected(f"{key[0]}{list(key[1:])} does not vanish at the equilibrium")
+        for v, corner in zip(simplex.vertices, simplex.corners):
+            known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+        try:
+            yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
+        except Rejected as error:
+            raise Rejected(f"on {simplex.describe(plant)}, {error}") from None

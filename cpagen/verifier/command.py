@@ -5,21 +5,20 @@ import json
 import sys
 from pathlib import Path
 
-from cpagen.verifier.method import Method
-from cpagen.verifier.plant import Plant
-from cpagen.verifier.proof import prove, theorem
+from cpagen.verifier.proof import Method, prove
 from cpagen.verifier.reading import read_bytes
 from cpagen.verifier.verdicts import Rejected, Unusable
+from cpagen.verifier.written import Model
 
 
-def main(plant: Plant, method: Method) -> int:
+def main(model: Model, method: Method) -> int:
     parser = argparse.ArgumentParser(description="Prove or reject a certificate for this model.")
     parser.add_argument("file", nargs="?", default=Path(__file__).with_name("certificate.json"))
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args()
     try:
-        verdict = prove(plant, method, read_bytes(arguments.file))
-        status, text = 0, "VERIFIED. " + theorem(plant, verdict)
+        verdict = prove(model, method, read_bytes(arguments.file))
+        status, text = 0, "VERIFIED. " + verdict["claim"]
     except Rejected as error:
         verdict = {"verified": False, "reason": str(error)}
         status, text = 2 if isinstance(error, Unusable) else 1, f"REJECTED: {error}"

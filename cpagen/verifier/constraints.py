@@ -4,7 +4,7 @@ from cpagen.verifier.cells import Cell, cells
 from cpagen.verifier.enclosures import enclosure
 from cpagen.verifier.intervals import Interval
 from cpagen.verifier.mesh import Simplex
-from cpagen.verifier.plant import Plant
+from cpagen.verifier.terms import Terms
 from cpagen.verifier.verdicts import Rejected
 
 
@@ -16,14 +16,16 @@ def constraint_ranges(cell: Cell) -> list[Interval]:
     ]
 
 
-def check_region_satisfies_constraints(plant: Plant, region: list[Simplex]) -> None:
+def check_region_satisfies_constraints(plant: Terms, region: list[Simplex]) -> None:
     for cell in cells(plant, region, "the constraints"):
-        for text, g in zip(plant.constrained, constraint_ranges(cell)):
+        for k, g in enumerate(constraint_ranges(cell), start=1):
             if not g.hi <= 0:
-                raise Rejected(f"the region may break {text} in {cell.simplex.describe(plant)}")
+                raise Rejected(
+                    f"the region may break constraint {k} in {cell.simplex.describe(plant)}"
+                )
 
 
-def partly_admissible(plant: Plant, simplices: list[Simplex]) -> list[Simplex]:
+def partly_admissible(plant: Terms, simplices: list[Simplex]) -> list[Simplex]:
     """Those that may hold a point at which every constraint is strictly satisfied."""
     found = cells(plant, simplices, "the constraints")
     return [cell.simplex for cell in found if not any(g.lo >= 0 for g in constraint_ranges(cell))]

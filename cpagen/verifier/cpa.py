@@ -3,13 +3,18 @@
 Each state is measured in widths of the domain, so that no bound depends on units.
 """
 
-from flint import arb, fmpq, fmpq_mat
+from typing import Any
+
+from flint import fmpq, fmpq_mat
 
 from cpagen.verifier.cells import Cell
-from cpagen.verifier.intervals import Interval
+from cpagen.verifier.intervals import upper_root
 from cpagen.verifier.mesh import Mesh
-from cpagen.verifier.method import Bounds, Controls, Method
-from cpagen.verifier.terms import Key
+from cpagen.verifier.mesh_proof import prove_on_meshes
+from cpagen.verifier.method import Bounds, Controls, MeshMethod
+from cpagen.verifier.plant import Plant
+from cpagen.verifier.statement import Proved
+from cpagen.verifier.terms import Key, Terms, split_rates
 
 
 def affine_controls(mesh: Mesh) -> list[Controls]:
@@ -27,10 +32,7 @@ def error_factors(cell: Cell) -> list[fmpq]:
     """c_ij: interpolation is off by at most curvature * sum_j lambda_j c_ij."""
     corners, w = cell.simplex.corners, cell.widths
     squares = [sum(((a - b) / s) ** 2 for a, b, s in zip(x, corners[0], w)) for x in corners]
-    return [
-        len(w) * (Interval.around(arb(square * max(squares)).sqrt()).hi + square) / 2
-        for square in squares
-    ]
+    return [len(w) * (upper_root(fmpq(square * max(squares))) + square) / 2 for square in squares]
 
 
 def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
@@ -64,10 +66,18 @@ def vertex_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
 def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
     """D+_ij W at each vertex."""
     drifts, norm = drift(cell, controls, error_factors(cell))
-    rows = zip(cell.plant.G(cell.simplex.box()), cell.widths)
-    g_hat = max(sum(Interval.of(entry).magnitude() for entry in row) / w for row, w in rows)
+    g_hat = max(
+        sum(span.magnitude() for key, span in cell.ranges.items() if key[:2] == ("G", p)) / w
+        for p, w in enumerate(cell.widths)
+    )
     for j, bound in enumerate(drifts):
         yield (j,), bound + norm * g_hat * u_hat
 
 
-CPA = Method("cpa", ("f", "G", "h"), affine_controls, vertex_H, vertex_DW)
+def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    f, G = split_rates(plant)
+    for x, row in zip(plant.model.rates, G):
+        names = (f"the factor of {u} in {x}'" for u in plant.model.inputs)
+        row[:] = [plant.vanishing(entry, name) for entry, name in zip(row, names)]
+    method = MeshMethod(affine_controls, vertex_H, vertex_DW)
+    return prove_on_meshes(Terms(plant, f, G), method, certificate)

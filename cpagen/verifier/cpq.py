@@ -5,7 +5,8 @@ largest of its control values.
 """
 
 from collections.abc import Callable
-from itertools import combinations, combinations_with_replacement, product
+from itertools import combinations, combinations_with_replacement
+from typing import Any
 
 from flint import fmpq, fmpq_mat
 
@@ -13,8 +14,12 @@ from cpagen.verifier.cells import Cell
 from cpagen.verifier.enclosures import bends, enclosure
 from cpagen.verifier.intervals import Interval
 from cpagen.verifier.mesh import Mesh
-from cpagen.verifier.method import Bounds, Controls, Method
+from cpagen.verifier.mesh_proof import prove_on_meshes
+from cpagen.verifier.method import Bounds, Controls, MeshMethod
+from cpagen.verifier.plant import Plant
 from cpagen.verifier.reading import indexes, listed, number
+from cpagen.verifier.statement import Proved
+from cpagen.verifier.terms import Terms, split_rates
 from cpagen.verifier.verdicts import Rejected
 
 
@@ -65,7 +70,7 @@ def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
     delta = fmpq_mat(len(w), len(w))  # zero is enough for an affine G, by convexity
     curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
     if any(m.magnitude() > 0 for m in curvature):
-        for q, r in product(axes, repeat=2):
+        for q, r in ((q, r) for q in axes for r in axes):
             error = max(bend.magnitude() for bend in bends(cell, ("GGt", q, r)).values())
             delta[q, q] += error * w[q] / w[r]
     S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
@@ -118,4 +123,6 @@ def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmp
     return control_means(cell, term)
 
 
-CPQ = Method("cpq", ("f", "h"), quadratic_controls, cubic_H, cubic_DW)
+def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    method = MeshMethod(quadratic_controls, cubic_H, cubic_DW)
+    return prove_on_meshes(Terms(plant, *split_rates(plant)), method, certificate)

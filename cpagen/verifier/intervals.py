@@ -1,12 +1,13 @@
 """Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from cpagen.verifier.verdicts import Rejected
 
-PRECISION = 128  # bits; fewer would widen the intervals, and could not make them wrong
+PRECISION = 256  # bits; fewer would widen the intervals, and could not make them wrong
 HUGE = 2**4000
 
 
@@ -15,7 +16,7 @@ class Undefined(Rejected):
 
 
 class Number:
-    """Subtraction and division, in terms of a subclass's +, * and **."""
+    """The other operators, in terms of a subclass's +, * and **."""
 
     def __neg__(self: Any) -> Any:
         return self * -1
@@ -23,14 +24,8 @@ class Number:
     def __sub__(self: Any, other: Any) -> Any:
         return self + other * -1
 
-    def __rsub__(self: Any, other: Any) -> Any:
-        return self * -1 + other
-
     def __truediv__(self: Any, other: Any) -> Any:
         return self * self.of(other) ** -1
-
-    def __rtruediv__(self: Any, other: Any) -> Any:
-        return self**-1 * other
 
 
 class Interval(Number):
@@ -52,6 +47,9 @@ class Interval(Number):
     def magnitude(self) -> fmpq:
         return max(-self.lo, self.hi)
 
+    def middle(self) -> fmpq:
+        return (self.lo + self.hi) / 2
+
     def __add__(self, other: Any) -> "Interval":
         other = Interval.of(other)
         return Interval(self.lo + other.lo, self.hi + other.hi)
@@ -63,25 +61,46 @@ class Interval(Number):
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __pow__(self, power: int) -> "Interval":
-        holds_zero = self.lo <= 0 <= self.hi
+    def __pow__(self, power: Any) -> "Interval":
+        holds_zero, power = self.lo <= 0 <= self.hi, fmpq(power)
+        if power.q != 1 and not self.lo > 0:
+            raise Undefined("the base of a root may not be positive")
         if power < 0 and holds_zero:
             raise Undefined("a denominator may vanish")
-        values = [self.lo**power, self.hi**power] + [fmpq(0)] * holds_zero
+        if power.q == 1 and abs(power) * max(self.lo.height_bits(), self.hi.height_bits()) < 9999:
+            values = [self.lo**power.p, self.hi**power.p]
+        else:
+            values = self.at_ends(lambda end: end**power)
+        values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
+    def at_ends(self, function: Any) -> list[fmpq]:
+        with ctx.workprec(PRECISION):
+            ends = [Interval.around(function(arb(end))) for end in (self.lo, self.hi)]
+        return [ends[0].lo, ends[0].hi, ends[1].lo, ends[1].hi]
+
     def apply(self, name: str) -> "Interval":
-        """An elementary function's range is spanned by its endpoints and turning points."""
-        if name in ("sqrt", "log") and not self.lo > 0:
-            raise Undefined(f"the argument of {name} may not be positive")
-        if name == "tan":
-            return self.apply("sin") / self.apply("cos")
-        ends = [Interval.around(getattr(arb(end), name)()) for end in (self.lo, self.hi)]
-        values = [ends[0].lo, ends[0].hi, ends[1].lo, ends[1].hi]
+        """A function's range is spanned by its ends and turning points. Arb gives nan for an end
+        outside its domain."""
+        if name == "tan" and self.apply("cos").lo <= 0 <= self.apply("cos").hi:
+            raise Undefined("tan may have a pole")
+        values = self.at_ends(getattr(arb, name))
         if name == "cosh" and self.lo <= 0 <= self.hi:
             values.append(fmpq(1))
         if name in ("sin", "cos"):  # they turn where `turns` is a whole number
-            turns = self / Interval.around(arb.pi()) - fmpq(int(name == "sin"), 2)
+            turns = self / HALF_TURN - fmpq(int(name == "sin"), 2)
             first = int(turns.lo.ceil())
             values += [fmpq(-1 if k % 2 else 1) for k in (first, first + 1) if k <= turns.hi]
         return Interval(min(values), max(values))
+
+
+HALF_TURN = Interval.of(1).apply("atan") * 4
+
+
+def hull(intervals: Iterable[Interval]) -> Interval:
+    ends = [end for interval in intervals for end in (interval.lo, interval.hi)]
+    return Interval(min(ends), max(ends))
+
+
+def upper_root(value: fmpq) -> fmpq:
+    return max(Interval.of(value).at_ends(arb.sqrt))

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_mat
 
 from cpagen.verifier.intervals import Interval
-from cpagen.verifier.plant import Plant
 from cpagen.verifier.reading import indexes, listed, number
-from cpagen.verifier.terms import Point
-from cpagen.verifier.verdicts import Rejected, rounded, with_progress
+from cpagen.verifier.terms import Terms
+from cpagen.verifier.verdicts import Rejected, with_progress
+
+Point = Sequence[fmpq]
 
 
 class Simplex(NamedTuple):
@@ -28,15 +29,14 @@ class Simplex(NamedTuple):
     def centre(self) -> Point:
         return [sum(axis, fmpq(0)) / len(axis) for axis in zip(*self.corners)]
 
-    def describe(self, plant: Plant, point: tuple[int, ...] = ()) -> str:
-        place = zip(plant.states, plant.equilibrium, (float(rounded(x)) for x in self.centre()))
-        near = ", ".join(f"{x} = {e} {c:+}" if e != "0" else f"{x} = {c}" for x, e, c in place)
+    def describe(self, plant: Terms, point: tuple[int, ...] = ()) -> str:
+        near = plant.place(self.centre())
         vertex = "/".join(str(self.vertices[a]) for a in point)
         return f"simplex {self.number} (near {near})" + (vertex and f", at vertex {vertex}")
 
 
 class Mesh:
-    def __init__(self, plant: Plant, part: Any, name: str) -> None:
+    def __init__(self, plant: Terms, part: Any, name: str) -> None:
         if not isinstance(part, dict):
             raise Rejected(f"{name} must be a JSON object")
         self.name, self.part, n = name, part, len(plant.domain)
@@ -54,13 +54,13 @@ class Mesh:
         self.values = [number(value, f"{name} value {v}") for v, value in enumerate(values)]
 
 
-def on_boundary(plant: Plant, points: Sequence[Point]) -> bool:
+def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
     """Whether the points all lie in one face of the domain."""
     faces = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
     return any(all(point[axis] == end for point in points) for axis, end in faces)
 
 
-def check_triangulates_domain(plant: Plant, mesh: Mesh) -> None:
+def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
     """Matching facets make the simplices cover the box evenly; their volume shows it is once."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):

@@ -14,9 +14,7 @@ Controls = list[list[fmpq]]
 Bounds = Iterator[tuple[tuple[int, ...], fmpq]]  # upper bounds, each with its point's vertices
 
 
-class Method(NamedTuple):
-    name: str
-    vanishing: tuple[str, ...]  # the terms that must be zero at the origin
+class MeshMethod(NamedTuple):
     controls: Callable[[Mesh], list[Controls]]
     storage_bounds: Callable[[Cell, Controls, fmpq, fmpq], Bounds]
     barrier_bounds: Callable[[Cell, Controls, Mesh, fmpq, fmpq], Bounds]

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from cpagen.verifier.verdicts import Rejected, Unusable
 
-FORMAT = "cpagen-certificate/1"
+FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2")
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -49,9 +49,9 @@ def parse(data: bytes) -> dict[str, Any]:
     except (ValueError, ArithmeticError):
         raise Unusable(too_long) from None
     version = document.get("format") if isinstance(document, dict) else None
-    if version != FORMAT:
+    if version not in FORMATS:
         raise Unusable(
-            f"the format is {version!a:.40}, not {FORMAT}; newer ones need a newer cpagen"
+            f"the format is {version!a:.40}, not {FORMATS[-1]}; newer ones need a newer cpagen"
         )
     for part in document.values():
         simplices = part.get("simplices") if isinstance(part, dict) else None

@@ -8,9 +8,9 @@ from flint import fmpq_mat
 from cpagen.verifier.cells import cells
 from cpagen.verifier.intervals import Interval
 from cpagen.verifier.mesh import Mesh, Simplex, find_origin, on_boundary
-from cpagen.verifier.method import Controls, Method
-from cpagen.verifier.plant import Plant
+from cpagen.verifier.method import Controls, MeshMethod
 from cpagen.verifier.reading import number, positive
+from cpagen.verifier.terms import Terms
 from cpagen.verifier.verdicts import Rejected, rounded
 
 Boxed = list[tuple[Simplex, list[Interval]]]
@@ -34,21 +34,20 @@ def check_region_holds_origin(region: Region) -> None:
         raise Rejected("the region does not hold the origin: W(0) must be below the level")
 
 
-def check_region_holds_inner(plant: Plant, region: Region) -> None:
-    inner = [Interval(lo, hi) for lo, hi in plant.inner]
+def check_region_holds_inner(plant: Terms, region: Region) -> None:
     for simplex, controls in zip(region.mesh.simplices, region.W):
-        if overlap(simplex.box(), inner) and not max(map(max, controls)) <= region.level:
+        if overlap(simplex.box(), plant.inner) and not max(map(max, controls)) <= region.level:
             raise Rejected(f"the region may not hold the inner set in {simplex.describe(plant)}")
 
 
-def check_region_avoids_boundary(plant: Plant, region: Region) -> None:
+def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
     for simplex in region.met:
         for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
             if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
                 raise Rejected(f"the region touches the boundary in {simplex.describe(plant)}")
 
 
-def check_region_is_invariant(plant: Plant, method: Method, region: Region) -> None:
+def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) -> None:
     """W falls wherever it is near the level, whatever the input."""
     mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
     for cell in cells(plant, region.rim, "D+W < 0"):
@@ -74,7 +73,7 @@ def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Sim
         yield from neighbours(these[len(these) // 2 :], those, depth + 1)
 
 
-def check_region_inside_storage_set(plant: Plant, region: Region, storage: Mesh) -> None:
+def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
     """W is above the level throughout every storage simplex that is not active."""
     left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
     barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []

@@ -1,11 +1,12 @@
 """The storage function V."""
 
-from cpagen.verifier.cells import cells, check_vanishes_at_origin
+from cpagen.verifier import features
+from cpagen.verifier.cells import cells
 from cpagen.verifier.constraints import partly_admissible
 from cpagen.verifier.mesh import Mesh, find_origin
-from cpagen.verifier.method import Controls, Method
-from cpagen.verifier.plant import Plant
+from cpagen.verifier.method import Controls, MeshMethod
 from cpagen.verifier.reading import positive
+from cpagen.verifier.terms import Terms
 from cpagen.verifier.verdicts import Rejected, rounded
 
 
@@ -19,23 +20,21 @@ def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
             raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
 
 
-def check_dissipation(plant: Plant, method: Method, mesh: Mesh, V: list[Controls]) -> None:
+def check_dissipation(plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls]) -> None:
     """H <= 0 throughout every active simplex."""
-    gamma, b1, origin = positive(mesh.part, "gamma"), positive(mesh.part, "b1"), find_origin(mesh)
+    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
-        if origin in simplex.vertices:
-            check_vanishes_at_origin(cell.plant, method.vanishing)
         for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
             if not excess <= 0:
                 place = simplex.describe(plant, point)
                 raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
 
 
-def check_storage_set_is_whole(plant: Plant, mesh: Mesh) -> None:
+def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
     """With no barrier the claim is for every admissible state."""
     missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
-    if plant.constrained:
+    if features.has_constraints:
         missing = partly_admissible(plant, missing)
     if missing:
         raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")

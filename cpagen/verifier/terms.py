@@ -1,72 +1,67 @@
-"""The model's terms and their Hessians, as intervals."""
+"""What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians."""
 
-import random
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from itertools import combinations_with_replacement
 from typing import Any
 
 from flint import fmpq
 
+from cpagen.verifier import features
+from cpagen.verifier.calculus import derivative, substituted
+from cpagen.verifier.expressions import ZERO, Expr, total
+from cpagen.verifier.identities import expanded
 from cpagen.verifier.intervals import Interval
 from cpagen.verifier.plant import Plant
-from cpagen.verifier.verdicts import Rejected
+from cpagen.verifier.verdicts import Rejected, rounded
 
-Point = Sequence[fmpq]
 Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
-Hessian = dict[tuple[int, int], Interval]
 
 
-def terms_at(plant: Plant, x: Sequence[Any]) -> dict[Key, Any]:
-    """Every entry of f, G, h and the constraints, in the number type of x."""
-    terms: dict[Key, Any] = {("f", p): value for p, value in enumerate(plant.f(x))}
-    terms |= {("G", p, i): value for p, row in enumerate(plant.G(x)) for i, value in enumerate(row)}
-    terms |= {("h", p): value for p, value in enumerate(plant.h(x))}
-    if plant.constrained:
-        terms |= {("constraints", p): value for p, value in enumerate(plant.constraints(x))}
-    return {key: x[0].of(value) for key, value in terms.items()}
+def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
+    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
 
 
-def values_at(plant: Plant, point: Point) -> dict[Key, Interval]:
-    """The terms at one point, with h'h and GG' beside them."""
-    values = terms_at(plant, [Interval.of(coordinate) for coordinate in point])
-    inputs = [key[2] for key in values if key[:2] == ("G", 0)]
-    values["hth",] = sum(value**2 for key, value in values.items() if key[0] == "h")
-    for p, q in product(range(len(point)), repeat=2):
-        values["GGt", p, q] = sum(values["G", p, i] * values["G", q, i] for i in inputs)
-    return values
+def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
+    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    f = substituted(rates, dict.fromkeys(plant.u, ZERO))
+    return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
 
 
-def hessians_on(plant: Plant, box: list[Interval]) -> dict[Key, Hessian]:
-    """The range of each term's Hessian. Raises Undefined unless the model is smooth on the box."""
-    terms_at(plant, box)
-    hessians: dict[Key, Hessian] = defaultdict(dict)
-    for name, entries in plant.hessians(box).items():
-        for (*index, q, r), value in entries.items():
-            hessians[name, *index][q, r] = hessians[name, *index][r, q] = Interval.of(value)
-    return hessians
+def short(span: Interval, up: bool) -> fmpq:
+    """A rational number itself; any other is rounded to 15 digits."""
+    end = rounded(span.hi, ROUND_CEILING, 15) if up else rounded(span.lo, ROUND_FLOOR, 15)
+    return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
 
 
-def check_hessians_match_model(plant: Plant, point: Point) -> None:
-    """By the mean value theorem, a second difference lies in the range of its derivative."""
-    steps = [(hi - lo) / 2**40 for lo, hi in plant.domain]
+class Terms:
+    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        if features.has_inner:
+            self.inner = [
+                Interval(short(near, up=False), short(far, up=True)) for near, far in plant.inner
+            ]
+            if not all(lo < x.lo and x.hi < hi for x, (lo, hi) in zip(self.inner, self.domain)):
+                raise Rejected("the inner set is not proved strictly inside the rounded domain")
+        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+        terms["hth",] = total((y**2, 1) for y in plant.outputs)
+        for p, q in ((p, q) for p in axes for q in axes):
+            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        hessians = {
+            (key, q, r): entry
+            for key, term in terms.items()
+            for q, r in combinations_with_replacement(axes, 2)
+            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+        }
+        self.keys, self.entries = list(terms), list(hessians)
+        self.exprs = (*terms.values(), *hessians.values())
 
-    def moved(*axes: int) -> list[fmpq]:
-        return [x + axes.count(axis) * steps[axis] for axis, x in enumerate(point)]
-
-    hessians = hessians_on(plant, [Interval(x, x + 2 * step) for x, step in zip(point, steps)])
-    for q, r in product(range(len(point)), repeat=2):
-        both, first, second, base = (values_at(plant, moved(*a)) for a in [(q, r), (q,), (r,), ()])
-        for key in (key for key in base if key[0] != "h"):  # only h'h has a Hessian
-            difference = (both[key] - first[key] - second[key] + base[key]) / (steps[q] * steps[r])
-            gap = difference - hessians[key].get((q, r), 0)
-            if not gap.lo <= 0 <= gap.hi:
-                raise Rejected(
-                    f"this script's Hessian of {key[0]}{list(key[1:])} does not match its model "
-                    f"in entry {q, r}; generate the script again"
-                )
-
-
-def sample_points(plant: Plant) -> list[Point]:
-    draw = random.Random(0).randrange
-    return [[lo + (hi - lo) * draw(1, 9973) / 9973 for lo, hi in plant.domain] for _ in range(6)]
+    def place(self, point: Sequence[fmpq]) -> str:
+        pairs = zip(self.plant.model.rates, self.plant.rest, point)
+        return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)

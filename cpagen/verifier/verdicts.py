@@ -19,8 +19,8 @@ class Unusable(Rejected):
     """The file cannot be read as a certificate."""
 
 
-def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN) -> Decimal:
-    return Context(prec=6, rounding=direction).divide(int(value.p), int(value.q))
+def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN, digits: int = 6) -> Decimal:
+    return Context(prec=digits, rounding=direction).divide(int(value.p), int(value.q))
 
 
 def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:

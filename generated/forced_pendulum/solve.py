@@ -40,6 +40,7 @@ try:
     import numpy as np
     import scipy.linalg
     import scipy.sparse
+    import scipy.special
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 except ImportError as error:
     print(
@@ -53,26 +54,17 @@ class Plant:
     """The model. A point is (x1, x2), measured from the equilibrium."""
 
     name = "forced_pendulum"
-    equations = [
-        "x1' = x2",
-        "x2' = -x2 - sin(x1) + u",
-        "output: y = x2",
-        "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
-    ]
     states = ["x1", "x2"]
     equilibrium = [0.0, 0.0]
     domain = [(Fraction(-4, 5), Fraction(4, 5)), (Fraction(-4, 5), Fraction(4, 5))]
     inner = []
-    piecewise = False
-    constrained = []
+    input_limit = None
+    has_switches = False
+    has_constraints = False
+    has_inner = False
     cuts = []  # planes [a..., b] that the meshes follow
-    typeset = {
-        "f": ["x_01", "-x_01 - sin(x_00)"],
-        "G": [["0"], ["1"]],
-        "h": ["x_01"],
-        "inputs": ["u"],
-    }  # for the report
-    sha256 = "29c5f11c7df11dc06f08d0c8d5d78fad4293fbdf3717463834e3ff096fb62d28"
+    format = "cpagen-certificate/1"
+    sha256 = "ee90e75e5c9964d2d6811f4ef30d5891768614b69009d68d7a2c218ab24c2f3c"
 
     def f(self, point):
         x1, x2 = point
@@ -88,7 +80,7 @@ class Plant:
     def hessians(self, point):
         """Upper triangles, keyed by (the term's index..., q, r). Other entries are zero."""
         x1, x2 = point
-        return {"f": {(1, 0, 0): sin(x1)}, "hth": {(1, 1): 2}, "G": {}, "GGt": {}}
+        return {"f": {(1, 0, 0): sin(x1)}, "G": {}, "hth": {(1, 1): 2}, "GGt": {}}
 
 
 # ---- Ranges of functions over boxes, as in the verifier but on arrays of floats.
@@ -134,7 +126,10 @@ class Range:
     def __rtruediv__(self, other: Any) -> "Range":
         return self**-1 * other
 
-    def __pow__(self, power: int) -> "Range":
+    def __pow__(self, power: float) -> "Range":
+        if power % 1:
+            base = _positive(self)
+            return Range.spanning(base.lo**power, base.hi**power)
         lo, hi = np.float_power(self.lo, power), np.float_power(self.hi, power)
         # A denominator that misses zero only by rounding may not miss it in the verifier.
         slack = 1e-12 * (self.hi - self.lo) * (power < 0)
@@ -213,6 +208,7 @@ class Dynamics:
             "GGt": np.outer(rates, rates) * self.input**2,
             "constraints": 1.0,
         }
+        self.constraint_count = 0
         self.m = self.at("G", grid[:1]).shape[-1]
 
     def heights(self, points: Array) -> Array:
@@ -478,9 +474,9 @@ def refined_to(mesh: Mesh, count: int) -> Mesh:
     return mesh
 
 
-def first_mesh(dynamics: Dynamics) -> Mesh:
-    mesh = kuhn_mesh(dynamics.plant.domain)
-    for plane in dynamics.plant.cuts:
+def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
+    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+    for plane in planes:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600
@@ -527,12 +523,13 @@ class Cells:
 
     def smooth(self) -> Array:
         """Whether intervals can bound the model on each cell's bounding box."""
-        total = np.zeros(len(self))
-        for branch, rows, box in self.dynamics.boxes(self.corners, self.sides):
+        dynamics, owners, sides = self.dynamics, np.arange(len(self)), self.sides
+        total = np.zeros(len(owners))
+        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
             for span in map(Range.of, terms):
                 total[rows] += span.hi - span.lo
-        return np.isfinite(total)
+        return np.isfinite(np.bincount(owners, total, len(self)))
 
 
 # ---- Gradients and control points of piecewise quadratic functions.
@@ -799,7 +796,7 @@ class Failure(Exception):
 class Problem:
     def __init__(self, dynamics: Dynamics, run: Run) -> None:
         self.dynamics, self.run = dynamics, run
-        self.mesh = first_mesh(dynamics)
+        self.mesh = first_mesh(dynamics, run.options.storage_only)
         self.linear = Linearisation(dynamics, self.mesh)
         self.best: tuple[Storage, Barrier | None] | None = None
 
@@ -1940,7 +1937,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     (storage, barrier), dynamics, quadratic = problem.best, problem.dynamics, method == "cpq"
     V = storage.controls * dynamics.time * dynamics.output**2
     certificate: dict[str, Any] = {
-        "format": CERTIFICATE_FORMAT + "1",
+        "format": dynamics.plant.format,
         "method": method,
         "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
@@ -1949,6 +1946,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     }
     if barrier:
         input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = min(input_bound, (dynamics.plant.input_limit or np.inf) * (1 - 1e-9))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
@@ -2072,6 +2070,12 @@ def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
             raise UnusableOption(
                 f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
             )
+    asked = options.input_bound or (np.inf if options.storage_only else 0)
+    if plant.input_limit and asked >= plant.input_limit:
+        raise UnusableOption(
+            f"An input was declared with a sign, which it keeps only within {plant.input_limit:g} "
+            "of its operating value. Keep the input bound below that, or declare it with real=True."
+        )
     n = len(plant.domain)
     run = Run(options, options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1])
     check_fits(kuhn_count(n), n, run.max_simplices)

@@ -3,38 +3,47 @@
 # requires-python = ">=3.11"
 # dependencies = ["python-flint>=0.9"]
 # ///
-"""Proves or rejects a certificate (method cpq) for the model in the class Plant below.
+"""Proves or rejects a certificate (method cpq) for the class Model below.
 
     python verify.py [certificate.json] [--json]
 
-The claim, for x' = f(x) + G(x) u and y = h(x): from any x(0) in the region A = {W <= level}, and
-for any input with |u(t)| <= input_bound in each component, the state stays in A and
+The claim. Let x be the state, and u and y the deviations of the inputs and outputs from their
+values at an equilibrium, which is proved to be exact. From any x(0) in the region A = {W <= level},
+and for any input with |u(t)| <= input_bound in each component, the state stays in A and
 
     ||y||_2 <= sqrt(gamma) ||u||_2 + sqrt(2 V(x(0)))    on every time interval [0, T].
 
-With no barrier W, the inequality holds for any input while the state stays in the domain.
+- A holds the equilibrium, and lies in the domain.
+- With no region, the inequality holds only for as long as the state stays in the domain. An end of
+  the domain at an irrational distance from the equilibrium is then rounded inwards, to 15 digits.
 
-It follows from H = grad V . f + |G' grad V|^2 / (2 gamma) + |h|^2 / 2 <= 0, V >= 0, and W falling
-wherever it is near the level. Start at `prove` and `check_hypotheses`, near the end, which
-establish these exactly. Exit status: 0 proved, 1 rejected, 2 unreadable.
+It follows from V >= 0, dV/dt + |y|^2 / 2 <= gamma |u|^2 / 2, and W falling wherever it is near the
+level. Start at `prove` and `prove_cpq`, which establish these exactly. Exit status: 0 proved,
+1 rejected, 2 unreadable.
 """
 
 import argparse
+import ast
 import json
 import math
+import operator
 import random
 import re
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
-from itertools import combinations, combinations_with_replacement, product
+from fractions import Fraction
+from functools import cache, lru_cache
+from hashlib import sha256
+from itertools import combinations, combinations_with_replacement
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 try:
-    from flint import __version__, arb, ctx, fmpq, fmpq_mat
+    from flint import __version__, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_mpoly_ctx
 except ImportError as error:
     print(
         f"This script needs its packages ({error}). Run: pip install python-flint", file=sys.stderr
@@ -42,43 +51,22 @@ except ImportError as error:
     sys.exit(2)
 
 
-class Plant:
-    """The model. A point is (x1, x2), measured from the equilibrium."""
+class Model:
+    """The model as it was written. This text is what is read, proved about and printed."""
 
     name = "forced_pendulum"
-    equations = [
-        "x1' = x2",
-        "x2' = -x2 - sin(x1) + u",
-        "output: y = x2",
-        "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
-    ]
-    states = ["x1", "x2"]
-    equilibrium = ["0", "0"]
-    domain = [(fmpq(-4, 5), fmpq(4, 5)), (fmpq(-4, 5), fmpq(4, 5))]
-    sha256 = "29c5f11c7df11dc06f08d0c8d5d78fad4293fbdf3717463834e3ff096fb62d28"
+    rates = {"x1": "x2", "x2": "-sin(x1) - x2 + u"}
+    # Each input's operating value.
+    inputs = {"u": "0"}
+    outputs = {"y": "x2"}
+    definitions = {}
+    domain = {"x1": ("-0.8", "0.8"), "x2": ("-0.8", "0.8")}
+    guess = {"x1": "0", "x2": "0"}
+    labels = {}
+    notes = []
 
-    def f(self, point):
-        x1, x2 = point
-        return [x2, -x2 - sin(x1)]
-
-    def G(self, point):
-        return [[0], [1]]
-
-    def h(self, point):
-        x1, x2 = point
-        return [x2]
-
-    def hessians(self, point):
-        """Upper triangles, keyed by (the term's index..., q, r). Other entries are zero."""
-        x1, x2 = point
-        return {"f": {(1, 0, 0): sin(x1)}, "hth": {(1, 1): 2}, "G": {}, "GGt": {}}
-
-
-# ---- The elementary functions that the model uses.
-
-
-def sin(x: Any) -> Any:
-    return x.apply("sin")
+    # Derived by the generator. An error here cannot make a false claim pass.
+    sha256 = "ee90e75e5c9964d2d6811f4ef30d5891768614b69009d68d7a2c218ab24c2f3c"
 
 
 # ---- Verdicts and messages.
@@ -93,8 +81,8 @@ class Unusable(Rejected):
     """The file cannot be read as a certificate."""
 
 
-def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN) -> Decimal:
-    return Context(prec=6, rounding=direction).divide(int(value.p), int(value.q))
+def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN, digits: int = 6) -> Decimal:
+    return Context(prec=digits, rounding=direction).divide(int(value.p), int(value.q))
 
 
 def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
@@ -107,7 +95,7 @@ def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
 
 
 # ---- Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions.
-PRECISION = 128  # bits; fewer would widen the intervals, and could not make them wrong
+PRECISION = 256  # bits; fewer would widen the intervals, and could not make them wrong
 HUGE = 2**4000
 
 
@@ -116,7 +104,7 @@ class Undefined(Rejected):
 
 
 class Number:
-    """Subtraction and division, in terms of a subclass's +, * and **."""
+    """The other operators, in terms of a subclass's +, * and **."""
 
     def __neg__(self: Any) -> Any:
         return self * -1
@@ -124,14 +112,8 @@ class Number:
     def __sub__(self: Any, other: Any) -> Any:
         return self + other * -1
 
-    def __rsub__(self: Any, other: Any) -> Any:
-        return self * -1 + other
-
     def __truediv__(self: Any, other: Any) -> Any:
         return self * self.of(other) ** -1
-
-    def __rtruediv__(self: Any, other: Any) -> Any:
-        return self**-1 * other
 
 
 class Interval(Number):
@@ -153,6 +135,9 @@ class Interval(Number):
     def magnitude(self) -> fmpq:
         return max(-self.lo, self.hi)
 
+    def middle(self) -> fmpq:
+        return (self.lo + self.hi) / 2
+
     def __add__(self, other: Any) -> "Interval":
         other = Interval.of(other)
         return Interval(self.lo + other.lo, self.hi + other.hi)
@@ -164,32 +149,542 @@ class Interval(Number):
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __pow__(self, power: int) -> "Interval":
-        holds_zero = self.lo <= 0 <= self.hi
+    def __pow__(self, power: Any) -> "Interval":
+        holds_zero, power = self.lo <= 0 <= self.hi, fmpq(power)
+        if power.q != 1 and not self.lo > 0:
+            raise Undefined("the base of a root may not be positive")
         if power < 0 and holds_zero:
             raise Undefined("a denominator may vanish")
-        values = [self.lo**power, self.hi**power] + [fmpq(0)] * holds_zero
+        if power.q == 1 and abs(power) * max(self.lo.height_bits(), self.hi.height_bits()) < 9999:
+            values = [self.lo**power.p, self.hi**power.p]
+        else:
+            values = self.at_ends(lambda end: end**power)
+        values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
+    def at_ends(self, function: Any) -> list[fmpq]:
+        with ctx.workprec(PRECISION):
+            ends = [Interval.around(function(arb(end))) for end in (self.lo, self.hi)]
+        return [ends[0].lo, ends[0].hi, ends[1].lo, ends[1].hi]
+
     def apply(self, name: str) -> "Interval":
-        """An elementary function's range is spanned by its endpoints and turning points."""
-        if name in ("sqrt", "log") and not self.lo > 0:
-            raise Undefined(f"the argument of {name} may not be positive")
-        if name == "tan":
-            return self.apply("sin") / self.apply("cos")
-        ends = [Interval.around(getattr(arb(end), name)()) for end in (self.lo, self.hi)]
-        values = [ends[0].lo, ends[0].hi, ends[1].lo, ends[1].hi]
+        """A function's range is spanned by its ends and turning points. Arb gives nan for an end
+        outside its domain."""
+        if name == "tan" and self.apply("cos").lo <= 0 <= self.apply("cos").hi:
+            raise Undefined("tan may have a pole")
+        values = self.at_ends(getattr(arb, name))
         if name == "cosh" and self.lo <= 0 <= self.hi:
             values.append(fmpq(1))
         if name in ("sin", "cos"):  # they turn where `turns` is a whole number
-            turns = self / Interval.around(arb.pi()) - fmpq(int(name == "sin"), 2)
+            turns = self / HALF_TURN - fmpq(int(name == "sin"), 2)
             first = int(turns.lo.ceil())
             values += [fmpq(-1 if k % 2 else 1) for k in (first, first + 1) if k <= turns.hi]
         return Interval(min(values), max(values))
 
 
+HALF_TURN = Interval.of(1).apply("atan") * 4
+
+
+def hull(intervals: Iterable[Interval]) -> Interval:
+    ends = [end for interval in intervals for end in (interval.lo, interval.hi)]
+    return Interval(min(ends), max(ends))
+
+
+def upper_root(value: fmpq) -> fmpq:
+    return max(Interval.of(value).at_ends(arb.sqrt))
+
+
+# ---- Exact expressions. Like terms and like factors are collected; equal expressions are one object.
+# Each step keeps the value wherever the original has one, throughout the domain.
+
+
+class Expr(Number):
+    """`op` is "+" or "*", with a coefficient or power for each argument; a function; or a leaf."""
+
+    def __init__(self, op: str, args: tuple["Expr", ...], weights: tuple[Any, ...]) -> None:
+        self.op, self.args, self.weights, self.pairs = op, args, weights, list(zip(args, weights))
+        self.free: frozenset[Expr] = frozenset([self] if op == "variable" else [])
+        self.free = self.free.union(*(arg.free for arg in args))
+        digest = sha256(repr((op, weights, [arg.order for arg in args])).encode()).hexdigest()
+        self.order: Any = (not self.free, bool(args), digest if args else str(weights))
+        self.rational = fmpq(1) if (op, args) == ("*", ()) else None
+        self.range: Any = self.rational and Interval.of(1)  # over the domain, if it has bounds
+
+    @staticmethod
+    def of(value: Any) -> "Expr":
+        return value if isinstance(value, Expr) else total([(ONE, value)])
+
+    def __add__(self, other: Any) -> "Expr":
+        return total([(self, 1), (Expr.of(other), 1)])
+
+    def __mul__(self, other: Any) -> "Expr":
+        return product([(self, 1), (other, 1)]) if type(other) is Expr else total([(self, other)])
+
+    def __pow__(self, power: Any) -> "Expr":
+        return product([(self, power)])
+
+    def sign(self) -> int:
+        """1 or -1 if it is proved throughout the domain, and otherwise 0."""
+        return int(self.range.lo > 0) - int(self.range.hi < 0) if self.range else 0
+
+    def lead(self) -> fmpq:
+        return self.weights[0] if self.op == "+" and self.args else fmpq(1)
+
+    def terms(self) -> list[tuple["Expr", fmpq]]:
+        return self.pairs if self.op == "+" else [(self, fmpq(1))]
+
+
+def enclose(expr: Expr, value: Callable[[Expr], Interval]) -> Interval:
+    """The range of one operation, from the ranges of its arguments."""
+    if expr.op == "+":
+        return sum((value(a) if k == 1 else value(a) * k for a, k in expr.pairs), Interval.of(0))
+    if expr.op == "*":
+        first, *others = [value(a) if k == 1 else value(a) ** k for a, k in expr.pairs]
+        return math.prod(others, start=first)
+    return value(expr.args[0]).apply(expr.op)
+
+
+def whole_range(expr: Expr) -> Interval:
+    if expr.range is None:
+        raise Undefined("the model may have no value")
+    return expr.range
+
+
+class Values(dict[Expr, Interval]):
+    """Given a range for each variable, it works out the range of any expression."""
+
+    def __missing__(self, expr: Expr) -> Interval:
+        self[expr] = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        return self[expr]
+
+
+NODES: WeakValueDictionary[Any, Expr] = WeakValueDictionary()
+
+
+def leaf(op: str, name: str, span: Interval | None) -> Expr:
+    """A "variable" that stays in the span, or a "constant" that lies somewhere in it."""
+    weights = (name, span.lo, span.hi) if span else (name,)
+    expr = NODES.setdefault((op, (), str(weights)), Expr(op, (), weights))
+    expr.range = span
+    return expr
+
+
+UNDEFINED, ONE = leaf("constant", "undefined", None), Expr("*", (), ())
+
+
+def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Expr:
+    key = (op, args, str(weights))
+    if known := NODES.get(key):
+        return known
+    expr = Expr(op, args, weights)
+    try:
+        expr.range = enclose(expr, whole_range)
+    except Undefined:
+        if not expr.free or UNDEFINED in (args[:1] if op == "case" else args):
+            return UNDEFINED
+    if not expr.free and expr.range.lo == expr.range.hi:
+        expr.rational = expr.range.lo
+        if args not in ((), (ONE,)) or op != "+":
+            return Expr.of(expr.rational)
+    return NODES.setdefault(key, expr)
+
+
+def collected(op: str, weights: dict[Expr, fmpq]) -> Expr:
+    args = tuple(sorted((arg for arg in weights if weights[arg] != 0), key=lambda arg: arg.order))
+    if len(args) == 1 and weights[args[0]] == 1:
+        return args[0]
+    return node(op, args, tuple(weights[arg] for arg in args)) if args or op == "+" else ONE
+
+
+def total(terms: Iterable[tuple[Expr, Any]]) -> Expr:
+    """The sum of the terms, each times its rational coefficient."""
+    sums: dict[Expr, fmpq] = defaultdict(fmpq)
+    for term, weight in terms:
+        for part, coefficient in term.terms():
+            sums[part] += coefficient * weight
+    return UNDEFINED if UNDEFINED in sums else collected("+", sums)
+
+
+ZERO = total([])
+
+
+def product(factors: Iterable[tuple[Expr, Any]]) -> Expr:
+    """The product of the factors, each to its rational power."""
+    pending = [(base, fmpq(power)) for base, power in factors]
+    scale, exponents, powers = fmpq(1), [], defaultdict[Expr, fmpq](fmpq)
+    for base, power in pending:
+        lead = base.lead() if power.q == 1 else abs(base.lead())
+        if base is UNDEFINED or (base is ZERO and power < 0):
+            return UNDEFINED
+        if base is ZERO:
+            scale *= int(power == 0)
+        elif lead != 1:
+            pending.append((base * (1 / lead), power))
+            scale *= lead ** power.floor()
+            for part, side in [(lead.p, 1), (lead.q, -1)] * (power.q != 1):
+                for prime, count in part.factor_smooth():  # so that sqrt(12) is 2 sqrt(3)
+                    powers[Expr.of(prime)] += side * count * (power - power.floor())
+        elif base is ONE or (base.op == "*" and power.q == 1):
+            pending += [(factor, k * power) for factor, k in base.pairs]
+        elif base.op == "exp":
+            exponents.append((base.args[0], power))
+        else:
+            powers[base] += power
+    if exponents and total(exponents) is not ZERO:
+        powers[node("exp", (total(exponents),))] += 1
+    for base in list(powers):
+        if base.rational is not None:
+            scale *= base.rational ** powers[base].floor()
+            powers[base] -= powers[base].floor()
+        elif base.lead() < 0 and powers[-base].q == 1:  # (x - 1) sqrt(1 - x) has one base
+            scale *= (-1) ** int(powers[-base].p % 2)
+            powers[base] += powers.pop(-base)
+    if any(k != 0 and k.q == 1 and (b.op == "*" or b.lead() < 0) for b, k in powers.items()):
+        return product(powers.items()) * scale  # roots have joined into a whole power
+    return collected("*", powers) * scale
+
+
+# ---- Functions, substitution and derivatives.
+PI, HALF = leaf("constant", "pi", HALF_TURN), fmpq(1, 2)
+SLOPES: dict[str, Callable[[Expr], Expr]] = {
+    "exp": lambda t: call("exp", t),
+    "log": lambda t: t**-1,
+    "sin": lambda t: call("cos", t),
+    "cos": lambda t: -call("sin", t),
+    "tan": lambda t: ONE + call("tan", t) ** 2,
+    "asin": lambda t: (ONE - t**2) ** -HALF,
+    "atan": lambda t: (ONE + t**2) ** -1,
+    "sinh": lambda t: call("cosh", t),
+    "cosh": lambda t: call("sinh", t),
+    "tanh": lambda t: ONE - call("tanh", t) ** 2,
+    "asinh": lambda t: (ONE + t**2) ** -HALF,
+    "acosh": lambda t: (t**2 - 1) ** -HALF,
+    "atanh": lambda t: (ONE - t**2) ** -1,
+    "erf": lambda t: call("exp", -(t**2)) * PI**-HALF * 2,
+}
+
+
+def call(op: str, *args: Expr) -> Expr:
+    return node(op, args)
+
+
+def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:
+    if expr.op in ("+", "*"):
+        return (total if expr.op == "+" else product)(zip(args, expr.weights))
+    return call(expr.op, *args) if args else expr
+
+
+def substituted(exprs: Sequence[Expr], values: dict[Expr, Expr]) -> list[Expr]:
+    @cache
+    def visit(expr: Expr) -> Expr:
+        if expr in values or not expr.free:
+            return values.get(expr, expr)
+        return rebuilt(expr, [visit(arg) for arg in expr.args])
+
+    return [visit(expr) for expr in exprs]
+
+
+@lru_cache(100_000)
+def derivative(expr: Expr, x: Expr) -> Expr:
+    """At a switch, each piece's own. For a continuous expression, that holds almost everywhere."""
+    if x not in expr.free or expr is x:
+        return ONE if expr is x else ZERO
+    slopes = [derivative(arg, x) for arg in expr.args]
+    if expr.op == "+":
+        return total(zip(slopes, expr.weights))
+    if expr.op == "*":
+        moved = [(base, k, slope) for (base, k), slope in zip(expr.pairs, slopes) if x in base.free]
+        return total((product([(expr, 1), (base, -1), (slope, 1)]), k) for base, k, slope in moved)
+    return SLOPES[expr.op](expr.args[0]) * slopes[0]
+
+
+# ---- Multiplying out, for the identities that no interval can prove.
+MAX_PRODUCTS = 20_000
+
+
+@lru_cache(100_000)
+def expanded(expr: Expr) -> Expr:
+    expr = rebuilt(expr, [expanded(arg) for arg in expr.args])
+    if expr.op != "*":
+        return total((expanded(t), k) for t, k in expr.pairs) if expr.op == "+" else expr
+    sums = [base for base, k in expr.pairs if base.op == "+" for _ in range(int(k.floor()))]
+    result = product([(expr, 1), *((base, -1) for base in sums)]) if sums else expr
+    for base in sums:
+        if len(result.terms()) * len(base.pairs) > MAX_PRODUCTS:
+            raise Rejected("an expression is too large to multiply out")
+        result = total((a * b, j * k) for a, j in result.terms() for b, k in base.pairs)
+    return expanded(result) if sums else expr
+
+
+def as_quotient(expr: Expr) -> tuple[Expr, list[Expr]]:
+    """An expanded numerator, and the factors of the denominator."""
+    expr, below = expanded(expr), []
+    while bases := [b for t, _ in expr.terms() if t.op == "*" for b, k in t.pairs if k < 0]:
+        below.append(bases[0])
+        expr = expanded(total((term * bases[0], k) for term, k in expr.terms()))
+    return expr, below
+
+
+def is_zero(expr: Expr) -> bool:
+    """True only if it is zero wherever it has a value."""
+    return expr is ZERO or (not expr.sign() and as_quotient(expr)[0] is ZERO)
+
+
+# ---- Splitting an expression with Max, Min, Abs or Piecewise into smooth branches.
+
+
+@lru_cache(10_000)
+def factors(g: Expr) -> list[Expr]:
+    """Their product has the sign of g. The condition x^2 < 1 becomes two planes."""
+    numerator, below = as_quotient(g)
+    terms = []
+    for term, coefficient in numerator.terms():
+        pairs = term.pairs if term.op == "*" else [(term, fmpq(1))]
+        terms.append((dict((b, k.p) if k.q == 1 else (b**k, 1) for b, k in pairs), coefficient))
+    atoms = sorted({atom for powers, _ in terms for atom in powers}, key=lambda atom: atom.order)
+    rows = {tuple(int(powers.get(atom, 0)) for atom in atoms): k for powers, k in terms}
+    if not atoms or len(rows) != len(terms):
+        return [numerator, *below]
+    scale, parts = fmpq_mpoly_ctx.get(("t", len(atoms))).from_dict(rows).factor()
+    found = [Expr.of(scale), *(factor for base in below for factor in factors(base))]
+    for part, count in parts:
+        factor = total((product(zip(atoms, powers)), k) for powers, k in part.terms())
+        found += [Expr.of(factor.lead()), factor * (1 / factor.lead())] * count
+    return found
+
+
+# ---- The proof that a point is an equilibrium.
+RADIUS = fmpq(1, 10**30)  # of the box around a root, in widths of the domain
+
+
+def as_ball(span: Interval) -> arb:
+    return arb(span.lo).union(arb(span.hi))
+
+
+def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:
+    """The rates have a common zero within the unknowns' ranges X, by Krawczyk's test:
+
+    m - Y f(m) + (I - Y J(X)) (X - m) lies strictly inside X, for its middle m and some matrix Y.
+    """
+    equations = list(dict.fromkeys(rate / rate.lead() for rate in rates if rate is not ZERO))
+    if len(equations) != len(unknowns):
+        equations = [equation for equation in equations if not is_zero(equation)]
+    if len(equations) != len(unknowns) or not all(equation.range for equation in equations):
+        raise Rejected("the equilibrium needs one smooth equation for each unknown")
+    count, middle = len(unknowns), Values({x: Interval.of(x.range.middle()) for x in unknowns})
+    with ctx.workprec(PRECISION):
+        J = arb_mat([[as_ball(whole_range(derivative(f, x))) for x in unknowns] for f in equations])
+        identity = arb_mat([[int(p == q) for q in range(count)] for p in range(count)])
+        Y = J.mid().solve(identity, nonstop=True, algorithm="approx").mid()
+        f = arb_mat([[as_ball(middle[equation])] for equation in equations])
+        steps = arb_mat([[as_ball(x.range - middle[x])] for x in unknowns])
+        for x, step in zip(unknowns, ((identity - Y * J) * steps - Y * f).entries()):
+            if not abs(step) < (x.range.hi - x.range.lo) / 2:
+                raise Rejected("no equilibrium is proved to lie at the point given")
+
+
+# ---- Reading the model's text. It is never run as code, and every number in it is exact.
+MAX_POWER = 200
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent.rational is None:
+        return call("exp", exponent * call("log", base))
+    if abs(exponent.rational) > MAX_POWER and not (base.sign() > 0 and not base.free):
+        raise Rejected(f"the model has the power {exponent.rational}; the limit is {MAX_POWER}")
+    if abs(exponent.rational) * base.lead().height_bits() > 10**6:
+        return call("exp", exponent * call("log", base))
+    return base**exponent.rational
+
+
+OPERATORS: dict[type, Callable[..., Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: power,
+}
+COMPOSED: dict[str, Callable[..., Expr]] = {
+    "sqrt": lambda t: t**HALF,
+    "cot": lambda t: call("cos", t) / call("sin", t),
+    "sec": lambda t: call("cos", t) ** -1,
+    "csc": lambda t: call("sin", t) ** -1,
+    "acos": lambda t: PI / 2 - call("asin", t),
+}
+
+
+class Names(dict[str, Expr]):
+    """What each name stands for. A definition is read when it is first used."""
+
+    def __init__(self, definitions: dict[str, str]) -> None:
+        self.definitions, self.holes = definitions, list[Expr]()
+
+    def __missing__(self, name: str) -> Expr:
+        self[name] = self.read(self.definitions[name])
+        return self[name]
+
+    def constant(self, text: str) -> Expr:
+        expr = self.read(text)
+        if expr.free or not expr.range:
+            raise Rejected(f"{text} is not a finite real number")
+        return expr
+
+    def read(self, text: str) -> Expr:
+        try:
+            [line] = text.splitlines()
+            return self.build(ast.parse(line, mode="eval").body, line.encode(), ONE)
+        except (SyntaxError, KeyError, TypeError, ValueError, RecursionError):
+            raise Rejected(f"the model's text cannot be read: {text:.60}") from None
+
+    def build(self, tree: Any, source: bytes, within: Expr) -> Expr:
+        """`within` is the condition under which this part of the text counts."""
+
+        def part(child: Any, condition: Expr = within) -> Expr:
+            return self.build(child, source, condition)
+
+        match tree:
+            case ast.Constant(int() | float()):
+                digits = source[tree.col_offset : tree.end_col_offset].decode()
+                return Expr.of(fmpq(*Fraction(digits).as_integer_ratio()))
+            case ast.Name(name):
+                return self[name]
+            case ast.UnaryOp(ast.USub(), operand):
+                return -part(operand)
+            case ast.BinOp(left, op, right):
+                return OPERATORS[type(op)](part(left), part(right))
+            case ast.Call(ast.Name(name), [t], []) if name in SLOPES or name in COMPOSED:
+                return call(name, part(t)) if name in SLOPES else COMPOSED[name](part(t))
+        raise ValueError
+
+
+# ---- The model as written, and the same measured from its equilibrium.
+
+
+class Equations:
+    """In the user's coordinates."""
+
+    def __init__(self, model: Model) -> None:
+        taken = ["pi", *model.rates, *model.inputs, *model.outputs, *model.definitions]
+        if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
+            raise Rejected("each name needs one meaning, and each state one range")
+        self.model, self.names = model, Names(model.definitions)
+        self.names["pi"] = PI
+        self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
+        self.operating = [self.names.constant(value) for value in model.inputs.values()]
+        spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
+        self.x = [leaf("variable", f"x{k:03}", span) for k, span in enumerate(spans)]
+        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(model.inputs))]
+        self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
+        self.rates = [self.names.read(text) for text in model.rates.values()]
+        self.outputs = [self.names.read(text) for text in model.outputs.values()]
+        self.constraints: list[Expr] = []  # each is <= 0 where it holds
+
+    def at(self, exprs: list[Expr], point: list[Expr]) -> list[Expr]:
+        """With each input at its operating value."""
+        return substituted(exprs, dict(zip(self.x + self.u, point + self.operating)))
+
+    def proved_root(self, point: list[Expr], roots: dict[str, str]) -> list[Expr]:
+        """The point, with each state that it names replaced by a constant that makes it rest."""
+        unknowns, constants = {}, {}
+        for x, text in ((self.names[name], text) for name, text in roots.items()):
+            radius = RADIUS * (x.range.hi - x.range.lo)
+            span = Interval(-radius, radius) + self.names.constant(text).range.lo
+            unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
+            constants[x] = leaf("constant", f"root {x.weights[0]}", span)
+        check_has_root(self.at(self.rates, substituted(point, unknowns)), list(unknowns.values()))
+        return substituted(point, constants)
+
+
+class Plant:
+    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
+
+    def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
+        self.model, self.written, self.removed = written.model, written, list[str]()
+        self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
+        self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
+        if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
+            raise Rejected("the equilibrium is not a point strictly inside the domain")
+        spans = [Interval(lo.lo, hi.hi) for lo, hi in self.ends]
+        self.x = [leaf("variable", f"dx{k:03}", span) for k, span in enumerate(spans)]
+        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
+        shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
+        moved = {old: new + rest for old, new, rest in shifts}
+        self.rates = substituted(written.rates, moved)
+        if not is_root:
+            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
+        self.outputs = [y - self.at_rest(y) for y in substituted(written.outputs, moved)]
+        self.constraints = substituted(written.constraints, moved)
+        self.inner: list[list[Interval]] = []
+
+    @staticmethod
+    def measured(values: list[Expr], rest: Expr) -> list[Interval]:
+        return [whole_range(value - rest) for value in values]
+
+    def at_rest(self, expr: Expr) -> Expr:
+        return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+
+    def sizes(self) -> dict[Expr, fmpq]:
+        """For rounding errors. A wide domain does not make a large one."""
+        pairs = zip(self.x, self.rest)
+        return {x: at.range.magnitude() + min(x.range.magnitude(), fmpq(1)) for x, at in pairs}
+
+    def vanishing(self, expr: Expr, what: str) -> Expr:
+        """The expression, if it is zero at rest. The last resort is to remove a rounding error."""
+        value = self.at_rest(expr)
+        if is_zero(value):
+            return expr
+        raise Rejected(f"{what} does not vanish at the equilibrium")
+
+
+# ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+
+
+def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
+    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
+
+
+def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
+    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    f = substituted(rates, dict.fromkeys(plant.u, ZERO))
+    return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
+
+
+def short(span: Interval, up: bool) -> fmpq:
+    """A rational number itself; any other is rounded to 15 digits."""
+    end = rounded(span.hi, ROUND_CEILING, 15) if up else rounded(span.lo, ROUND_FLOOR, 15)
+    return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
+
+
+class Terms:
+    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+        terms["hth",] = total((y**2, 1) for y in plant.outputs)
+        for p, q in ((p, q) for p in axes for q in axes):
+            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        hessians = {
+            (key, q, r): entry
+            for key, term in terms.items()
+            for q, r in combinations_with_replacement(axes, 2)
+            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+        }
+        self.keys, self.entries = list(terms), list(hessians)
+        self.exprs = (*terms.values(), *hessians.values())
+
+    def place(self, point: Sequence[fmpq]) -> str:
+        pairs = zip(self.plant.model.rates, self.plant.rest, point)
+        return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)
+
+
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMAT = "cpagen-certificate/1"
+FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2")
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -229,9 +724,9 @@ def parse(data: bytes) -> dict[str, Any]:
     except (ValueError, ArithmeticError):
         raise Unusable(too_long) from None
     version = document.get("format") if isinstance(document, dict) else None
-    if version != FORMAT:
+    if version not in FORMATS:
         raise Unusable(
-            f"the format is {version!a:.40}, not {FORMAT}; newer ones need a newer cpagen"
+            f"the format is {version!a:.40}, not {FORMATS[-1]}; newer ones need a newer cpagen"
         )
     for part in document.values():
         simplices = part.get("simplices") if isinstance(part, dict) else None
@@ -277,66 +772,8 @@ def indexes(value: Any, what: str, count: int, length: int | None = None) -> lis
     return value
 
 
-# ---- The model's terms and their Hessians, as intervals.
-Point = Sequence[fmpq]
-Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
-Hessian = dict[tuple[int, int], Interval]
-
-
-def terms_at(plant: Plant, x: Sequence[Any]) -> dict[Key, Any]:
-    """Every entry of f, G, h and the constraints, in the number type of x."""
-    terms: dict[Key, Any] = {("f", p): value for p, value in enumerate(plant.f(x))}
-    terms |= {("G", p, i): value for p, row in enumerate(plant.G(x)) for i, value in enumerate(row)}
-    terms |= {("h", p): value for p, value in enumerate(plant.h(x))}
-    return {key: x[0].of(value) for key, value in terms.items()}
-
-
-def values_at(plant: Plant, point: Point) -> dict[Key, Interval]:
-    """The terms at one point, with h'h and GG' beside them."""
-    values = terms_at(plant, [Interval.of(coordinate) for coordinate in point])
-    inputs = [key[2] for key in values if key[:2] == ("G", 0)]
-    values["hth",] = sum(value**2 for key, value in values.items() if key[0] == "h")
-    for p, q in product(range(len(point)), repeat=2):
-        values["GGt", p, q] = sum(values["G", p, i] * values["G", q, i] for i in inputs)
-    return values
-
-
-def hessians_on(plant: Plant, box: list[Interval]) -> dict[Key, Hessian]:
-    """The range of each term's Hessian. Raises Undefined unless the model is smooth on the box."""
-    terms_at(plant, box)
-    hessians: dict[Key, Hessian] = defaultdict(dict)
-    for name, entries in plant.hessians(box).items():
-        for (*index, q, r), value in entries.items():
-            hessians[name, *index][q, r] = hessians[name, *index][r, q] = Interval.of(value)
-    return hessians
-
-
-def check_hessians_match_model(plant: Plant, point: Point) -> None:
-    """By the mean value theorem, a second difference lies in the range of its derivative."""
-    steps = [(hi - lo) / 2**40 for lo, hi in plant.domain]
-
-    def moved(*axes: int) -> list[fmpq]:
-        return [x + axes.count(axis) * steps[axis] for axis, x in enumerate(point)]
-
-    hessians = hessians_on(plant, [Interval(x, x + 2 * step) for x, step in zip(point, steps)])
-    for q, r in product(range(len(point)), repeat=2):
-        both, first, second, base = (values_at(plant, moved(*a)) for a in [(q, r), (q,), (r,), ()])
-        for key in (key for key in base if key[0] != "h"):  # only h'h has a Hessian
-            difference = (both[key] - first[key] - second[key] + base[key]) / (steps[q] * steps[r])
-            gap = difference - hessians[key].get((q, r), 0)
-            if not gap.lo <= 0 <= gap.hi:
-                raise Rejected(
-                    f"this script's Hessian of {key[0]}{list(key[1:])} does not match its model "
-                    f"in entry {q, r}; generate the script again"
-                )
-
-
-def sample_points(plant: Plant) -> list[Point]:
-    draw = random.Random(0).randrange
-    return [[lo + (hi - lo) * draw(1, 9973) / 9973 for lo, hi in plant.domain] for _ in range(6)]
-
-
 # ---- The meshes, and the proof that each one triangulates the domain.
+Point = Sequence[fmpq]
 
 
 class Simplex(NamedTuple):
@@ -354,15 +791,14 @@ class Simplex(NamedTuple):
     def centre(self) -> Point:
         return [sum(axis, fmpq(0)) / len(axis) for axis in zip(*self.corners)]
 
-    def describe(self, plant: Plant, point: tuple[int, ...] = ()) -> str:
-        place = zip(plant.states, plant.equilibrium, (float(rounded(x)) for x in self.centre()))
-        near = ", ".join(f"{x} = {e} {c:+}" if e != "0" else f"{x} = {c}" for x, e, c in place)
+    def describe(self, plant: Terms, point: tuple[int, ...] = ()) -> str:
+        near = plant.place(self.centre())
         vertex = "/".join(str(self.vertices[a]) for a in point)
         return f"simplex {self.number} (near {near})" + (vertex and f", at vertex {vertex}")
 
 
 class Mesh:
-    def __init__(self, plant: Plant, part: Any, name: str) -> None:
+    def __init__(self, plant: Terms, part: Any, name: str) -> None:
         if not isinstance(part, dict):
             raise Rejected(f"{name} must be a JSON object")
         self.name, self.part, n = name, part, len(plant.domain)
@@ -380,13 +816,13 @@ class Mesh:
         self.values = [number(value, f"{name} value {v}") for v, value in enumerate(values)]
 
 
-def on_boundary(plant: Plant, points: Sequence[Point]) -> bool:
+def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
     """Whether the points all lie in one face of the domain."""
     faces = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
     return any(all(point[axis] == end for point in points) for axis, end in faces)
 
 
-def check_triangulates_domain(plant: Plant, mesh: Mesh) -> None:
+def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
     """Matching facets make the simplices cover the box evenly; their volume shows it is once."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
@@ -429,41 +865,34 @@ def find_origin(mesh: Mesh) -> int:
 
 
 class Cell(NamedTuple):
-    plant: Plant
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
-    hessians: dict[Key, Hessian]  # over the bounding box
+    ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
+    hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
     widths: list[fmpq]  # of the domain: as weights, they make each bound independent of units
 
 
-def branches(plant: Plant, simplex: Simplex) -> list[Plant]:
-    return [plant]
+def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
+    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    for exprs in met:
+        hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
+        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
+        tables = [{key: at[term] for key, term in zip(plant.keys, exprs)} for at in (*corners, box)]
+        yield Cell(simplex, tables[:-1], tables[-1], hessians, [hi - lo for lo, hi in plant.domain])
 
 
-def cells(plant: Plant, simplices: list[Simplex], task: str) -> Iterator[Cell]:
-    known: dict[tuple[Plant, int], dict[Key, Interval]] = {}
-    widths = [hi - lo for lo, hi in plant.domain]
+def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
+    known: dict[int, Values] = {}
     for simplex in with_progress(simplices, task):
-        if len(known) > 5000:  # bounds the memory
+        if len(known) > 2000:  # bounds the memory
             known.clear()
-        for branch in branches(plant, simplex):
-            try:
-                hessians = hessians_on(branch, simplex.box())
-            except Undefined as error:
-                raise Rejected(f"on {simplex.describe(plant)}, {error}") from None
-            for v, corner in zip(simplex.vertices, simplex.corners):
-                if (branch, v) not in known:
-                    known[branch, v] = values_at(branch, corner)
-            values = [known[branch, v] for v in simplex.vertices]
-            yield Cell(branch, simplex, values, hessians, widths)
-
-
-def check_vanishes_at_origin(plant: Plant, names: tuple[str, ...]) -> None:
-    values = terms_at(plant, [Interval.of(0)] * len(plant.domain))
-    zeros = {key: value.lo == value.hi == 0 for key, value in values.items()}
-    for key, is_zero in zeros.items():
-        if key[0] in names and not is_zero:
-            raise Rejected(f"{key[0]}{list(key[1:])} does not vanish at the equilibrium")
+        for v, corner in zip(simplex.vertices, simplex.corners):
+            known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+        try:
+            yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
+        except Rejected as error:
+            raise Rejected(f"on {simplex.describe(plant)}, {error}") from None
 
 
 # ---- Quadratic enclosures on a simplex.
@@ -499,12 +928,234 @@ Controls = list[list[fmpq]]
 Bounds = Iterator[tuple[tuple[int, ...], fmpq]]  # upper bounds, each with its point's vertices
 
 
-class Method(NamedTuple):
-    name: str
-    vanishing: tuple[str, ...]  # the terms that must be zero at the origin
+class MeshMethod(NamedTuple):
     controls: Callable[[Mesh], list[Controls]]
     storage_bounds: Callable[[Cell, Controls, fmpq, fmpq], Bounds]
     barrier_bounds: Callable[[Cell, Controls, Mesh, fmpq, fmpq], Bounds]
+
+
+# ---- The region A = {W <= level}.
+Boxed = list[tuple[Simplex, list[Interval]]]
+
+
+class Region:
+    def __init__(self, mesh: Mesh, W: list[Controls]) -> None:
+        self.mesh, self.W = mesh, W
+        self.level = number(mesh.part.get("level"), "level")
+        self.input_bound = positive(mesh.part, "input_bound")
+        self.met = [s for s in mesh.simplices if min(map(min, W[s.number])) <= self.level]
+        self.rim = [s for s in self.met if max(map(max, W[s.number])) >= self.level]
+
+
+def overlap(first: list[Interval], second: list[Interval]) -> bool:
+    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
+
+
+def check_region_holds_origin(region: Region) -> None:
+    if not region.mesh.values[find_origin(region.mesh)] < region.level:
+        raise Rejected("the region does not hold the origin: W(0) must be below the level")
+
+
+def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
+    for simplex in region.met:
+        for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
+            if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
+                raise Rejected(f"the region touches the boundary in {simplex.describe(plant)}")
+
+
+def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) -> None:
+    """W falls wherever it is near the level, whatever the input."""
+    mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
+    for cell in cells(plant, region.rim, "D+W < 0"):
+        simplex, controls = cell.simplex, region.W[cell.simplex.number]
+        if simplex.number not in mesh.active:
+            raise Rejected(f"barrier {simplex.describe(plant)} meets the level but is not active")
+        for point, bound in method.barrier_bounds(cell, controls, mesh, u_hat, region.level):
+            if not bound <= -b2:
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
+
+
+def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
+    """Each of these, with those whose bounding boxes overlap its own."""
+    axes = zip(*(box for _, box in these))
+    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
+    those = [item for item in those if overlap(item[1], hull)]
+    if len(these) == 1:
+        yield these[0][0], those
+    elif these:
+        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
+        yield from neighbours(these[: len(these) // 2], those, depth + 1)
+        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
+
+
+def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
+    """W is above the level throughout every storage simplex that is not active."""
+    left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
+    barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []
+    inverses, met = [s.frame().inv() for s, _ in barrier], {s.number for s in region.met}
+    for simplex, near in neighbours(left_out, barrier):
+        # Its corners in the barycentric coordinates of each barrier simplex that it may overlap.
+        frame = simplex.frame()
+        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
+        for i, view in [pair for pair in views if min(pair[1].entries()) >= 0] or views:
+            apart = any(max(column) <= 0 for column in view.transpose().tolist())
+            lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
+            if i in met and not apart and not lowest > region.level:
+                raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
+
+
+# ---- The theorem in words. The model's text is printed as it was read.
+
+
+class Proved(NamedTuple):
+    gamma: fmpq
+    box: list[tuple[fmpq, fmpq]]  # the part of the domain that is covered, from the equilibrium
+    simplices: int
+    input_bound: fmpq | None = None
+    volume: float | None = None  # an estimate; None if there is no region
+
+
+def own_names(model: Model) -> dict[str, str]:
+    """The theorem's letters, each with underscores added until the model has no such name."""
+    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions}
+    wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
+    taken -= {name for name, parts in wholes.items() if list(parts) == [name]}
+    if any(value != "0" for value in model.inputs.values()):
+        taken |= {*model.inputs}
+    names = {}
+    for letter in ("x", "u", "y", "t", "T", "A", "V", "W", "level"):
+        names[letter] = letter
+        while names[letter] in taken:
+            names[letter] += "_"
+    return names
+
+
+def model_lines(model: Model) -> Iterator[str]:
+    x, u, y = (own_names(model)[letter] for letter in "xuy")
+    yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
+    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
+    yield from (f"where {name} = {text}" for name, text in model.definitions.items())
+    yield from (f"{name} is the model's {label!a}" for name, label in model.labels.items())
+    inputs = [name if at == "0" else f"{name} - ({at})" for name, at in model.inputs.items()]
+    for title, name, parts in [
+        ("state", x, model.rates),
+        ("input", u, inputs),
+        ("output", y, model.outputs),
+    ]:
+        if list(parts) != [name]:
+            yield f"{title}: {name} = ({', '.join(parts)})"
+    yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
+    yield from model.notes
+
+
+def rest_lines(plant: Plant, y: str) -> Iterator[str]:
+    model, written = plant.model, plant.written
+    values = [f"{float(rounded(rest.range.middle(), digits=12)):.12g}" for rest in plant.rest]
+    if any(rest.range.magnitude() != 0 for rest in plant.rest):
+        pairs = ", ".join(f"{x} = {value}" for x, value in zip(model.rates, values))
+        yield f"equilibrium, to 12 digits: {pairs}"
+    if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
+        yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
+    yield from plant.removed
+
+
+def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
+    model, names = plant.model, own_names(plant.model)
+    x, u, y, t, T, A, V, W, level = names.values()
+    lines = [f"For {model.name!r}, with"]
+    lines += [f"    {line}" for line in (*model_lines(model), *rest_lines(plant, y))]
+    limits = ""
+    u_hat, volume = figures["input_bound"], proved.volume
+    inputs = (
+        "any input" if u_hat is None else f"any input with\n|{u}({t})| <= {u_hat} in each component"
+    )
+    if volume is None:
+        lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
+        if any(a.lo != lo or b.hi != hi for (a, b), (lo, hi) in zip(plant.ends, proved.box)):
+            lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
+        lines += [f"with strict inequality in {limits},"] * bool(limits)
+    else:
+        region = f"the region {A} = {{{W} <= {level}}}"
+        lines.append(f"from any {x}(0) in {region}, and for {inputs}, the state stays in {A} and")
+    lines.append(f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))")
+    lines.append(f"on every time interval [0, {T}]. {V} is 0 at the equilibrium.")
+    if volume is not None:
+        lines.append(
+            f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
+        )
+        lines += [f"{A} satisfies {limits}."] * bool(limits)
+    return "\n".join(lines)
+
+
+# ---- The storage function V.
+
+
+def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
+    origin = find_origin(mesh)
+    if mesh.values[origin] != 0:
+        raise Rejected("V must be 0 at the origin")
+    for simplex, controls in zip(mesh.simplices, V):
+        lowest = min(map(min, controls))
+        if not lowest >= 0:
+            raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
+
+
+def check_dissipation(plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls]) -> None:
+    """H <= 0 throughout every active simplex."""
+    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
+    for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
+        simplex = cell.simplex
+        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
+            if not excess <= 0:
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
+
+
+def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
+    """With no barrier the claim is for every admissible state."""
+    missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
+    if missing:
+        raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
+
+
+# ---- An estimate of the region's volume. It is no part of the proof.
+
+
+def estimate_volume(region: Region) -> float:
+    shares = {simplex.number: 1.0 for simplex in region.met}
+    draw, samples = random.Random(0).expovariate, 8 + 30_000 // len(region.rim)
+    for i in (simplex.number for simplex in region.rim):
+        rows = [[w - region.level for w in row] for row in region.W[i]]
+        size = max(abs(w) for row in rows for w in row)
+        table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
+        points = ([draw(1) for _ in rows] for _ in range(samples))
+        shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
+    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
+    return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
+
+
+# ---- The hypotheses of the theorem on meshes, in order.
+
+
+def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
+    storage = Mesh(plant, certificate.get("storage"), "storage")
+    check_triangulates_domain(plant, storage)
+    V = method.controls(storage)
+    check_storage_nonnegative(storage, V)
+    check_dissipation(plant, method, storage, V)
+    proved = Proved(positive(storage.part, "gamma"), plant.domain, len(storage.simplices))
+    if certificate.get("barrier") is None:
+        check_storage_set_is_whole(plant, storage)
+        return proved
+    barrier = Mesh(plant, certificate["barrier"], "barrier")
+    check_triangulates_domain(plant, barrier)
+    region = Region(barrier, method.controls(barrier))
+    check_region_holds_origin(region)
+    check_region_avoids_boundary(plant, region)
+    check_region_is_invariant(plant, method, region)
+    check_region_inside_storage_set(plant, region, storage)
+    return proved._replace(input_bound=region.input_bound, volume=estimate_volume(region))
 
 
 # ---- Method cpq: V and W are quadratic on each simplex.
@@ -559,7 +1210,7 @@ def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
     delta = fmpq_mat(len(w), len(w))  # zero is enough for an affine G, by convexity
     curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
     if any(m.magnitude() > 0 for m in curvature):
-        for q, r in product(axes, repeat=2):
+        for q, r in ((q, r) for q in axes for r in axes):
             error = max(bend.magnitude() for bend in bends(cell, ("GGt", q, r)).values())
             delta[q, q] += error * w[q] / w[r]
     S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
@@ -612,151 +1263,17 @@ def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmp
     return control_means(cell, term)
 
 
-CPQ = Method("cpq", ("f", "h"), quadratic_controls, cubic_H, cubic_DW)
+def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    method = MeshMethod(quadratic_controls, cubic_H, cubic_DW)
+    return prove_on_meshes(Terms(plant, *split_rates(plant)), method, certificate)
 
 
-# ---- The storage function V.
+# ---- The only way to a verdict of verified.
 
 
-def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
-    origin = find_origin(mesh)
-    if mesh.values[origin] != 0:
-        raise Rejected("V must be 0 at the origin")
-    for simplex, controls in zip(mesh.simplices, V):
-        lowest = min(map(min, controls))
-        if not lowest >= 0:
-            raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
-
-
-def check_dissipation(plant: Plant, method: Method, mesh: Mesh, V: list[Controls]) -> None:
-    """H <= 0 throughout every active simplex."""
-    gamma, b1, origin = positive(mesh.part, "gamma"), positive(mesh.part, "b1"), find_origin(mesh)
-    for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
-        simplex = cell.simplex
-        if origin in simplex.vertices:
-            check_vanishes_at_origin(cell.plant, method.vanishing)
-        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
-            if not excess <= 0:
-                place = simplex.describe(plant, point)
-                raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
-
-
-def check_storage_set_is_whole(plant: Plant, mesh: Mesh) -> None:
-    """With no barrier the claim is for every admissible state."""
-    missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
-    if missing:
-        raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
-
-
-# ---- The region A = {W <= level}.
-Boxed = list[tuple[Simplex, list[Interval]]]
-
-
-class Region:
-    def __init__(self, mesh: Mesh, W: list[Controls]) -> None:
-        self.mesh, self.W = mesh, W
-        self.level = number(mesh.part.get("level"), "level")
-        self.input_bound = positive(mesh.part, "input_bound")
-        self.met = [s for s in mesh.simplices if min(map(min, W[s.number])) <= self.level]
-        self.rim = [s for s in self.met if max(map(max, W[s.number])) >= self.level]
-
-
-def overlap(first: list[Interval], second: list[Interval]) -> bool:
-    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
-
-
-def check_region_holds_origin(region: Region) -> None:
-    if not region.mesh.values[find_origin(region.mesh)] < region.level:
-        raise Rejected("the region does not hold the origin: W(0) must be below the level")
-
-
-def check_region_avoids_boundary(plant: Plant, region: Region) -> None:
-    for simplex in region.met:
-        for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
-            if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
-                raise Rejected(f"the region touches the boundary in {simplex.describe(plant)}")
-
-
-def check_region_is_invariant(plant: Plant, method: Method, region: Region) -> None:
-    """W falls wherever it is near the level, whatever the input."""
-    mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
-    for cell in cells(plant, region.rim, "D+W < 0"):
-        simplex, controls = cell.simplex, region.W[cell.simplex.number]
-        if simplex.number not in mesh.active:
-            raise Rejected(f"barrier {simplex.describe(plant)} meets the level but is not active")
-        for point, bound in method.barrier_bounds(cell, controls, mesh, u_hat, region.level):
-            if not bound <= -b2:
-                place = simplex.describe(plant, point)
-                raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
-
-
-def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
-    """Each of these, with those whose bounding boxes overlap its own."""
-    axes = zip(*(box for _, box in these))
-    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
-    those = [item for item in those if overlap(item[1], hull)]
-    if len(these) == 1:
-        yield these[0][0], those
-    elif these:
-        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
-        yield from neighbours(these[: len(these) // 2], those, depth + 1)
-        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
-
-
-def check_region_inside_storage_set(plant: Plant, region: Region, storage: Mesh) -> None:
-    """W is above the level throughout every storage simplex that is not active."""
-    left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
-    barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []
-    inverses, met = [s.frame().inv() for s, _ in barrier], {s.number for s in region.met}
-    for simplex, near in neighbours(left_out, barrier):
-        # Its corners in the barycentric coordinates of each barrier simplex that it may overlap.
-        frame = simplex.frame()
-        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
-        for i, view in [pair for pair in views if min(pair[1].entries()) >= 0] or views:
-            apart = any(max(column) <= 0 for column in view.transpose().tolist())
-            lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
-            if i in met and not apart and not lowest > region.level:
-                raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
-
-
-# ---- An estimate of the region's volume. It is no part of the proof.
-
-
-def estimate_volume(region: Region) -> float:
-    shares = {simplex.number: 1.0 for simplex in region.met}
-    draw, samples = random.Random(0).expovariate, 8 + 30_000 // len(region.rim)
-    for i in (simplex.number for simplex in region.rim):
-        rows = [[w - region.level for w in row] for row in region.W[i]]
-        size = max(abs(w) for row in rows for w in row)
-        table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
-        points = ([draw(1) for _ in rows] for _ in range(samples))
-        shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
-    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
-    return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
-
-
-# ---- The proof, in order, and the theorem that it gives.
-
-
-def check_hypotheses(plant: Plant, method: Method, certificate: dict[str, Any]) -> tuple[Mesh, Any]:
-    if certificate.get("method") != method.name:
-        raise Rejected(f"the certificate's method is not {method.name}, which this script checks")
-    storage = Mesh(plant, certificate.get("storage"), "storage")
-    check_triangulates_domain(plant, storage)
-    V = method.controls(storage)
-    check_storage_nonnegative(storage, V)
-    check_dissipation(plant, method, storage, V)
-    if certificate.get("barrier") is None:
-        check_storage_set_is_whole(plant, storage)
-        return storage, None
-    barrier = Mesh(plant, certificate["barrier"], "barrier")
-    check_triangulates_domain(plant, barrier)
-    region = Region(barrier, method.controls(barrier))
-    check_region_holds_origin(region)
-    check_region_avoids_boundary(plant, region)
-    check_region_is_invariant(plant, method, region)
-    check_region_inside_storage_set(plant, region, storage)
-    return storage, region
+class Method(NamedTuple):
+    name: str
+    prove: Callable[[Plant, dict[str, Any]], Proved]
 
 
 def as_float(value: fmpq, direction: str) -> float:
@@ -766,57 +1283,50 @@ def as_float(value: fmpq, direction: str) -> float:
     return float(rounded(value, direction))
 
 
-def prove(plant: Plant, method: Method, data: bytes) -> dict[str, Any]:
-    """The only way to success: it returns the proved figures, or raises Rejected."""
+def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
+    return Plant(Equations(model), model.guess, {})
+
+
+def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
+    """Returns the proved figures and the claim, or raises Rejected."""
     if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
         raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
-    with ctx.workprec(PRECISION):
-        for point in sample_points(plant):
-            check_hessians_match_model(plant, point)
-        certificate = parse(data)
-        try:
-            storage, region = check_hypotheses(plant, method, certificate)
-        except Rejected as error:
-            made_for = certificate.get("model")
-            if isinstance(made_for, dict) and made_for.get("sha256") != plant.sha256:
-                error.args = (f"{error}; its hash says that it was made for another model",)
-            raise
-        gain = Interval.around(arb(positive(storage.part, "gamma")).sqrt()).hi
-    return {
+    certificate = parse(data)
+    if certificate.get("method") != method.name:
+        raise Rejected(f"the certificate's method is not {method.name}, which this script checks")
+    try:
+        plant = plant_for(model, certificate)
+        proved = method.prove(plant, certificate)
+    except Rejected as error:
+        made_for = certificate.get("model")
+        if isinstance(made_for, dict) and made_for.get("sha256") != model.sha256:
+            hint = "its hash says that it was made for another model, or by another release"
+            error.args = (f"{error}; {hint}",)
+        raise
+    figures = {
         "verified": True,
-        "gain": as_float(gain, ROUND_CEILING),
-        "input_bound": region and as_float(region.input_bound, ROUND_FLOOR),
-        "region_volume": region and estimate_volume(region),
-        "simplices": len(storage.simplices),
+        "gain": as_float(upper_root(proved.gamma), ROUND_CEILING),
+        "input_bound": proved.input_bound and as_float(proved.input_bound, ROUND_FLOOR),
+        "region_volume": proved.volume,
+        "simplices": proved.simplices,
+        "method": method.name,
     }
-
-
-def theorem(plant: Plant, proved: dict[str, Any]) -> str:
-    lines = [f"For {plant.name!r}, with", *(f"    {line}" for line in plant.equations)]
-    u_hat = proved["input_bound"]
-    if u_hat is None:
-        lines.append("for any input, and for as long as the state stays in the domain,")
-    else:
-        lines.append("from any x(0) in the region A = {W <= level}, and for any input with")
-        lines.append(f"|u(t)| <= {u_hat} in each component, the state stays in A and")
-    lines.append(f"    ||y||_2 <= {proved['gain']} ||u||_2 + sqrt(2 V(x(0)))")
-    lines.append("on every time interval [0, T]. V is 0 at the equilibrium.")
-    if u_hat is not None:
-        lines.append(f"A holds the equilibrium; its volume is about {proved['region_volume']:.3g}.")
-    return "\n".join(lines)
+    rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
+    equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}
 
 
 # ---- The command line.
 
 
-def main(plant: Plant, method: Method) -> int:
+def main(model: Model, method: Method) -> int:
     parser = argparse.ArgumentParser(description="Prove or reject a certificate for this model.")
     parser.add_argument("file", nargs="?", default=Path(__file__).with_name("certificate.json"))
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args()
     try:
-        verdict = prove(plant, method, read_bytes(arguments.file))
-        status, text = 0, "VERIFIED. " + theorem(plant, verdict)
+        verdict = prove(model, method, read_bytes(arguments.file))
+        status, text = 0, "VERIFIED. " + verdict["claim"]
     except Rejected as error:
         verdict = {"verified": False, "reason": str(error)}
         status, text = 2 if isinstance(error, Unusable) else 1, f"REJECTED: {error}"
@@ -828,5 +1338,7 @@ def main(plant: Plant, method: Method) -> int:
     return status
 
 
+METHOD = Method("cpq", prove_cpq)
+
 if __name__ == "__main__":
-    sys.exit(main(Plant(), CPQ))
+    sys.exit(main(Model, METHOD))

@@ -39,6 +39,7 @@ try:
     import numpy as np
     import scipy.linalg
     import scipy.sparse
+    import scipy.special
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 except ImportError as error:
     print(
@@ -52,26 +53,17 @@ class Plant:
     """The model. A point is (x1, x2), measured from the equilibrium."""
 
     name = "pendulum"
-    equations = [
-        "x1' = x2",
-        "x2' = -x2 - sin(x1) + x2*u",
-        "output: y = x2",
-        "domain: -0.8 <= x1 <= 0.8, -0.8 <= x2 <= 0.8",
-    ]
     states = ["x1", "x2"]
     equilibrium = [0.0, 0.0]
     domain = [(Fraction(-4, 5), Fraction(4, 5)), (Fraction(-4, 5), Fraction(4, 5))]
     inner = []
-    piecewise = False
-    constrained = []
+    input_limit = None
+    has_switches = False
+    has_constraints = False
+    has_inner = False
     cuts = []  # planes [a..., b] that the meshes follow
-    typeset = {
-        "f": ["x_01", "-x_01 - sin(x_00)"],
-        "G": [["0"], ["x_01"]],
-        "h": ["x_01"],
-        "inputs": ["u"],
-    }  # for the report
-    sha256 = "e4956f779d283fd9ade6ea668f087606281c1ce5a85b22b391e18257c250bfa5"
+    format = "cpagen-certificate/1"
+    sha256 = "5ecaa7c3eedd7bea262b9fc98657e11dd24ca74584ede267a80784112fbc9f66"
 
     def f(self, point):
         x1, x2 = point
@@ -85,28 +77,10 @@ class Plant:
         x1, x2 = point
         return [x2]
 
-    def beta(self, point):
-        """The largest second derivative of f. These bounds are in half-widths of the domain."""
+    def hessians(self, point):
+        """Upper triangles, keyed by (the term's index..., q, r). Other entries are zero."""
         x1, x2 = point
-        return 4 * magnitude(sin(x1)) / 5
-
-    def beta_tilde(self, point):
-        """The largest second derivative of h'h."""
-        return 1.28
-
-    def beta_bar(self, point):
-        """The largest row sum of the second derivatives of GG'."""
-        return 2
-
-    def g_bar(self, point):
-        """The infinity norm of GG'."""
-        x1, x2 = point
-        return 1.5625 * magnitude(x2**2)
-
-    def g_hat(self, point):
-        """The infinity norm of G."""
-        x1, x2 = point
-        return 5 * magnitude(x2) / 4
+        return {"f": {(1, 0, 0): sin(x1)}, "G": {}, "hth": {(1, 1): 2}, "GGt": {(1, 1, 1, 1): 2}}
 
 
 # ---- Ranges of functions over boxes, as in the verifier but on arrays of floats.
@@ -152,7 +126,10 @@ class Range:
     def __rtruediv__(self, other: Any) -> "Range":
         return self**-1 * other
 
-    def __pow__(self, power: int) -> "Range":
+    def __pow__(self, power: float) -> "Range":
+        if power % 1:
+            base = _positive(self)
+            return Range.spanning(base.lo**power, base.hi**power)
         lo, hi = np.float_power(self.lo, power), np.float_power(self.hi, power)
         # A denominator that misses zero only by rounding may not miss it in the verifier.
         slack = 1e-12 * (self.hi - self.lo) * (power < 0)
@@ -236,6 +213,7 @@ class Dynamics:
             "GGt": np.outer(rates, rates) * self.input**2,
             "constraints": 1.0,
         }
+        self.constraint_count = 0
         self.m = self.at("G", grid[:1]).shape[-1]
 
     def heights(self, points: Array) -> Array:
@@ -501,9 +479,9 @@ def refined_to(mesh: Mesh, count: int) -> Mesh:
     return mesh
 
 
-def first_mesh(dynamics: Dynamics) -> Mesh:
-    mesh = kuhn_mesh(dynamics.plant.domain)
-    for plane in dynamics.plant.cuts:
+def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
+    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+    for plane in planes:
         mesh = cut(mesh, plane)
         if (
             max(x.denominator for x in mesh.exact.flat) > 10**600
@@ -550,27 +528,66 @@ class Cells:
 
     def smooth(self) -> Array:
         """Whether intervals can bound the model on each cell's bounding box."""
-        total = np.zeros(len(self))
-        for branch, rows, box in self.dynamics.boxes(self.corners, self.sides):
+        dynamics, owners, sides = self.dynamics, np.arange(len(self)), self.sides
+        total = np.zeros(len(owners))
+        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
             for span in map(Range.of, terms):
                 total[rows] += span.hi - span.lo
-        return np.isfinite(total)
+        return np.isfinite(np.bincount(owners, total, len(self)))
+
+
+# ---- Quadratic enclosures on simplices, by the same formulas as the verifier's.
+
+
+def hessian_ranges(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """M and R, with the Hessian in M +- R: (cell, *shape, state, state)."""
+    dynamics = cells.dynamics
+    ends = np.zeros((2, len(cells), *shape, dynamics.n, dynamics.n))
+    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
+        for (*index, q, r), entry in branch.hessians(box).get(name, {}).items():
+            for end, value in zip(ends, (Range.of(entry).lo, Range.of(entry).hi)):
+                end[rows, *index, q, r] = end[rows, *index, r, q] = value
+    ends *= np.multiply.outer(dynamics.scales[name], np.outer(dynamics.widths, dynamics.widths))
+    return (ends[1] + ends[0]) / 2, (ends[1] - ends[0]) / 2
 
 
 # ---- The paper's per-simplex bounds, and the gradients of piecewise affine functions.
 
 
-def simplex_bound(cells: Cells, name: str, corners: Array | None = None) -> Array:
-    """One of the model's bound expressions over each cell, as a column, in scaled units."""
-    dynamics, result = cells.dynamics, np.zeros(len(cells))
-    for branch, rows, box in dynamics.boxes(
-        cells.corners if corners is None else corners, cells.sides
-    ):
-        result[rows] = Range.of(getattr(branch, name)(box)).hi
-    push = dynamics.time * dynamics.input
-    scales = {"beta": dynamics.time, "beta_tilde": dynamics.output**-2, "g_hat": push}
-    return result[:, None] * scales.get(name, push**2)
+def curvatures(cells: Cells, name: str, shape: tuple[int, ...]) -> Array:
+    """The largest second derivative of each entry of a term: (cell, *shape)."""
+    middle, radius = hessian_ranges(cells, name, shape)
+    return (np.abs(middle) + radius).max(axis=(-2, -1))
+
+
+def beta(cells: Cells) -> Array:
+    return curvatures(cells, "f", (cells.dynamics.n,)).max(axis=1, keepdims=True)
+
+
+def beta_tilde(cells: Cells) -> Array:
+    return curvatures(cells, "hth", ())[:, None]
+
+
+def beta_bar(cells: Cells) -> Array:
+    n = cells.dynamics.n
+    return curvatures(cells, "GGt", (n, n)).sum(axis=2).max(axis=1, keepdims=True)
+
+
+def g_bar(cells: Cells) -> Array:
+    """The infinity norm of GG' at each vertex."""
+    G = cells.values("G")
+    return np.abs(G @ G.mT).sum(axis=-1).max(axis=-1)
+
+
+def g_hat(cells: Cells) -> Array:
+    """The infinity norm of G over each cell."""
+    dynamics = cells.dynamics
+    sums = np.zeros((len(cells), dynamics.n))
+    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
+        for p, row in enumerate(branch.G(box)):
+            sums[rows, p] = sum(magnitude(entry).hi for entry in row)
+    return (sums * dynamics.scales["G"].T).max(axis=1, keepdims=True)
 
 
 def error_factors(cells: Cells) -> Array:
@@ -599,7 +616,7 @@ class Drift:
     def __init__(self, cells: Cells) -> None:
         self.cells, self.c = cells, error_factors(cells)
         self.rates = cells.values("f") @ cells.slopes.mT
-        self.error = simplex_bound(cells, "beta") * self.c
+        self.error = beta(cells) * self.c
 
     def norms(self, values: Array) -> Array:
         return np.abs(affine_gradient(self.cells, values)).sum(axis=1, keepdims=True)
@@ -804,7 +821,7 @@ class Failure(Exception):
 class Problem:
     def __init__(self, dynamics: Dynamics, run: Run) -> None:
         self.dynamics, self.run = dynamics, run
-        self.mesh = first_mesh(dynamics)
+        self.mesh = first_mesh(dynamics, run.options.storage_only)
         self.linear = Linearisation(dynamics, self.mesh)
         self.best: tuple[Storage, Barrier | None] | None = None
 
@@ -1005,7 +1022,7 @@ class VertexDecrease:
 
     def __init__(self, problem: Problem, mesh: Mesh, chosen: Array) -> None:
         self.cells, self.run = Cells(problem.dynamics, mesh, chosen), problem.run
-        self.drift, self.g_hat = Drift(self.cells), simplex_bound(self.cells, "g_hat")
+        self.drift, self.g_hat = Drift(self.cells), g_hat(self.cells)
 
     def parts(self, values: Array) -> tuple[Array, Array]:
         """D+_ij W = drift + u * push, at each cell's worst vertex."""
@@ -1533,12 +1550,9 @@ class VertexInequality:
 
     def __init__(self, cells: Cells) -> None:
         self.cells, self.drift = cells, Drift(cells)
-        c, corners = self.drift.c, np.split(cells.corners, cells.dynamics.n + 1, axis=1)
-        self.output = (
-            (cells.values("h") ** 2).sum(axis=-1) + simplex_bound(cells, "beta_tilde") * c
-        ) / 2
-        g_bar = np.hstack([simplex_bound(cells, "g_bar", corner) for corner in corners])
-        self.e = (g_bar + simplex_bound(cells, "beta_bar") * c) / 2  # the paper omits beta_bar here
+        c = self.drift.c
+        self.output = ((cells.values("h") ** 2).sum(axis=-1) + beta_tilde(cells) * c) / 2
+        self.e = (g_bar(cells) + beta_bar(cells) * c) / 2  # the paper omits beta_bar here
         self.radii = np.linalg.norm(cells.corners, axis=2).max(axis=1, keepdims=True)
         self.claimed = cells.vertices != 0
 
@@ -1645,7 +1659,7 @@ def search_affine(problem: Problem) -> None:
         return
     storage = None
     try:
-        if not dynamics.plant.constrained and not len(other_equilibria(dynamics)):
+        if not dynamics.plant.has_constraints and not len(other_equilibria(dynamics)):
             limit = run.max_simplices // 2
             storage = find_storage(problem, affine_step, mesh, guess(mesh), None, 0.5, limit)
     except Failure:
@@ -1693,7 +1707,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     (storage, barrier), dynamics, quadratic = problem.best, problem.dynamics, method == "cpq"
     V = storage.controls * dynamics.time * dynamics.output**2
     certificate: dict[str, Any] = {
-        "format": CERTIFICATE_FORMAT + "1",
+        "format": dynamics.plant.format,
         "method": method,
         "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
@@ -1702,6 +1716,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     }
     if barrier:
         input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = min(input_bound, (dynamics.plant.input_limit or np.inf) * (1 - 1e-9))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
@@ -1825,6 +1840,12 @@ def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
             raise UnusableOption(
                 f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
             )
+    asked = options.input_bound or (np.inf if options.storage_only else 0)
+    if plant.input_limit and asked >= plant.input_limit:
+        raise UnusableOption(
+            f"An input was declared with a sign, which it keeps only within {plant.input_limit:g} "
+            "of its operating value. Keep the input bound below that, or declare it with real=True."
+        )
     n = len(plant.domain)
     run = Run(options, options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1])
     check_fits(kuhn_count(n), n, run.max_simplices)

@@ -18,6 +18,7 @@ VARIETY = [
     ("bead_on_wire", "cpq"),
     ("every_option", "cpa"),
     ("every_option", "cpq"),
+    ("operating_point", "cpq"),
 ]
 WITHOUT = """
 import runpy, sys
@@ -71,7 +72,7 @@ def imported(source):
 def test_the_two_sides_share_no_code(package, allowed):
     for path in (ROOT / "cpagen" / package).glob("*.py"):
         for module in imported(path.read_text()):
-            is_own = module.startswith(f"cpagen.{package}.")
+            is_own = module.startswith(f"cpagen.{package}")
             assert is_own or module.split(".")[0] in allowed | sys.stdlib_module_names, path
 
 
@@ -96,6 +97,9 @@ def test_the_scripts_stand_alone(name, method, tmp_path):
         "input_bound",
         "region_volume",
         "simplices",
+        "method",
+        "claim",
+        "equilibrium",
     ]
 
 
@@ -122,4 +126,4 @@ def test_a_hostile_name_stays_text(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = '../../"""\nRUNTIME\nraise SystemExit {{ 1 }} \\'
     assert cpagen.build(scalar(name=name)).resolve().parent == tmp_path / "generated"
-    assert scripts_for(scalar(name=name)).verifier.Plant.name == name.replace("\n", "\\n")
+    assert scripts_for(scalar(name=name)).verifier.Model.name == name.replace("\n", "\\n")

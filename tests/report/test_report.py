@@ -53,7 +53,7 @@ def test_hostile_text_stays_text_in_a_browser(cli, tmp_path):
         timeout=120,
     )
     shown = Page(done.stdout)
-    assert shown.text.count(HOSTILE) >= 4
+    assert shown.text.count(HOSTILE.partition("$")[0]) >= 4
     assert "Verified." in shown.text
     assert "script" not in shown.tags and "math" in shown.tags
     assert len(shown.links) == 10

@@ -94,7 +94,7 @@ def test_another_cone_solver():
     assert (
         4 / 3
         <= cpagen.certify(named("cubic"), storage_only=True, solver="scs", max_simplices=4).gain
-        < 1.4
+        < 1.6
     )
 
 

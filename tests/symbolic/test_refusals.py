@@ -4,10 +4,10 @@ import pytest
 import sympy as sp
 
 from cpagen import Model, ModelError
-from cpagen.pipeline import load_system
-from tests.support import planar, scalar, u, x, y
+from tests.support import planar, scalar, scripts_for, u, x, y
 
 k, BOX = sp.Symbol("k"), {x: (-1, 1)}
+n, p = sp.Symbol("n", integer=True), sp.Symbol("p", positive=True)
 
 
 def dynamics(rate, output=x):
@@ -32,60 +32,65 @@ REFUSALS = {
     "domain is not finite": lambda: scalar(domain=(-1, float("inf"))),
     "x = 0 is not strictly inside": lambda: scalar(domain=(0, 1)),
     "strictly inside the domain, for x": lambda: scalar(inner={x: (-1, 0.5)}),
-    "x' = 1e-09 there": lambda: scalar(1e-9 - x),
-    "x' = 1e-30 there": lambda: scalar(sp.Rational(1, 10**30) - x),
+    "x = 3 is not strictly inside": lambda: scalar(equilibrium={x: 3}),
+    "x = -0.5 (stable)": lambda: scalar(x**2 - 0.25),
+    "the Jacobian is singular": lambda: scalar(-x * sp.atan2(x, k), parameters={k: -1}),
     "No equilibrium was found": lambda: scalar(2 - sp.sin(x)),
     "uses k, which has no value": lambda: scalar(-k * x),
     "k is defined in terms of itself": lambda: scalar(-k * x, parameters={k: 2 * k}),
     "both a state and a parameter": lambda: scalar(parameters={x: 1}),
     "f is not finite": lambda: scalar(-x / k, parameters={k: 0}),
     "different assumptions": lambda: scalar(-sp.Symbol("x", real=True)),
-    "uses erf, which is not supported": lambda: scalar(-sp.erf(x)),
-    "uses asin": lambda: scalar(-sp.asin(x / 2)),
+    "uses gamma, which is not supported": lambda: scalar(-x * sp.gamma(x + 2)),
+    "Create the symbols with real=True": lambda: scalar(-x * sp.arg(x + 2)),
+    "uses floor, which jumps": lambda: scalar(-x - sp.floor(x)),
+    "too near zero to be decided": lambda: scalar(
+        sp.Piecewise((x, sp.sin(k) ** 2 + sp.cos(k) ** 2 > 1), (-x, True)), parameters={k: 1}
+    ),
+    "atan2(x - 1/2, -1) at x = 0.5": lambda: scalar(x * sp.atan2(x - 0.5, k), parameters={k: -1}),
+    "n was declared integer": lambda: scalar(-x * n, parameters={"n": 0.5}),
+    "input p was declared positive": lambda: Model.from_dynamics(x, p, abs(p) - x, x, BOX),
+    "input n was declared integer": lambda: Model.from_dynamics(x, n, n - x, x, BOX),
+    "state n was declared integer": lambda: Model(n, -n, 1, n, {n: (-1, 1)}),
+    "parameter p was declared": lambda: scalar(-x * sp.sign(p), parameters={p: -1}),
     "uses g, which is an undefined function": lambda: scalar(-sp.Function("g")(x)),
-    "uses sign, which jumps": lambda: scalar(-x - sp.sign(x)),
-    "uses Heaviside, which jumps": lambda: scalar(-x * sp.Heaviside(x)),
+    "f jumps by 2 where x = 0": lambda: scalar(-x - sp.sign(x)),
+    "where x - 1 = 0": lambda: scalar(-x * sp.Heaviside(x - 1)),
     "the limit is 200": lambda: scalar(-x - x**1001),
     "limit of 20000 terms": lambda: scalar(sp.Add(*(sp.sin(j * x) * j for j in range(2, 4000)))),
-    "in the domain: 1/(x - 1/3) at x = 0.333333": lambda: scalar(x / (x - sp.Rational(1, 3))),
+    "in the domain: x/(x - 1/3) at x = 0.333333": lambda: scalar(x / (x - sp.Rational(1, 3))),
     "tan(2*x) at x = ": lambda: scalar(-sp.tan(2 * x)),
     "log(x + 1) at x = -1": lambda: scalar(-sp.log(1 + x)),
     "G has a pole": lambda: planar([-x, -y], [0, 1 / (x + y - 1.5)]),
-    "sqrt(x - 3) at x = ": lambda: scalar(
+    "h has no value at the equilibrium": lambda: scalar(
         2 - x, h=sp.sqrt(x - 3), domain=(1, 4), equilibrium={x: 2}
     ),
-    "Piecewise that jumps by -1/2 where x - 1/2 = 0": lambda: scalar(
-        sp.Piecewise((-x, x < 0.5), (-2 * x, True))
-    ),
-    "Piecewise that jumps by 5": lambda: scalar(
-        sp.Piecewise((-x, x < 0), (-2 * x, x > 0), (5, True))
-    ),
+    "jumps by 1/2 where x - 1/2 = 0": lambda: scalar(sp.Piecewise((-x, x < 0.5), (-2 * x, True))),
+    "jumps by 5": lambda: scalar(sp.Piecewise((-x, x < 0), (-2 * x, x > 0), (5, True))),
     "Piecewise with no value": lambda: scalar(sp.Piecewise((-x, x < 0.5))),
-    "uses Equality": lambda: scalar(sp.Piecewise((1, sp.Eq(x, 0.5)), (-x, True))),
-    "Max, which switches on the curved surface": lambda: planar(
-        [-x, -y * sp.Max(1, 2 * x**2 + y**2)]
-    ),
-    "Abs, which switches on the curved surface": lambda: planar([-x, abs(y - x**2) - 2 * y]),
+    "jumps by 3/2": lambda: scalar(sp.Piecewise((1, sp.Eq(x, 0.5)), (-x, True))),
+    "switches on the curved surface": lambda: planar([-x, -y * sp.Max(1, 2 * x**2 + y**2)]),
+    "curved surface y - x**2 = 0": lambda: planar([-x, abs(y - x**2) - 2 * y]),
     "not affine in the input u": lambda: dynamics(u**2 - x),
-    "x' = -x + Max(0, u) is not affine": lambda: dynamics(sp.Max(u, 0) - x),
-    "is not affine": lambda: dynamics(sp.Piecewise((1, u > 0), (0, True)) - x),
+    "x' is not affine": lambda: dynamics(sp.Max(u, 0) - x),
+    "where u = 0": lambda: dynamics(sp.Piecewise((1, u > 0), (0, True)) - x),
     "u reaches the output directly": lambda: dynamics(u - x, x + u),
     "G is zero": lambda: dynamics(-x),
     "h does not depend": lambda: scalar(h=1),
     "list inequalities": lambda: scalar(constraints=[sp.Eq(x, 1)]),
-    "does not strictly satisfy the constraint x >= 0": lambda: scalar(constraints=[x >= 0]),
+    "does not strictly satisfy the constraint 0 <= x": lambda: scalar(constraints=[x >= 0]),
 }
 
 
 @pytest.mark.parametrize("message", REFUSALS)
 def test_an_unusable_model_is_explained(message):
     with pytest.raises(ModelError, match=re.escape(message)):
-        load_system(REFUSALS[message]())
+        assert scripts_for(REFUSALS[message]()).solver_source
 
 
 def test_a_denominator_that_only_looks_dangerous_is_accepted():
-    assert load_system(scalar(-x / (x**2 - x + 0.26))).planes == []
+    assert scripts_for(scalar(-x / (x**2 - x + 0.26))).solver_source
 
 
 def test_a_kink_outside_the_domain_disappears():
-    assert load_system(scalar(-sp.Min(x, 5) * abs(2 + sp.sin(x)))).planes == []
+    assert not scripts_for(scalar(-sp.Min(x, 5) * abs(2 + sp.sin(x)))).solver.Plant.has_switches

@@ -20,11 +20,8 @@ class Case(NamedTuple):
 
     def inputs(self):
         """The script and the certificate's bytes."""
-        model = (
-            {"cpa": "bilinear", "cpq": "lag"}[self.method]
-            if self.base == "small"
-            else "every_option"
-        )
+        small = {"cpa": "bilinear", "cpq": "lag"}[self.method]
+        model = {"small": small, "large": "every_option"}.get(self.base, self.base)
         certificate = fixture(model if self.base == "small" else f"{model}.{self.method}")
         source = scripts_for(named(model), self.method).verifier_source
         for old, new in zip(self.edit[::2], self.edit[1::2]):
@@ -97,7 +94,7 @@ def uncut(certificate):
     points = [[Fraction(str(c)) for c in v] for v in certificate["storage"]["vertices"]]
     (left, right), (low, high) = ((str(min(axis)), str(max(axis))) for axis in zip(*points))
     corners = [[0, 0], [left, low], [right, low], [right, high], [left, high]]
-    remeshed(corners, [[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 1]])(certificate)
+    remeshed(corners, [[0, 2, 3], [0, 1, 2], [0, 3, 4], [0, 4, 1]])(certificate)
 
 
 def flat_at_origin(certificate):
@@ -154,7 +151,7 @@ case("unused origin", "origin is not a vertex", remeshed([[0], [1], [-1]], [[1, 
 case("two origins", "duplicate vertex", remeshed([[0], [1], [-1], ["0/5"]], [[0, 1], [3, 2]]))
 case("hanging node", "hanging node", hanging_node, "large")
 case("flat", "is flat", remeshed([[0, 0], [0, 1], [0, -1]], [[0, 1, 2]]), "large")
-case("uncut mesh", "crosses switching plane", uncut, "large")
+case("uncut mesh", "far side of a switching plane", uncut, "large")
 case("missing edge", "has no value", put("storage.edges", lambda e: e[1:]), methods=["cpq"])
 case("doubled edge", "two values", put("barrier.edges", lambda e: [*e, [1, 0, 0]]), methods=["cpq"])
 case("slope at the origin", "origin's edges", flat_at_origin, methods=["cpq"])
@@ -164,7 +161,7 @@ case("wrong multiplier", "inequality fails", put("barrier.multipliers.0", 0), me
 
 case("truncated", "truncated", lambda c: json.dumps(c).encode()[:-20])
 case("empty", "truncated", lambda c: b"")
-case("newer", "newer cpagen", put("format", "cpagen-certificate/2"))
+case("newer", "newer cpagen", put("format", "cpagen-certificate/3"))
 case("not an object", "the format is None", lambda c: b"[1]")
 # This one comes first: without the limit, the mutation test would hang on the next.
 case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e1001, "was": '))
@@ -180,51 +177,56 @@ case("many simplices", "200000 simplices", put("storage.simplices", [[0, 1]] * 2
 case("input below floats", "floating point", put("barrier.input_bound", f"1/{10**400}"))
 
 case("old python-flint", "too old", edit=("< (0, 9)", "< (99, 0)"))
-case("edited f Hessian", "Hessian of f[0]", edit=('"f": {}', '"f": {(0, 0, 0): 1}'))
-case("edited h Hessian", "Hessian of hth", edit=('"hth": {(0, 0): 2}', '"hth": {}'))
-case("edited GG' Hessian", "Hessian of GGt", edit=("(0, 0, 0, 0): 2", ""), methods=["cpa"])
-case("edited f", "Hessian of f[0]", edit=("return [-x]", "return [-x + x**3 / 10**6]"))
-case(
-    "edited sign, noticed before the file is read",
-    "Hessian of f[1]",
-    lambda c: b"",
-    base="large",
-    edit=("(1, 0, 0): sin(", "(1, 0, 0): -sin("),
+
+
+def with_rate(name, cause, extra, base="small", methods=BOTH, edit=()):
+    """The script's first rate, with a term added."""
+    line = f"Model.rates[next(iter(Model.rates))] += {' + ' + extra!r}\nMETHOD = "
+    case(name, cause, base=base, methods=methods, edit=("METHOD = ", line, *edit))
+
+
+with_rate("edited f", "inequality fails", "x**3/10**6")
+with_rate("f(0) is not 0", "x' does not vanish", "1e-40")
+with_rate("G(0) is not 0", "the factor of u in x' does not vanish", "1e-40*u", methods=["cpa"])
+with_rate("f(0) beyond rounding", "angle' does not vanish", "1e-10", "large")
+with_rate("pole", "denominator may vanish", "x**3/(3*x - 1)")
+with_rate("root", "root may not be positive", "x**3*sqrt(1 - x)")
+with_rate("tan", "tan may have a pole", "x**3*tan(2*x)")
+with_rate("overflow", "overflows", "x**3*exp(10000*x)")
+case("no output", "may have no value", edit=('{"y": "x"}', '{"y": "x/0"}'))
+with_rate("u squared", "affine in u", "u**2")
+with_rate("high power", "the limit is 200", "x**201")
+with_rate("unknown name", "cannot be read", "k")
+with_rate("code", "cannot be read", "x*[x][0]")
+with_rate("function left out of the script", "cannot be read", "Abs(x)")
+# Limits are lowered, or the mutation test would not end once it removed them.
+with_rate(
+    "long product", "to multiply out", "(x + u)**3", edit=("PRODUCTS = 20_000", "PRODUCTS = 3")
 )
+with_rate("curved kink", "curved surface", "Max(0, rate**2 + sin(rate) - 1/3)", "large")
+two_kinks = "Abs(rate + angle - pi/6)/1e30 + Abs(rate - angle + pi/6)/1e30"
+with_rate("branches", "more than 1 branches", two_kinks, "large", edit=("HES = 256", "HES = 1"))
+case("two meanings", "one meaning", edit=("definitions = {}", 'definitions = {"x": "1"}'))
+case("domain of no number", "not a finite real", edit=('("-1", "1")', '("log(-1)", "1")'))
+case("equilibrium on the edge", "strictly inside", edit=('("-1", "1")', '("0", "1")'))
+case("larger inner", "may not hold the inner", base="large", edit=('"-0.2"', '"-0.99"'))
+case("inner on the edge", "inside the domain of rate", base="large", edit=('"-0.2"', '"-1"'))
+case("inner past the mesh", "rounded domain", base="large", edit=('"0.7"', '"3/2 - 1e-20"'))
+case("tighter constraint", "may break", base="large", edit=('"5/4"', '"3/4"'))
+
+NEW = {"base": "operating_point", "methods": ["cpq"]}
+with_rate("moved equilibrium", "no equilibrium is proved", "1e-25", **NEW)
+with_rate("jump", "may jump", "1e-60*sign(level - 1.2)", **NEW)
+with_rate("spike", "may jump", "Piecewise((1, level == 1.2), (0, True))", **NEW)
+with_rate("hole", "no value in part", "Piecewise((0, level < 1.2))", **NEW)
 case(
-    "edited branch that the sample points miss",
-    "Hessian of f[1]",
-    base="large",
-    edit=(
-        "rate - fmpq(1, 2) if self.side[0]",
-        "(rate - fmpq(1, 2)) * rate if self.side[0]",
-        "in range(6)",
-        "in range(0)",
-    ),
+    "many pieces",
+    "limit of 2 pieces",
+    edit=("PIECES, MAX_FACTS = 300", "PIECES, MAX_FACTS = 2"),
+    **NEW,
 )
-case("f(0) is not 0", "f[0] does not vanish", edit=("return [-x]", "return [fmpq(1, 10**40) - x]"))
-case("h(0) is not 0", "h[0] does not vanish", edit=("return [x]", "return [x + fmpq(1, 10**40)]"))
-case(
-    "G(0) is not 0", "G[0, 0] does not", edit=("[[x]]", "[[x + fmpq(1, 10**40)]]"), methods=["cpa"]
-)
-case(
-    "inexact f(0)",
-    "f[1] does not vanish",
-    base="large",
-    edit=("zero + pi / 6", "zero + fmpq(5236, 10000)"),
-)
-case("jump", "may jump", base="large", edit=("else number(0)", "else number(fmpq(1, 10**40))"))
-case("pole", "denominator may vanish", edit=("return [-x]", "return [0 / (x - fmpq(1, 3)) - x]"))
-case(
-    "root",
-    "sqrt may not be positive",
-    edit=("return [-x]", 'return [0 * (x + 1).apply("sqrt") - x]'),
-)
-case("overflow", "overflows", edit=("return [-x]", 'return [0 * (x * 10**4).apply("exp") - x]'))
-case(
-    "larger inner",
-    "inner set",
-    base="large",
-    edit=("(fmpq(-1, 5), fmpq(1, 5))", "(fmpq(-1), fmpq(1, 5))"),
-)
-case("tighter constraint", "may break", base="large", edit=("- fmpq(5, 4)", "- fmpq(3, 4)"))
+case("wrong root", "no equilibrium is proved", edit=('"level": "0.68', '"level": "0.6800'), **NEW)
+case("no root", "not a point", edit=("roots = {", "roots = {} and {"), **NEW)
+case("pinned root", "one smooth equation", edit=('{"level": "level"}', '{"level": "1/0"}'), **NEW)
+case("format 1", "does not vanish", put("format", "cpagen-certificate/1"), **NEW)
+case("signed input", "what its symbol assumes", edit=('limits = ["1"]', 'limits = ["0.1"]'), **NEW)

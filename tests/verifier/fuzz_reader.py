@@ -16,13 +16,11 @@ script = Path(sys.argv.pop(1))
 sys.path.insert(0, str(script.parent))
 with atheris.instrument_imports(include=[script.stem]):
     verifier = importlib.import_module(script.stem)
-verifier.sample_points = lambda plant: []  # the same for every input, and most of the time
-method = getattr(verifier, "CPQ", None) or verifier.CPA
 
 
 def check(data):
     try:
-        verifier.theorem(verifier.Plant(), verifier.prove(verifier.Plant(), method, data))
+        verifier.prove(verifier.Model, verifier.METHOD, data)
     except verifier.Rejected as error:
         assert str(error).isprintable()
 

@@ -10,9 +10,11 @@ from tests.oracle import assert_true
 from tests.support import FIXTURES, fixture, named, proved, scalar, scripts_for, verdict, x
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.json")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.parent.glob("format-*/*.json")), ids=lambda path: path.name
+)
 def test_released_certificates_still_verify(path):
-    assert cpagen.verify(FIXTURES / f"{path.name.partition('.')[0]}.py", path).verified
+    assert cpagen.verify(path.with_name(f"{path.name.partition('.')[0]}.py"), path).verified
 
 
 def test_figures_are_rounded_to_the_safe_side():
@@ -25,6 +27,9 @@ def test_figures_are_rounded_to_the_safe_side():
         "input_bound": 0.222222,
         "region_volume": pytest.approx(1, rel=0.02),
         "simplices": 2,
+        "method": "cpq",
+        "claim": result["claim"],
+        "equilibrium": {"x": 0},
     }
 
 

@@ -1,14 +1,16 @@
 import ast
 import traceback
+from collections import Counter
 from functools import cache
 
 import pytest
 
 from cpagen.pipeline import run_script
+from tests.support import ROOT
 from tests.verifier.damage import CASES
 
 
-def judge(source, data, method, removed=None):
+def judge(source, data, removed=None):
     """The verifier's error, or None. `removed` is the line of a statement to leave out."""
     lines = source.split("\n")
     if removed:
@@ -16,7 +18,7 @@ def judge(source, data, method, removed=None):
         lines[removed - 1 : node.end_lineno] = [" " * node.col_offset + "pass"]
     verifier = run_script("\n".join(lines), "verify.py")
     try:
-        verifier.prove(verifier.Plant(), getattr(verifier, method.upper()), data)
+        verifier.prove(verifier.Model, verifier.METHOD, data)
     except verifier.Rejected as error:
         return error
     return None
@@ -27,12 +29,17 @@ def checks_in(source):
     """Every statement that raises, and every call of a check."""
     nodes = list(ast.walk(ast.parse(source)))
     calls = [n for n in nodes if isinstance(n, ast.Expr) and ast.unparse(n).startswith("check_")]
-    return calls + [n for n in nodes if isinstance(n, ast.Raise) and n.exc]
+    raises = [n for n in nodes if isinstance(n, ast.Raise) and n.exc]
+    return calls + [
+        n
+        for n in raises
+        if ast.unparse(n.exc).startswith(("Rejected", "Unusable", "Undefined", "Jump"))
+    ]
 
 
 @cache
 def rejection(index):
-    return judge(*CASES[index].inputs(), CASES[index].method)
+    return judge(*CASES[index].inputs())
 
 
 @pytest.mark.parametrize(
@@ -52,37 +59,40 @@ def lines_passed(error):
         error = error.__context__
 
 
-@pytest.mark.parametrize("method", ["cpa", "cpq"])
-def test_removing_any_one_check_turns_a_case_red(method):
-    def identity(source, node):
-        function = max(
-            (n for n in functions(source) if n.lineno <= node.lineno), key=lambda n: n.lineno
-        )
-        twins = [n.lineno for n in checks_in(source) if ast.dump(n) == ast.dump(node)]
-        return function.name, ast.unparse(node), sorted(twins).index(node.lineno)
+@cache
+def checks_in_package():
+    """As (function, statement), so that a check is the same in every script."""
+    paths = (ROOT / "cpagen" / "verifier").rglob("*.py")
+    return {name for path in paths for name in named_checks(path.read_text()).values()}
 
-    @cache
-    def functions(source):
-        return [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.FunctionDef)]
 
-    @cache
-    def identities(source):
-        return {node.lineno: identity(source, node) for node in checks_in(source)}
+@cache
+def named_checks(source):
+    functions = [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.FunctionDef)]
+    names, seen = {}, Counter()
+    for node in sorted(checks_in(source), key=lambda node: node.lineno):
+        owners = [f.name for f in functions if f.lineno <= node.lineno <= f.end_lineno]
+        name = (*owners[-1:], ast.unparse(node))
+        seen[name] += 1
+        names[node.lineno] = (*name, seen[name])
+    return names
 
-    wanted, killed = set(), set()
+
+def test_removing_any_one_check_turns_a_case_red():
+    killed = set()
     for index, case in enumerate(CASES):
-        if case.method != method:
-            continue
         source, data = case.inputs()
-        wanted |= set(identities(source).values())
-        for line in set(lines_passed(rejection(index))) & set(identities(source)):
-            if identities(source)[line] not in killed:
+        # A case's edits leave the checks alone, and come before them or after them all.
+        names = named_checks(source[source.index("# ---- ") : source.rindex("\n\n\nM")])
+        skipped = source.count("\n", 0, source.index("# ---- "))
+        for line in {line - skipped for line in lines_passed(rejection(index))} & set(names):
+            if names[line] not in killed:
                 try:
-                    outcome = str(judge(source, data, method, removed=line))
+                    outcome = str(judge(source, data, removed=line + skipped))
                 except Exception as error:  # without its check, the script may crash instead
                     outcome = type(error).__name__
                 if case.cause not in outcome:
-                    killed.add(identities(source)[line])
+                    killed.add(names[line])
     # A missing file never reaches `prove`; test_scripts.py covers it.
-    assert {check for check in wanted - killed if check[0] != "read_bytes"} == set()
-    assert len(killed) > 40
+    assert {check for check in checks_in_package() - killed if check[0] != "read_bytes"} == set()
+    assert len(killed) > 60

@@ -1,6 +1,7 @@
 """The bounds of both methods lie above the true functions, whatever V and W are."""
 
 import random
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -10,7 +11,7 @@ from flint import fmpq
 
 from cpagen import Model
 from tests.oracle import Oracle
-from tests.support import scripts_for, x, y, z
+from tests.support import scalar, scripts_for, x, y, z
 
 MODEL = Model(
     [x, y, z],
@@ -21,22 +22,29 @@ MODEL = Model(
 )
 
 
+@cache
+def terms_in(verifier):
+    plant = verifier.Plant(verifier.Equations(verifier.Model), verifier.Model.guess, {})
+    return verifier.Terms(plant, *verifier.split_rates(plant))
+
+
 def random_cell(verifier, draw, at_origin):
+    terms = terms_in(verifier)
     size = draw.choice([1, 4, 20])
     centre = [
         0 if at_origin else (lo + hi) / 2 + (hi - lo) * draw.randint(-20, 20) / 100
-        for lo, hi in verifier.Plant.domain
+        for lo, hi in terms.domain
     ]
     corners = [
         [
             c + (hi - lo) * draw.randint(-997, 997) / (4000 * size)
-            for c, (lo, hi) in zip(centre, verifier.Plant.domain)
+            for c, (lo, hi) in zip(centre, terms.domain)
         ]
         for _ in range(4)
     ]
     if at_origin:
         corners[0] = [fmpq(0)] * 3
-    return next(verifier.cells(verifier.Plant(), [verifier.Simplex(0, [0, 1, 2, 3], corners)], ""))
+    return next(verifier.cells(terms, [verifier.Simplex(0, [0, 1, 2, 3], corners)], ""))
 
 
 def polynomial(bounds, weights):
@@ -51,7 +59,11 @@ def polynomial(bounds, weights):
 @pytest.mark.parametrize("at_origin", [False, True])
 def test_bounds_hold_at_random_points(method, at_origin):
     verifier, draw = scripts_for(MODEL, method).verifier, random.Random(3)
-    bounds = getattr(verifier, method.upper())
+    parts = {
+        "cpa": "affine_controls vertex_H vertex_DW",
+        "cpq": "quadratic_controls cubic_H cubic_DW",
+    }
+    bounds = verifier.MeshMethod(*(getattr(verifier, name) for name in parts[method].split()))
     for _ in range(25):
         cell, scale = random_cell(verifier, draw, at_origin), 10 ** draw.randint(0, 5)
         part = {
@@ -69,7 +81,7 @@ def test_bounds_hold_at_random_points(method, at_origin):
                 for b in range(4)
                 for a in range(b)
             ]
-        mesh = verifier.Mesh(cell.plant, part, "barrier")
+        mesh = verifier.Mesh(terms_in(verifier), part, "barrier")
         controls, oracle = bounds.controls(mesh)[0], Oracle(
             MODEL, {"storage": part, "barrier": None}
         )
@@ -102,3 +114,18 @@ def test_enclosures_contain_f_and_a_non_affine_G():
             hi = sum(float(c.hi) * weights[:, a] * weights[:, b] for (a, b), c in controls)
             assert (lo - 1e-13 <= function(*points.T)).all()
             assert (function(*points.T) <= hi + 1e-13).all()
+
+
+def test_a_sliver_past_a_plane_is_an_error_term_and_not_a_second_branch():
+    kink, sliver = fmpq(1, 2), fmpq(1, 10**20)
+    verifier = scripts_for(scalar(-x + 7 * sp.Max(x - 0.5, 0))).verifier
+    terms = terms_in(verifier)
+
+    def met(end):
+        simplex = verifier.Simplex(0, [0, 1], [[fmpq(1, 4)], [end]])
+        return [cell.values[1]["f", 0] for cell in verifier.cells(terms, [simplex], "")]
+
+    [value] = met(kink + sliver)
+    assert value.lo <= -kink - sliver + 7 * sliver <= value.hi
+    assert value.hi - value.lo < 100 * sliver
+    assert len(met(kink + fmpq(1, 100))) == 2

@@ -1,0 +1,88 @@
+"""Writing formulas with no more brackets than they need."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from flint import fmpq
+
+from cpagen.verifier.expressions import ONE, Expr
+
+SUM, PRODUCT, POWER, ATOM = range(4)
+Text = tuple[str, int]  # with how tightly it binds
+
+
+def as_fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def bound(text: Text, binding: int) -> str:
+    return text[0] if text[1] >= binding else f"({text[0]})"
+
+
+def decimal(value: Fraction) -> str | None:
+    """A short decimal that is exactly the value, if there is one."""
+    short = repr(float(value)).removesuffix(".0") if 1e-305 < abs(value) < 1e305 else "0"
+    return short if Fraction(short) == value else None
+
+
+def number(value: Fraction) -> Text:
+    text = str(value) if value.denominator in (2, 4) and abs(value) < 3 else decimal(value)
+    text = text or str(value)
+    return text, PRODUCT if value < 0 or "/" in text else ATOM
+
+
+def signed(terms: list[Text]) -> Text:
+    first, *others = [bound(term, PRODUCT) for term in terms]
+    tail = "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in others)
+    return (first + tail, SUM) if others else terms[0]
+
+
+def quotient(coefficient: Fraction, above: list[Text], below: list[Text]) -> Text:
+    if coefficient == 1 and len(above) == 1 and not below:
+        return above[0]
+    top, _, bottom = number(abs(coefficient))[0].partition("/")
+    factors = [top] * (top != "1" or not above) + [bound(factor, POWER) for factor in above]
+    divisors = [bound(factor, POWER) for factor in below] + [bottom] * bool(bottom)
+    text = "-" * (coefficient < 0) + "/".join(["*".join(factors), *divisors])
+    return text, ATOM if text == top else PRODUCT
+
+
+class Writer:
+    """The verifier's expressions in the syntax of a model's text."""
+
+    def __init__(self, names: Mapping[Expr, str]) -> None:
+        self.names = dict(names)
+
+    def text(self, expr: Expr, binding: int = SUM) -> str:
+        return bound(self.part(expr), binding)
+
+    def part(self, expr: Expr) -> Text:
+        if expr in self.names:
+            return self.names[expr], ATOM
+        if expr.op in ("+", "*"):
+            return signed([self.term(term, k) for term, k in expr.terms()] or [("0", ATOM)])
+        return self.call(expr), ATOM
+
+    def term(self, term: Expr, coefficient: fmpq) -> Text:
+        factors = term.pairs if term.op == "*" or term is ONE else [(term, fmpq(1))]
+        return self.product(as_fraction(coefficient), factors)
+
+    def product(self, coefficient: Fraction, factors: list[tuple[Expr, fmpq]]) -> Text:
+        above = [self.power(base, k) for base, k in factors if k > 0]
+        return quotient(coefficient, above, [self.power(base, -k) for base, k in factors if k < 0])
+
+    def power(self, base: Expr, power: fmpq) -> Text:
+        if power == 1:
+            return self.part(base)
+        if 2 * power == 1:
+            return f"sqrt({self.text(base)})", ATOM
+        return f"{self.text(base, ATOM)}**{bound(number(as_fraction(power)), ATOM)}", POWER
+
+    def call(self, expr: Expr) -> str:
+        args = [self.text(arg) for arg in expr.args]
+        if expr.op == "max":
+            return f"Max({args[1]}, {args[3]})"
+        if expr.op == "case":
+            g, above, on, below = args
+            return f"Piecewise(({above}, {g} > 0), ({below}, {g} < 0), ({on}, True))"
+        return f"{expr.op}({', '.join(args)})" if args else expr.weights[0]

@@ -1,0 +1,15 @@
+"""What a model may need. A script keeps only the `has_` branches that its own model takes.
+
+Leaving one out proves nothing false: its functions cannot be read, and its claims are not made.
+"""
+
+has_switches = True  # Max, Min, Abs, or any of the next
+has_jumps = True  # Piecewise, sign or Heaviside, which need a proof of continuity
+has_pi = True
+has_atan2 = True
+has_constraints = True
+has_inner = True
+has_input_limits = True
+has_roots = True  # an equilibrium with no closed form
+has_guess = True  # an equilibrium other than the one written
+has_residual = True  # a constant of rounding size may have to be removed

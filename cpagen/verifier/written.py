@@ -1,0 +1,24 @@
+"""What the checks expect of the class Model, which each verify.py defines."""
+
+from typing import Protocol
+
+
+class Model(Protocol):
+    """Every expression is text in the user's own coordinates, and the claim prints it as it is."""
+
+    name: str
+    rates: dict[str, str]  # each state's derivative
+    inputs: dict[str, str]  # each input's operating value
+    outputs: dict[str, str]
+    definitions: dict[str, str]  # parameters, and subexpressions that recur
+    domain: dict[str, tuple[str, str]]
+    inner: dict[str, tuple[str, str]]
+    constraints: list[tuple[str, str]]  # each says left <= right
+    input_limits: list[str]  # a larger input would break what its symbol assumes
+    labels: dict[str, str]  # the user's own names, where they would be ambiguous here
+    notes: list[str]  # on what the symbols assumed
+    guess: dict[str, str]
+    # The generator derives the rest. An error in it can only cause a rejection.
+    equilibrium: dict[str, str]
+    roots: dict[str, str]  # the states that `equilibrium` names, each very near to its value
+    sha256: str
