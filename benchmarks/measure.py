@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.outcome import run_verifier
-from cpagen.pipeline import Scripts, load_system
-from cpagen.solver.certificate import function_entries
-from cpagen.solver.linear import quadratic_controls
-from cpagen.solver.mesh import Mesh, bisect, kuhn_mesh
+from cpagen.codegen.scripts import NewScripts
+from cpagen.driver import bound, derive
+from cpagen.methods.choice import METHODS
+from cpagen.solver.mesh.certificate import function_entries
+from cpagen.solver.mesh.triangulation import Mesh, bisect, kuhn_mesh, quadratic_controls
+from cpagen.verdict import Verdict
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 Figures = dict[str, Any]
@@ -39,8 +40,8 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _built(model: str, method: str) -> Scripts:
-    scripts = Scripts(load_system(EXAMPLES / f"{model}.py"), method)
+def _built(model: str, method: str) -> NewScripts:
+    scripts = NewScripts(derive(EXAMPLES / f"{model}.py"), METHODS[method])
     assert scripts.solver_source and scripts.verifier_source
     return scripts
 
@@ -49,7 +50,7 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
     started = time.perf_counter()
     scripts = _built(model, method)
     figures: Figures = {"build": time.perf_counter() - started}
-    solver, verifier = scripts.solver, scripts.verifier
+    solver, _ = scripts.solver, scripts.verifier  # loading them is not timed
     with tempfile.TemporaryDirectory() as folder:
         path, started = Path(folder, "certificate.json"), time.perf_counter()
         solver.solve(path, quiet=True, **options)
@@ -57,10 +58,10 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
         data = path.read_bytes()
         figures["cone"] = json.loads(path.with_suffix(".search.json").read_text())["cone_seconds"]
     started = time.perf_counter()
-    outcome = run_verifier(verifier, data, solver.Plant)
+    verdict = Verdict.on(data, scripts, scripts.method)
     figures["verify"] = time.perf_counter() - started
-    figures |= outcome.add_lower_bound().verdict
-    if not outcome.verified:
+    figures |= bound(verdict).figures
+    if not verdict.verified:
         raise RuntimeError(f"{model}: {figures['reason']}")
     box = math.prod(float(high - low) for low, high in solver.Plant.domain)
     return figures | {"share": (figures["region_volume"] or 0) / box, "megabytes": _megabytes()}
@@ -96,8 +97,8 @@ def one_round(count: int) -> Figures:
     """Refining to a uniform mesh, then one cone program on it, for Van der Pol."""
     solver = _built("van_der_pol", "cpq").solver
     before, started = _megabytes(), time.perf_counter()
-    run = solver.Run(solver.Options(quiet=True), count)
-    problem = solver.Problem(solver.Dynamics(solver.Plant()), run)
+    run = solver.Run(solver.Options(quiet=True))
+    problem = solver.Problem(solver.Dynamics(solver.Plant()), run, count)
     mesh, (P, gamma) = _even_mesh(problem.mesh, count), problem.linear.riccati()
     guess = solver.Guess(solver.quadratic_controls(mesh, P / 2), gamma)
     assert solver.quadratic_step(problem, solver.Cells(problem.dynamics, mesh), guess).storage

@@ -11,7 +11,7 @@ from pydrake.solvers import ClarabelSolver, MathematicalProgram
 from pydrake.symbolic import Expression, Monomial, Polynomial, Variables
 
 from benchmarks.measure import EXAMPLES, Figures
-from cpagen.loading import load_model
+from cpagen.modelling.loading import load_model
 
 
 def sum_of_squares(model: str, degree: int) -> Figures:

@@ -6,10 +6,11 @@ The names in __all__ are the public API; every submodule is internal.
 from typing import TYPE_CHECKING, Any
 
 from cpagen.errors import ModelError
-from cpagen.model import Model
+from cpagen.modelling.model import Model
 
 if TYPE_CHECKING:
-    from cpagen.api import Result, build, certify, verify
+    from cpagen.api import build, certify, verify
+    from cpagen.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["Model", "ModelError", "Result", "build", "certify", "verify"]

@@ -7,20 +7,17 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from cpagen import driver
 from cpagen.errors import ModelError, suggestion
-from cpagen.outcome import solve_and_verify, verify_afresh
-from cpagen.pipeline import ModelSource, Scripts, choose_method, default_folder, load_system
+from cpagen.modelling.loading import ModelSource
 from cpagen.result import Result
-from cpagen.solver.options import Options, UnusableOption
+from cpagen.solver.common.options import Options, UnusableOption
 
 PathLike = str | os.PathLike[str]
 
 
-def _scripts(
-    model: ModelSource, method: str | None, parameters: Mapping[Any, Any] | None
-) -> Scripts:
-    system = load_system(model, parameters)
-    return Scripts(system, choose_method(system, method)[0])
+def _say_nothing(text: str) -> None:
+    """A library prints only what it was asked to."""
 
 
 def _options(given: dict[str, Any]) -> Options:
@@ -41,9 +38,9 @@ def build(
     parameters: Mapping[Any, Any] | None = None,
 ) -> Path:
     """Writes solve.py and verify.py for a Model or a model file, and returns their folder."""
-    scripts = _scripts(model, method, parameters)
-    folder = default_folder(scripts.system) if output is None else Path(output)
-    scripts.write(folder)
+    system = driver.derive(model, parameters)
+    folder = driver.default_folder(system) if output is None else Path(output)
+    driver.build(system, folder, method, _say_nothing)
     return folder
 
 
@@ -59,11 +56,10 @@ def certify(
 
     The options are the command line's, with underscores: storage_only=True, input_bound=0.3.
     """
-    checked, scripts = _options(options), _scripts(model, method, parameters)
+    checked, system = _options(options), driver.derive(model, parameters)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if output is None else output)
-        scripts.write(folder)
-        return Result(solve_and_verify(scripts, folder, checked))
+        return Result(driver.certify(system, folder, method, checked, False, _say_nothing))
 
 
 def verify(
@@ -76,4 +72,4 @@ def verify(
     if not isinstance(certificate, dict | str | os.PathLike):
         raise ModelError(f"Expected a certificate or its path, not {type(certificate).__name__}.")
     source = certificate if isinstance(certificate, dict) else Path(certificate)
-    return Result(verify_afresh(load_system(model, parameters), source).add_lower_bound())
+    return Result(driver.bound(driver.verify(driver.derive(model, parameters), source)))

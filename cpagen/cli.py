@@ -16,13 +16,12 @@ import typer
 from cpagen import __version__
 from cpagen.codegen.templating import render
 from cpagen.errors import ModelError
-from cpagen.settings import parse_settings
-from cpagen.solver.files import check_writable, write_whole
-from cpagen.solver.options import Options, UnusableOption
+from cpagen.modelling.settings import parse_settings
+from cpagen.solver.common.files import write_whole
+from cpagen.solver.common.options import Options, UnusableOption
 
 if TYPE_CHECKING:
-    from cpagen.outcome import Outcome
-    from cpagen.pipeline import Scripts
+    from cpagen.verdict import Verdict
 
 app = typer.Typer(
     help="Prove a nonlinear model's small-signal L2 gain, input bound and invariant region.",
@@ -53,31 +52,17 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")]
 
 
-def _note(text: str, quiet: bool) -> None:
-    if not quiet:
-        print(text, file=sys.stderr)
+def _speaker(quiet: bool) -> Callable[[str], None]:
+    return lambda text: None if quiet else print(text, file=sys.stderr)
 
 
 def _silenced(quiet: bool) -> Any:
     return redirect_stderr(io.StringIO()) if quiet else nullcontext()
 
 
-def _finish(outcome: "Outcome", as_json: bool) -> NoReturn:
-    print(json.dumps(outcome.verdict) if as_json else outcome.summary())
-    raise typer.Exit(outcome.status)
-
-
-def _built(
-    model: Path, folder: Path | None, method: str | None, settings: list[str] | None, quiet: bool
-) -> tuple["Scripts", Path]:
-    from cpagen.pipeline import Scripts, choose_method, default_folder, load_system
-
-    system = load_system(model, parse_settings(settings))
-    method, reason = choose_method(system, method)
-    _note(reason, quiet)
-    scripts, folder = Scripts(system, method), folder or default_folder(system)
-    scripts.write(folder)
-    return scripts, folder
+def _finish(verdict: "Verdict", as_json: bool) -> NoReturn:
+    print(json.dumps(verdict.figures) if as_json else verdict.summary())
+    raise typer.Exit(verdict.status)
 
 
 def _with_solver_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -128,7 +113,7 @@ def init(
     if file.exists() and (file.is_dir() or file.read_bytes() != starter.encode()):
         raise FileExistsError(f"{file} exists. Name another file: cpagen init other.py")
     write_whole(file, starter, starter[:40])
-    _note(f"Wrote {file}. Edit it, then run: cpagen certify {file}", quiet)
+    _speaker(quiet)(f"Wrote {file}. Edit it, then run: cpagen certify {file}")
 
 
 @app.command(
@@ -142,8 +127,12 @@ def build(
     quiet: Quiet = False,
 ) -> None:
     """Write the standalone solve.py and verify.py."""
-    _, folder = _built(model, folder, method, settings, quiet)
-    _note(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.", quiet)
+    from cpagen import driver
+
+    system, say = driver.derive(model, parse_settings(settings)), _speaker(quiet)
+    folder = folder or driver.default_folder(system)
+    driver.build(system, folder, method, say)
+    say(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.")
 
 
 @app.command(epilog="Example: cpagen certify model.py --method cpq --input-bound 0.3 --set k=2")
@@ -159,18 +148,15 @@ def certify(
     **options: Any,
 ) -> None:
     """Build, solve, verify and report in one step."""
-    from cpagen.outcome import solve_and_verify
-    from cpagen.report.page import REPORT, REPORT_MARKER, write_report
+    from cpagen import driver
 
-    checked = Options(quiet=quiet, **options)
-    scripts, folder = _built(model, folder, method, settings, quiet)
-    if not no_report:
-        check_writable(folder / REPORT, REPORT_MARKER)
+    checked, system = Options(quiet=quiet, **options), driver.derive(
+        model, parse_settings(settings)
+    )
+    folder = folder or driver.default_folder(system)
     with _silenced(quiet):
-        outcome = solve_and_verify(scripts, folder, checked)
-    if not no_report:
-        _note(f"Wrote {write_report(folder, outcome)}.", quiet)
-    _finish(outcome, as_json)
+        verdict = driver.certify(system, folder, method, checked, not no_report, _speaker(quiet))
+    _finish(verdict, as_json)
 
 
 @app.command(epilog="Example: cpagen verify model.py certificate.json")
@@ -182,13 +168,12 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Check a certificate against your own copy of the model."""
-    from cpagen.outcome import verify_afresh
-    from cpagen.pipeline import load_system
+    from cpagen import driver
 
-    system = load_system(model, parse_settings(settings))
+    system = driver.derive(model, parse_settings(settings))
     with _silenced(quiet):
-        outcome = verify_afresh(system, certificate)
-    _finish(outcome, as_json)
+        verdict = driver.verify(system, certificate)
+    _finish(verdict, as_json)
 
 
 @app.command(epilog="Example: cpagen report generated/pendulum --figures pdf")
@@ -200,14 +185,13 @@ def report(
     quiet: Quiet = False,
 ) -> None:
     """Verify DIR's certificate afresh and write DIR/report.html. This runs DIR's scripts."""
-    from cpagen.report.folder import outcome_in
-    from cpagen.report.page import write_report
+    from cpagen import driver
 
     with _silenced(quiet):
-        outcome = outcome_in(folder)
-    _note(f"Wrote {write_report(folder, outcome, figures)}.", quiet)
-    if not outcome.verified:
-        print(outcome.summary())
+        verdict = driver.bound(driver.verify_folder(folder))
+    driver.draw(folder, verdict, figures, _speaker(quiet))
+    if not verdict.verified:
+        print(verdict.summary())
         raise typer.Exit(1)
 
 

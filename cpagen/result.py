@@ -8,11 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpagen.analysis.claim import Claim
-from cpagen.outcome import Outcome
-from cpagen.report.page import notebook_html
-from cpagen.report.state_figures import region_figure
-from cpagen.report.views import Views
-from cpagen.verifier.reading import parse
+from cpagen.verdict import Verdict
+from cpagen.verifier.common.reading import parse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,52 +22,52 @@ class Result:
     may be an array of points with the states along its last axis.
     """
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+    def __init__(self, verdict: Verdict) -> None:
+        self._verdict = verdict
 
     @property
     def verified(self) -> bool:
-        return self._outcome.verified
+        return self._verdict.verified
 
     @property
     def reason(self) -> str | None:
         """Why it is not verified."""
-        return self._outcome.verdict.get("reason")
+        return self._verdict.figures.get("reason")
 
     @property
     def gain(self) -> float | None:
         """The proved bound on the L2 gain, rounded up."""
-        return self._outcome.verdict.get("gain")
+        return self._verdict.figures.get("gain")
 
     @property
     def lower_bound(self) -> float | None:
         """A numerical lower bound on the gain. It is not proved."""
-        return self._outcome.verdict.get("lower_bound")
+        return self._verdict.figures.get("lower_bound")
 
     @property
     def input_bound(self) -> float | None:
         """The proved bound on each input, rounded down. None without a barrier."""
-        return self._outcome.verdict.get("input_bound")
+        return self._verdict.figures.get("input_bound")
 
     @property
     def region_volume(self) -> float | None:
         """An estimate. None without a barrier."""
-        return self._outcome.verdict.get("region_volume")
+        return self._verdict.figures.get("region_volume")
 
     @property
     def method(self) -> str | None:
         """The method that was used."""
-        return self._outcome.method
+        return self._verdict.method.name if self._verdict.method else None
 
     @property
     def claim(self) -> str | None:
         """The theorem, with every condition on which it rests."""
-        return self._outcome.verdict.get("claim")
+        return self._verdict.figures.get("claim")
 
     @property
     def equilibrium(self) -> dict[str, float] | None:
         """The true equilibrium, about which the claim is made."""
-        return self._outcome.verdict.get("equilibrium")
+        return self._verdict.figures.get("equilibrium")
 
     @property
     def level(self) -> float | None:
@@ -82,13 +79,13 @@ class Result:
         """The verified certificate, for json.dump. Decimals beyond a float become "p/q"."""
         if not self.verified:
             return None
-        return json.loads(json.dumps(parse(self._outcome.data), default=_without_rounding))
+        return json.loads(json.dumps(parse(self._verdict.data), default=_without_rounding))
 
     @property
     def _claim(self) -> Claim:
         if not self.verified:
             raise ValueError(f"Nothing was verified: {self.reason}")
-        return self._outcome.claim
+        return self._verdict.claim
 
     def _at(self, function: Callable[[np.ndarray], np.ndarray], x: ArrayLike, outside: Any) -> Any:
         dynamics, points = self._claim.dynamics, np.asarray(x, dtype=float)
@@ -122,24 +119,27 @@ class Result:
         """Draws the region in a new pyplot figure, and returns that."""
         from matplotlib import pyplot  # choosing a backend is left to those who plot
 
-        claim = self._claim
-        return region_figure(Views(claim.dynamics, pyplot.figure), claim, [])
+        claim, method = self._claim, self._verdict.method
+        assert method
+        return method.gallery().region(claim, pyplot.figure)
 
     def __bool__(self) -> bool:
         return self.verified
 
     def __str__(self) -> str:
-        return self._outcome.summary()
+        return self._verdict.summary()
 
     def __repr__(self) -> str:
-        verdict = dict(self._outcome.verdict)
+        verdict = dict(self._verdict.figures)
         if " is removed from " not in verdict.get("claim", ""):  # that condition is always shown
             verdict.pop("claim", None)
         figures = (f"{key}={value!r}" for key, value in verdict.items())
         return f"Result({', '.join(figures)})"
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._outcome)
+        from cpagen.report.page import notebook_html
+
+        return notebook_html(self._verdict)
 
 
 def _without_rounding(number: Any) -> float | str:

@@ -10,14 +10,16 @@ from pathlib import Path
 import sympy as sp
 
 from cpagen import Model
-from cpagen.loading import load_model
-from cpagen.outcome import run_verifier
-from cpagen.pipeline import Scripts, load_system, run_script
-from cpagen.solver import ranges
-from cpagen.solver.dynamics import Dynamics
-from cpagen.solver.options import Options
-from cpagen.solver.problem import Problem
-from cpagen.solver.run import Run
+from cpagen.codegen.scripts import NewScripts, run_script
+from cpagen.driver import derive
+from cpagen.methods.choice import METHODS
+from cpagen.modelling.loading import load_model
+from cpagen.solver.common import ranges
+from cpagen.solver.common.options import Options
+from cpagen.solver.common.progress import Run
+from cpagen.solver.mesh.dynamics import Dynamics
+from cpagen.solver.mesh.search_state import Problem
+from cpagen.verdict import Verdict
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, FIXTURES = ROOT / "examples", ROOT / "tests" / "fixtures" / "format-1"
@@ -44,7 +46,7 @@ def named(name):
 
 @cache
 def scripts_for(model, method="cpq"):
-    return Scripts(load_system(model), method)
+    return NewScripts(derive(model), METHODS[method])
 
 
 def problem_for(model, method="cpq", **options):
@@ -52,13 +54,13 @@ def problem_for(model, method="cpq", **options):
     solver = run_script(scripts_for(model, method).solver_source, "solve.py")
     vars(solver).update(vars(ranges))  # so that the model works on the package's Range
     plant = solver.Plant()
-    run = Run(Options(quiet=True, **options), 5000)
-    return Problem(Dynamics(plant), run)
+    run = Run(Options(quiet=True, **options))
+    return Problem(Dynamics(plant), run, 5000)
 
 
 def verdict(scripts, certificate):
     data = certificate if isinstance(certificate, bytes) else json.dumps(certificate).encode()
-    return run_verifier(scripts.verifier, data, None).verdict
+    return Verdict.on(data, scripts, scripts.method).figures
 
 
 @cache

@@ -1,31 +1,41 @@
 """A proved certificate beside its model, in the solver's scaled units."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from cpagen.analysis.mesh_function import MeshFunction, as_floats
-from cpagen.solver.dynamics import Array, Dynamics
-from cpagen.solver.linear import Linearisation
-from cpagen.solver.mesh import first_mesh
-from cpagen.solver.plant import Plant
+from cpagen.solver.common.linearisation import Linearisation
+from cpagen.solver.common.scaled_model import Array, ScaledModel
+
+
+def as_floats(numbers: Any) -> Array:
+    """A certificate's numbers."""
+    flat = np.array(numbers, dtype=object)
+    values = [float(Fraction(x) if isinstance(x, str) else x) for x in flat.ravel()]
+    return np.array(values).reshape(flat.shape)
 
 
 class Claim:
-    """V and W keep the certificate's own values; states, time, input and output are scaled."""
+    """V and W keep the certificate's own values; states, time, input and output are scaled.
 
-    def __init__(self, plant: Plant, certificate: dict[str, Any]) -> None:
-        self.dynamics = dynamics = Dynamics(plant)
-        self.linear = Linearisation(dynamics, first_mesh(dynamics))
-        storage, barrier = certificate["storage"], certificate.get("barrier")
-        quadratic = certificate["method"] == "cpq"
-        self.V = MeshFunction(storage, quadratic, dynamics.widths)
-        self.gamma = float(as_floats(storage["gamma"])) / dynamics.user_gain(1) ** 2
-        self.W, self.level, self.input_bound = None, np.nan, np.inf
-        if barrier:
-            self.W = MeshFunction(barrier, quadratic, dynamics.widths)
-            self.level = float(as_floats(barrier["level"]))
-            self.input_bound = float(as_floats(barrier["input_bound"])) / dynamics.input
+    Each takes an array of points, and `with_gradient` gives its gradients too. W may be None.
+    """
+
+    def __init__(
+        self,
+        dynamics: ScaledModel,
+        linear: Linearisation,
+        V: Any,
+        W: Any,
+        gamma: Any,
+        level: Any = np.nan,
+        input_bound: Any = np.inf,
+    ) -> None:
+        self.dynamics, self.linear, self.V, self.W = dynamics, linear, V, W
+        self.gamma = float(as_floats(gamma)) / dynamics.user_gain(1) ** 2
+        self.level = float(as_floats(level))
+        self.input_bound = float(as_floats(input_bound)) / dynamics.input
 
     def clipped(self, points: Array) -> Array:
         return np.clip(points, self.dynamics.lo, self.dynamics.hi)
@@ -59,10 +69,9 @@ class Claim:
         return steps[np.arange(len(steps)), np.maximum(count - 1, 0)]
 
     def rates(self, points: Array, inputs: Array) -> Array:
-        x = self.clipped(points)
-        return self.dynamics.at("f", x) + (self.dynamics.at("G", x) @ inputs[..., None])[..., 0]
+        return self.dynamics.rates(self.clipped(points), inputs)
 
-    def _along_flow(self, function: MeshFunction, points: Array) -> tuple[Array, Array]:
+    def _along_flow(self, function: Any, points: Array) -> tuple[Array, Array]:
         gradient = function.with_gradient(points)[1]
         pushes = (gradient[:, None] @ self.dynamics.at("G", points))[:, 0]
         return (gradient * self.dynamics.at("f", points)).sum(axis=1), pushes

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.periodic import best_periodic_ratio
-from cpagen.solver.dynamics import Array
+from cpagen.solver.common.scaled_model import Array
 
 CLEARLY = 0.01  # a proved gain this far below the lower bound is beyond numerical error
 

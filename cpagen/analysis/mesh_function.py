@@ -1,20 +1,14 @@
 """A certificate's V or W as a function."""
 
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from cpagen.solver.dynamics import Array
-from cpagen.solver.mesh import frames, pair_keys
-
-
-def as_floats(numbers: Any) -> Array:
-    flat = np.array(numbers, dtype=object)
-    values = [float(Fraction(x) if isinstance(x, str) else x) for x in flat.ravel()]
-    return np.array(values).reshape(flat.shape)
+from cpagen.analysis.claim import as_floats
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.mesh.triangulation import frames, pair_keys
 
 
 class MeshFunction:

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.simulation import advance, fastest_rate
-from cpagen.solver.dynamics import Array
+from cpagen.solver.common.scaled_model import Array
 
 NODES, MOST_SUBSTEPS, NUDGE = 32, 16, 1e-7
 

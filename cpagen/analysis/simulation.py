@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpagen.analysis.claim import Claim
-from cpagen.solver.dynamics import Array
+from cpagen.solver.common.scaled_model import Array
 
 
 def advance(claim: Claim, x: Array, start: Array, end: Array, step: Array | float) -> Array:

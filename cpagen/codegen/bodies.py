@@ -3,11 +3,11 @@
 import keyword
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpagen.codegen.printer import Printer
 from cpagen.symbolic.system import System
-from cpagen.verifier.expressions import SWITCHES, Expr
+from cpagen.verifier.algebra.expressions import SWITCHES, Expr
 
 _RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
@@ -56,9 +56,16 @@ def _recurring(expressions: list[Expr], sides: Mapping[Expr, int]) -> list[Expr]
     return [expr for expr in order if uses[expr] > 1 and len(order) > _SHARE_ABOVE]
 
 
-def body(value: Any, variables: Mapping[Expr, str], sides: Mapping[Expr, int]) -> list[str]:
-    """Lines that return the value, which is an expression or lists and dicts of them."""
-    printer, expressions, steps = Printer(variables, sides), list(_leaves(value)), []
+class Function(NamedTuple):
+    value: Any  # an expression, or lists and dicts of them
+    variables: Mapping[Expr, str]  # in the order of its argument `point`
+    note: str = ""
+
+
+def body(function: Function, sides: Mapping[Expr, int]) -> list[str]:
+    value, variables, note = function
+    printer, expressions = Printer(variables, sides), list(_leaves(value))
+    steps = [f'"""{note}"""'] * bool(note)
     if any(not expr.free.isdisjoint(variables) for expr in expressions):
         steps.append(f"{', '.join(variables.values())}{',' * (len(variables) == 1)} = point")
     for k, expr in enumerate(_recurring(expressions, sides)):

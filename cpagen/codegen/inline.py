@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 from cpagen.codegen.formatting import formatted
 
-# Each script defines these for its own model.
-_STOOD_IN_FOR = ("cpagen.solver.plant", "cpagen.verifier.written", "cpagen.verifier")
 _PACKAGES = {"flint": "python-flint", "cvxpy": "cvxpy clarabel"}
 
 
@@ -26,6 +24,13 @@ class Definition(NamedTuple):
 class Inlined(NamedTuple):
     imports: str
     code: str
+
+
+def _is_inlined(module: str) -> bool:
+    """Not a package, nor the protocol of the class that each script defines for its own model."""
+    package, _, name = module.rpartition(".")
+    is_protocol = name == ("plant" if package.startswith("cpagen.solver") else "written")
+    return not is_protocol and files(package).joinpath(f"{name}.py").is_file()
 
 
 def _names_in(tree: ast.AST) -> set[str]:
@@ -114,7 +119,7 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
     order: list[str] = []
 
     def visit(module: str) -> None:
-        if module not in order and module not in _STOOD_IN_FOR:
+        if module not in order and _is_inlined(module):
             for node in _read(module, key)[1]:
                 if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen."):
                     visit(str(node.module))

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from cpagen.symbolic.floats import approximately, as_float
 from cpagen.symbolic.text import ATOM, POWER, Text, Writer, as_fraction, signed
-from cpagen.verifier.expressions import SWITCHES, Expr
+from cpagen.verifier.algebra.expressions import SWITCHES, Expr
 
 
 def _nearest(value: fmpq) -> Fraction:

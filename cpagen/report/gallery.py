@@ -1,19 +1,16 @@
-"""The report's figures, in order, each with its caption."""
+"""The figures that every method's report has."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.simulation import Trajectories, worst_trajectories
 from cpagen.report import state_figures as draw
-from cpagen.report.folder import Search
+from cpagen.report.search_log import Search
 from cpagen.report.views import Views
-from cpagen.solver.dynamics import Array
 
 _TITLES = {"b1": "b₁", "gain": "gain √γ", "b2": "b₂", "input_bound": "input bound û"}
 
@@ -24,7 +21,7 @@ class Picture(NamedTuple):
     figure: Figure
 
 
-def _history(views: Views, history: dict[str, list[float]]) -> Iterator[Picture]:
+def history_pictures(views: Views, history: dict[str, list[float]]) -> Iterator[Picture]:
     series = {name: values for name, values in history.items() if values}
     if not series:
         return
@@ -56,59 +53,22 @@ def _norms(views: Views, paths: Trajectories) -> Figure:
 def failure_pictures(views: Views, search: Search) -> Iterator[Picture]:
     if len(search.points):
         caption = "Where the search failed. The ring marks the worst place."
-        yield Picture("failure", caption, draw.failure_figure(views, search.points))
-    yield from _history(views, search.history)
-
-
-def claim_pictures(views: Views, claim: Claim, search: Search) -> Iterator[Picture]:
-    V, W = claim.V, claim.W
-    caption = "The invariant region in the domain." if W else "The set on which the claim holds."
-    yield Picture("region", caption, draw.region_figure(views, claim, search.core))
-
-    paths = worst_trajectories(claim)
-    worst = "the one that raises W fastest" if W else "Gᵀ∇V/γ, for as long as the claim applies"
-    caption = f"Trajectories under the worst input, {worst}."
-    yield Picture("trajectories", caption, draw.paths_figure(views, claim, paths))
-
-    figure = draw.mesh_figure(views, claim, V, V.active, draw.PALE, "H ≤ 0 is proved")
-    yield Picture("storage-mesh", f"The triangulation for V: {len(V.simplices)} simplices.", figure)
-    if W:
-        failing = draw.failing_simplices(claim)
-        figure = draw.mesh_figure(views, claim, W, failing, "#f6c9c4", "W may not decrease")
-        caption = f"The triangulation for W: {len(W.simplices)} simplices. "
-        caption += "W must decrease only on the edge of A."
-        yield Picture("barrier-mesh", caption, figure)
-
-    def where_proved(values: Array, points: Array) -> Array:
-        return np.where(V.active[V.locate(points)[0]], values, np.nan)
-
-    figure = draw.field_figure(views, claim, lambda x: where_proved(V(x), x), "V")
-    yield Picture("storage", "The storage function V.", figure)
-    if W:
         yield Picture(
-            "barrier",
-            f"The barrier W. The level is {claim.level:g}.",
-            draw.field_figure(views, claim, W, "W"),
+            "failure",
+            caption,
+            draw.failure_figure(views, views.dynamics.user_points(search.points)),
         )
+    yield from history_pictures(views, search.history)
 
-    def margin(points: Array) -> Array:
-        return where_proved(np.maximum(claim.storage_margin(points), 1e-4), points)
 
-    figure = draw.field_figure(
-        views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"
+def trajectory_pictures(views: Views, claim: Claim) -> tuple[Picture, Picture]:
+    paths = worst_trajectories(claim)
+    worst = (
+        "the one that raises W fastest" if claim.W else "Gᵀ∇V/γ, for as long as the claim applies"
     )
-    yield Picture(
-        "storage-margin", "Where H ≤ 0 is tight: the smallest values limit the gain.", figure
+    caption = f"Trajectories under the worst input, {worst}."
+    norms = "The output's norm along those trajectories (solid) and the proved bound (dashed)."
+    return (
+        Picture("trajectories", caption, draw.paths_figure(views, claim, paths)),
+        Picture("norms", norms, _norms(views, paths)),
     )
-    if W:
-        label = "−(dW/dt) / size of its terms"
-        figure = draw.field_figure(
-            views, claim, claim.barrier_margin, label, vmin=-1, vmax=1, cmap="RdBu"
-        )
-        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit û."
-        yield Picture("barrier-margin", caption, figure)
-
-    caption = "The output's norm along those trajectories (solid) and the proved bound (dashed)."
-    yield Picture("norms", caption, _norms(views, paths))
-    if not search.failure:
-        yield from _history(views, search.history)

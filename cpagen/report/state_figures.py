@@ -12,7 +12,7 @@ from cpagen.analysis.claim import Claim
 from cpagen.analysis.mesh_function import MeshFunction
 from cpagen.analysis.simulation import Trajectories
 from cpagen.report.views import Panel, Views
-from cpagen.solver.dynamics import Array
+from cpagen.solver.common.scaled_model import Array
 
 BLUE, PALE, AMBER, RED, GREY = "#1f5fa8", "#d3e3f5", "#e8a33d", "#c0392b", "#555555"
 

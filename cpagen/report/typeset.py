@@ -7,7 +7,7 @@ from typing import Any
 from markupsafe import Markup, escape
 from sympy.printing.pretty.pretty_symbology import greek_unicode
 
-from cpagen.verifier.written import Model
+from cpagen.verifier.common.written import Model
 
 _RELATIONS = {
     ast.Gt: "&gt;",

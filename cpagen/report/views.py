@@ -10,13 +10,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from cpagen.analysis.mesh_function import MeshFunction
-from cpagen.solver.dynamics import Array, Dynamics
+from cpagen.solver.common.scaled_model import Array, ScaledModel
 
 
 class Panel(NamedTuple):
     axes: Axes
     shown: list[int]  # the states on its axes; the others are at the equilibrium
-    dynamics: Dynamics
+    dynamics: ScaledModel
 
     def user(self, points: Array) -> Array:
         return self.dynamics.user_points(points)[..., self.shown]
@@ -53,7 +53,7 @@ class Panel(NamedTuple):
 
 
 class Views:
-    def __init__(self, dynamics: Dynamics, new_figure: Callable[..., Figure] = Figure) -> None:
+    def __init__(self, dynamics: ScaledModel, new_figure: Callable[..., Figure] = Figure) -> None:
         self.dynamics, self.new_figure, n = dynamics, new_figure, dynamics.n
         pairs = [[k, k + 1] for k in range(0, n - 1, 2)]
         pairs += [[*pair] for pair in combinations(range(n), 2) if [*pair] not in pairs]

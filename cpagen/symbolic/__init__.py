@@ -1,1 +1,1 @@
-"""From a Model to a checked System about the origin, and its derivatives."""
+"""From a Model to the text that the verifier reads, and a checked System."""

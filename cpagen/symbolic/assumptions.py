@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from cpagen.errors import ModelError
-from cpagen.symbolic.arguments import label
-from cpagen.verifier.expressions import Expr
+from cpagen.modelling.arguments import label
+from cpagen.verifier.algebra.expressions import Expr
 
 _SIGNS = ("positive", "negative", "nonnegative", "nonpositive", "zero", "nonzero")
 _KINDS = ("integer", "noninteger", "even", "odd", "prime", "composite", "rational", "irrational")

@@ -12,13 +12,13 @@ from cpagen.errors import ModelError
 from cpagen.symbolic.floats import approximately, as_float
 from cpagen.symbolic.newton import PRECISE, Newton
 from cpagen.symbolic.text import Writer, as_fraction
-from cpagen.verifier.calculus import substituted
-from cpagen.verifier.continuity import on_seam
-from cpagen.verifier.expressions import Expr, Values
-from cpagen.verifier.identities import is_affine, is_zero
-from cpagen.verifier.intervals import Interval
-from cpagen.verifier.plant import Equations, Plant
-from cpagen.verifier.switches import Signs, branches
+from cpagen.verifier.algebra.calculus import substituted
+from cpagen.verifier.algebra.continuity import on_seam
+from cpagen.verifier.algebra.expressions import Expr, Values
+from cpagen.verifier.algebra.identities import is_affine, is_zero
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.switches import Signs, branches
+from cpagen.verifier.common.plant import Equations, Plant
 from cpagen.verifier.verdicts import Rejected
 
 Point = tuple[dict[str, str], dict[str, str]]  # the verifier's `equilibrium` and `roots`

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from cpagen.verifier.expressions import SWITCHES, Expr
+from cpagen.verifier.algebra.expressions import SWITCHES, Expr
 
 _NUMPY = {"asin": "arcsin", "atan": "arctan", "atan2": "arctan2"}
 _NUMPY |= {"asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh"}

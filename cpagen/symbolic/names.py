@@ -4,8 +4,8 @@ import keyword
 import re
 from collections.abc import Iterable
 
-from cpagen.verifier.calculus import SLOPES
-from cpagen.verifier.parsing import COMPOSED
+from cpagen.verifier.algebra.calculus import SLOPES
+from cpagen.verifier.algebra.parsing import COMPOSED
 
 RESERVED = {
     *SLOPES,

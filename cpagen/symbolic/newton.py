@@ -4,9 +4,9 @@ import numpy as np
 from flint import fmpq
 
 from cpagen.symbolic.floats import as_float, evaluated
-from cpagen.verifier.calculus import derivative
-from cpagen.verifier.expressions import Expr, Values
-from cpagen.verifier.intervals import Interval, Undefined
+from cpagen.verifier.algebra.calculus import derivative
+from cpagen.verifier.algebra.expressions import Expr, Values
+from cpagen.verifier.algebra.intervals import Interval, Undefined
 
 _STARTS, _STEPS = 400, 90
 PRECISE = fmpq(1, 10**45)  # of the domain

@@ -10,20 +10,20 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-
-import sympy as sp
+from typing import Any
 
 from cpagen.errors import ModelError
-from cpagen.model import Model
+from cpagen.modelling.arguments import expression, label
+from cpagen.modelling.model import Model
 from cpagen.symbolic import assumptions
 from cpagen.symbolic.equilibrium import Finder
 from cpagen.symbolic.text import Writer
 from cpagen.symbolic.written import Scribe, Written
-from cpagen.verifier.calculus import substituted
-from cpagen.verifier.continuity import check_has_value, find_jump
-from cpagen.verifier.expressions import UNDEFINED, ZERO, Expr
-from cpagen.verifier.plant import Equations, Plant
-from cpagen.verifier.statement import has_moved
+from cpagen.verifier.algebra.calculus import substituted
+from cpagen.verifier.algebra.continuity import check_has_value, find_jump
+from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
+from cpagen.verifier.common.plant import Equations, Plant
+from cpagen.verifier.common.statement import has_moved
 from cpagen.verifier.verdicts import Rejected
 
 
@@ -160,10 +160,14 @@ def _fingerprint(plant: Plant) -> str:
     return hashlib.sha256(repr([[expr.order for expr in exprs], inner]).encode()).hexdigest()
 
 
-def derive_system(model: Model, name: str, overrides: Mapping[str, sp.Expr]) -> System:
-    scribe = Scribe(model, name, overrides)
-    written = scribe.write()
+def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
+    overrides = {
+        key if isinstance(key, str) else label(key): expression(value, "parameters")
+        for key, value in parameters.items()
+    }
     try:
+        scribe = Scribe(model, name, overrides)
+        written = scribe.write()
         equations = Equations(written)
         _check_boxes(written, equations)
         _check_assumptions(scribe, equations)
@@ -174,5 +178,7 @@ def derive_system(model: Model, name: str, overrides: Mapping[str, sp.Expr]) -> 
         raise ModelError(
             f"The model is unusable: {error}. Check its numbers, or simplify it."
         ) from None
+    except RecursionError:
+        raise ModelError("The model's expressions are nested too deeply; simplify them.") from None
     written.sha256 = _fingerprint(plant)
     return System(written, plant)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from cpagen.verifier.expressions import ONE, Expr
+from cpagen.verifier.algebra.expressions import ONE, Expr
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 Text = tuple[str, int]  # with how tightly it binds

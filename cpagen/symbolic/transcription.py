@@ -13,10 +13,10 @@ import numpy as np
 import sympy as sp
 
 from cpagen.errors import ModelError
-from cpagen.symbolic.arguments import is_variable
+from cpagen.modelling.arguments import is_variable
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, number, quotient, signed
-from cpagen.verifier.calculus import SLOPES
-from cpagen.verifier.parsing import COMPOSED
+from cpagen.verifier.algebra.calculus import SLOPES
+from cpagen.verifier.algebra.parsing import COMPOSED
 
 MAX_NODES, MAX_DIGITS = 20_000, 300
 _SHARE_FROM = 30  # nodes; a smaller subexpression reads better written out each time

@@ -9,8 +9,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from cpagen.errors import ModelError, printable, suggestion
-from cpagen.model import Model
-from cpagen.symbolic.arguments import is_variable, label
+from cpagen.modelling.arguments import is_variable, label
+from cpagen.modelling.model import Model
 from cpagen.symbolic.assumptions import assumed
 from cpagen.symbolic.names import Namer
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, signed

@@ -24,11 +24,12 @@ import sys
 import threading
 import time
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement, permutations, product
 from math import factorial
 from numbers import Integral, Real
@@ -59,11 +60,11 @@ class Plant:
     domain = [(Fraction(-4, 5), Fraction(4, 5)), (Fraction(-4, 5), Fraction(4, 5))]
     inner = []
     input_limit = None
-    has_switches = False
     has_constraints = False
     has_inner = False
-    cuts = []  # planes [a..., b] that the meshes follow
     format = "cpagen-certificate/1"
+    has_switches = False
+    cuts = []  # planes [a..., b] that the meshes follow
     sha256 = "ee90e75e5c9964d2d6811f4ef30d5891768614b69009d68d7a2c218ab24c2f3c"
 
     def f(self, point):
@@ -168,8 +169,72 @@ def log(x: Any) -> Any:
     return _increasing(np.log, _positive(x))
 
 
-# ---- The model in scaled units, so that the search does not depend on the user's.
-# States are in half-widths of the domain. Time, input and output make f, G and h about 1 in size.
+# ---- The certificate's text, and the log of the search that the report draws.
+CERTIFICATE_FORMAT, LOG_FORMAT = "cpagen-certificate/", "cpagen-search/"
+
+
+def as_text(document: dict[str, Any], indent: str = "") -> str:
+    """JSON with one key on each line."""
+    lines = [
+        f"{indent} {json.dumps(key)}: "
+        + (
+            as_text(value, indent + " ")
+            if isinstance(value, dict)
+            else json.dumps(value, separators=(",", ":"))
+        )
+        for key, value in document.items()
+    ]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + "\n" * (not indent)
+
+
+def fingerprint(certificate: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(certificate, sort_keys=True).encode()).hexdigest()
+
+
+def log_path(certificate: Path) -> Path:
+    return certificate.with_name(f"{certificate.stem}.search.json")
+
+
+# ---- Writing files whole or not at all, and only over cpagen's own.
+
+
+def check_writable(path: Path, marker: str) -> None:
+    """Every file that cpagen writes has a marker near its start or its end."""
+    if not path.exists():
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise NotADirectoryError(
+                f"{folder} is a file, not a folder. Choose another place with -o."
+            )
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            ends = file.read(4096)
+            file.seek(max(path.stat().st_size - 4096, 0))
+            # Dropping zero bytes finds the marker in UTF-16 too.
+            if marker.encode() in (ends + file.read()).replace(b"\0", b""):
+                return
+    raise FileExistsError(
+        f"{path} exists and cpagen did not write it. Move it, or use another place."
+    )
+
+
+def write_whole(path: Path, content: str | bytes, marker: str) -> None:
+    check_writable(path, marker)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+# ---- The model in scaled units, so that nothing depends on the user's.
+# States are in half-widths of the domain. Time, input and output are scaled to be about 1 in size.
 Array = np.ndarray
 
 
@@ -183,66 +248,31 @@ def stacked(entries: list[Any], like: Array) -> Array:
     return result.reshape(*like.shape, len(entries), len(entries[0])) if is_table else result
 
 
-class Dynamics:
+class ScaledModel(ABC):
+    m: int
+    time: float
+    input: float
+    output: float
+    constraint_count = 0
+
     def __init__(self, plant: Plant) -> None:
         self.plant, self.n = plant, len(plant.domain)
         self.widths = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
         self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
-        self.planes = np.zeros((0, self.n + 1))
-        per_state = 1 / self.widths
-        self.scales: dict[str, Any] = {"f": per_state, "G": per_state[:, None], "h": 1.0}
-        ticks = [[0.83 * a, 0.19 * a, 0.19 * b, 0.83 * b] for a, b in zip(self.lo, self.hi)]
-        grid = np.array(list(product(*ticks)))
 
-        def unit(name: str) -> float:
-            return float(np.sqrt(np.mean(self.at(name, grid) ** 2))) or 1.0
+    @abstractmethod
+    def at(self, name: str, points: Array) -> Array:
+        """At u = 0: the rates "f", their slopes in u "G", the outputs "h" or the "constraints"."""
 
-        self.time, self.output = 1 / unit("f"), unit("h")
-        self.input = 1 / (unit("G") * self.time)
-        rates = per_state * self.time
-        self.scales = {
-            "f": rates,
-            "G": rates[:, None] * self.input,
-            "h": 1 / self.output,
-            "hth": 1 / self.output**2,
-            "GGt": np.outer(rates, rates) * self.input**2,
-            "constraints": 1.0,
-        }
-        self.constraint_count = 0
-        self.m = self.at("G", grid[:1]).shape[-1]
+    def rates(self, points: Array, inputs: Array) -> Array:
+        return self.at("f", points) + (self.at("G", points) @ inputs[..., None])[..., 0]
 
-    def heights(self, points: Array) -> Array:
-        """Above each switching plane."""
-        return points.real @ self.planes[:, :-1].T + self.planes[:, -1]
+    def outputs(self, points: Array, inputs: Array) -> Array:
+        return self.at("h", points)
 
-    def branches(self, sides: Array) -> Iterator[tuple[Plant, Any]]:
-        """Each branch that occurs, with the rows that are on it."""
-        yield self.plant, slice(None)
-
-    def at(self, name: str, points: Array, sides: Array | None = None) -> Array:
-        """f, G, h or the constraints. `sides` fixes the branch for each row of points."""
-        if sides is None:
-            flat = points.reshape(-1, self.n)
-            values = self.at(name, flat, self.heights(flat) >= 0)
-            return values.reshape(points.shape[:-1] + values.shape[1:])
-        result = np.zeros(0)
-        for branch, rows in self.branches(sides):
-            x = np.moveaxis(points[rows] * self.widths, -1, 0)
-            values = stacked(getattr(branch, name)(list(x)), x[0])
-            if not result.size:
-                result = np.empty((len(points), *values.shape[1:]), points.dtype)
-            result[rows] = values
-        return result * self.scales[name]
-
-    def boxes(self, corners: Array, sides: Array) -> Iterator[tuple[Plant, Any, list[Range]]]:
-        """The bounding boxes of simplices in the user's units, branch by branch."""
-        lo, hi = corners.min(axis=1) * self.widths, corners.max(axis=1) * self.widths
-        for branch, rows in self.branches(sides):
-            yield branch, rows, [Range(a, b) for a, b in zip(lo[rows].T, hi[rows].T)]
-
-    def jacobian(self, name: str, points: Array, sides: Array | None = None) -> Array:
+    def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
         """By a complex step, which has no cancellation error."""
-        columns = [self.at(name, points + 1e-30j * step, sides).imag for step in np.eye(self.n)]
+        columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
         return np.stack(columns, axis=-1) * 1e30
 
     def user_gain(self, gamma: float) -> float:
@@ -255,6 +285,67 @@ class Dynamics:
         return ", ".join(
             f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
         )
+
+
+# ---- The linearisation at the equilibrium, from which the searches start.
+
+
+def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
+    """The H-infinity norm, approached from below, and its frequency.
+
+    The Hamiltonian matrix's eigenvalues show where the response crosses a level, and the next
+    trials lie between those crossings.
+    """
+    poles = np.linalg.eigvals(A)
+    trials, best = np.concatenate([[0], np.abs(poles), np.abs(poles.imag)]), (0.0, 0.0)
+    for _ in range(30):
+        responses = C @ np.linalg.solve(1j * trials[:, None, None] * np.eye(len(A)) - A, B[None])
+        gains = np.linalg.norm(responses, 2, axis=(1, 2))
+        if not gains.max() > best[0] * (1 + 1e-10):
+            break
+        best = float(gains.max()), float(trials[gains.argmax()])
+        level = best[0] * (1 + 1e-9)
+        roots = np.linalg.eigvals(np.block([[A, B @ B.T / level], [-C.T @ C / level, -A.T]]))
+        crossings = np.sort(roots.imag)
+        trials = np.abs(crossings[1:] + crossings[:-1]) / 2
+    return best
+
+
+class Linearisation:
+    """With a kink through the origin there is none, and the branches' mean stands in for it."""
+
+    def __init__(self, A: Array, B: Array, C: Array) -> None:
+        """A and C have a matrix for each branch that meets the origin."""
+        self.exists = bool(np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12))
+        self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
+        poles = np.linalg.eigvals(self.A)
+        self.pole = poles[poles.real.argmax()]
+        size = max(np.abs(poles).max(), 1e-3)
+        # Rounding moves a repeated pole by far more than the machine's precision.
+        self.unstable = self.exists and self.pole.real > 1e-6 * size
+        self.marginal = self.exists and not self.unstable and self.pole.real > -1e-9 * size
+        if self.pole.real > -1e-9 * size:
+            self.A = self.A - (self.pole.real + 0.1) * np.eye(len(B))
+        self.gain, self.frequency = peak_gain(self.A, self.B, self.C)
+        self.is_floor = self.exists and not self.marginal  # no certificate can beat its gain
+
+    def lyapunov(self, weight: Array | None = None) -> Array:
+        """P with A'P + PA = -weight."""
+        weight = np.eye(len(self.A)) if weight is None else weight
+        return scipy.linalg.solve_continuous_lyapunov(self.A.T, -weight)
+
+    def riccati(self) -> tuple[Array, float]:
+        """P and gamma with V = x'Px / 2 a storage function, a little above the true gain."""
+        weight = self.C.T @ self.C + 1e-4 * np.eye(len(self.A))
+        root = np.linalg.cholesky(weight).T
+        gamma = (1.05 * peak_gain(self.A, self.B, root)[0]) ** 2
+        if gamma > 1e-12:
+            try:
+                penalty = -gamma * np.eye(self.B.shape[1])
+                return scipy.linalg.solve_continuous_are(self.A, self.B, weight, penalty), gamma
+            except (np.linalg.LinAlgError, ValueError):
+                pass
+        return self.lyapunov(weight), max(gamma, 1.0)
 
 
 # ---- The solver's options, defined once for solve.py, the command line and the Python API.
@@ -303,6 +394,265 @@ class Options:
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())
+
+
+# ---- One run's budget, progress and history.
+GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+
+
+class Run:
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.started = time.monotonic()
+        self.deadline = self.started + (options.time_limit or math.inf)
+        self.interrupted = False
+        self.cone_seconds = 0.0
+        self.history: list[dict[str, Any]] = []
+        self._line: str | None = None  # the stage whose line a terminal is showing
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def expired(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def should_settle(self, share: float = 1.0) -> bool:
+        """Whether a stage that has a result should keep it, having used its share of the time."""
+        return self.interrupted or self.elapsed() > share * (self.options.time_limit or math.inf)
+
+    def solver_settings(self, careful: bool) -> dict[str, Any]:
+        """The quick settings halve the time, and candidates are evaluated afresh in any case."""
+        if self.options.solver != "CLARABEL":
+            return {}
+        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
+        return ({} if careful else quick) | {
+            "direct_solve_method": "qdldl",
+            "max_threads": 1,
+            "accept_unknown": True,
+            "time_limit": max(self.deadline - time.monotonic(), 0.01),
+        }
+
+    def record(self, stage: str, simplices: int, **values: float | None) -> None:
+        """Keeps one step's values, in the user's units, and shows them."""
+        known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        self.history.append(
+            {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
+        )
+        shown = ", ".join(
+            f"{name.replace('_', ' ')} {value:.{2 if name in ('b1', 'b2') else 5}g}"
+            for name, value in known.items()
+        )
+        start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
+        self._show(f"{start}, {shown or 'nothing found'}", stage)
+
+    def say(self, message: str) -> None:
+        self._show(message, None)
+
+    def _show(self, text: str, stage: str | None) -> None:
+        """A terminal gets one line per stage, redrawn; a log gets every step."""
+        if self.options.quiet:
+            return
+        if stage is None or stage != self._line:
+            self.end_line()
+        if stage and sys.stderr.isatty():
+            width = shutil.get_terminal_size().columns - 1
+            print(f"\r{text[:width]:<{min(width, 100)}}", end="", file=sys.stderr, flush=True)
+            self._line = stage
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+    def end_line(self) -> None:
+        if self._line:
+            print(file=sys.stderr)
+        self._line = None
+
+    def _interrupt(self, *_: Any) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True
+        self.deadline = min(self.deadline, time.monotonic() + GRACE_SECONDS)
+        self.say("Stopping with the best certificate so far. Press Ctrl-C again to stop at once.")
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        is_main = threading.current_thread() is threading.main_thread()
+        previous = signal.signal(signal.SIGINT, self._interrupt) if is_main else None
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            self.end_line()
+            if is_main:
+                signal.signal(signal.SIGINT, previous)
+
+
+# ---- Running one method's search, and writing down what it found.
+
+
+class NoCertificate(Exception):
+    """The search found none. The message says where it failed and what to try."""
+
+
+class Failure(Exception):
+    """A search found nothing. The points show where it was hardest."""
+
+    def __init__(self, message: str, points: Array | None = None) -> None:
+        super().__init__(message)
+        self.points = points
+
+
+class Found(NamedTuple):
+    parts: dict[str, Any]  # of the certificate
+    summary: str
+    notes: dict[str, Any]  # for the log
+
+
+class Method(NamedTuple):
+    name: str
+    search: Callable[[Any, Run], Found]  # takes the plant; a Failure's points are scaled
+
+
+def largest_allowed_input(plant: Plant) -> float:
+    return (plant.input_limit or np.inf) * (1 - 1e-9)
+
+
+def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
+    if linear.unstable:
+        pole = linear.pole / dynamics.time
+        raise Failure(
+            f"The equilibrium is unstable: its linearisation has the eigenvalue "
+            f"{pole if pole.imag else pole.real:.4g}. Close a stabilising loop, or choose another "
+            "equilibrium.",
+            np.zeros((1, dynamics.n)),
+        )
+
+
+def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
+    if (options.input_bound or (np.inf if options.storage_only else 0)) > largest_allowed_input(
+        plant
+    ):
+        raise UnusableOption(
+            f"An input was declared with a sign, which it keeps only within {plant.input_limit:g} "
+            "of its operating value. Keep the input bound below that, or declare it with real=True."
+        )
+    if output is not None:
+        check_writable(Path(output), CERTIFICATE_FORMAT)
+        check_writable(log_path(Path(output)), LOG_FORMAT)
+    run = Run(options)
+
+    def write_log(**notes: Any) -> None:
+        log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
+        log |= {"cone_seconds": run.cone_seconds, "history": run.history}
+        if output is not None:
+            write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
+
+    try:
+        with np.errstate(all="ignore"):  # nan marks what is undefined, and fails every test
+            found = method.search(plant, run)
+    except Failure as failure:
+        points = [] if failure.points is None else failure.points.tolist()
+        write_log(failure={"reason": str(failure), "points": points})
+        raise NoCertificate(str(failure)) from None
+    model = {"name": plant.name[:200], "sha256": plant.sha256}
+    certificate = {"format": plant.format, "method": method.name, "model": model} | found.parts
+    if output is not None:
+        write_whole(Path(output), as_text(certificate), CERTIFICATE_FORMAT)
+    write_log(certificate=fingerprint(certificate), **found.notes)
+    run.say(f"Found a candidate in {run.elapsed():.1f} s: {found.summary}.")
+    if run.should_settle():
+        run.say("The search was cut short, so this is the best so far.")
+    return certificate
+
+
+# ---- Gradients and control points of piecewise quadratic functions.
+# Each function here takes arrays, to evaluate a candidate, or Affines, to build a program.
+
+
+def control_points(n: int) -> Array:
+    """The vertex triples (a, b, k), as three rows."""
+    return np.array(list(combinations_with_replacement(range(n + 1), 3))).T
+
+
+def control_means(n: int, term: Callable[[Array, Array, Array], Any]) -> Any:
+    """Each piece of a term is symmetric in two indices, so three orders stand for all six."""
+    a, b, k = control_points(n)
+    return (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
+
+
+def gradients(controls: Any, slopes: Array) -> Any:
+    """p_a: (cell, vertex, state)."""
+    return (controls[:, :, :, None] * (2 * slopes[:, None])).sum(2)
+
+
+def derivative(controls: Any, sizes: Any, slopes: Array, centre: Array, spread: Array) -> Any:
+    """The control values of p_a . C_bk + |p_a| . E_bk, where `sizes` bounds |p|."""
+    rates = 2 * centre @ slopes.mT[:, None]
+
+    def term(a: Array, b: Array, k: Array) -> Any:
+        return (controls[:, a] * rates[:, b, k]).sum(-1) + (sizes[:, a] * spread[:, b, k]).sum(-1)
+
+    return control_means(slopes.shape[-1], term)
+
+
+# ---- The scaled model, branch by branch, with ranges over simplices.
+
+
+class Dynamics(ScaledModel):
+    plant: Plant
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__(plant)
+        self.planes = np.zeros((0, self.n + 1))
+        per_state = 1 / self.widths
+        self.scales: dict[str, Any] = {"f": per_state, "G": per_state[:, None], "h": 1.0}
+        ticks = [[0.83 * a, 0.19 * a, 0.19 * b, 0.83 * b] for a, b in zip(self.lo, self.hi)]
+        grid = np.array(list(product(*ticks)))
+
+        def unit(name: str) -> float:
+            return float(np.sqrt(np.mean(self.at(name, grid) ** 2))) or 1.0
+
+        self.time, self.output = 1 / unit("f"), unit("h")
+        self.input = 1 / (unit("G") * self.time)
+        rates = per_state * self.time
+        self.scales = {
+            "f": rates,
+            "G": rates[:, None] * self.input,
+            "h": 1 / self.output,
+            "hth": 1 / self.output**2,
+            "GGt": np.outer(rates, rates) * self.input**2,
+            "constraints": 1.0,
+        }
+        self.m = self.at("G", grid[:1]).shape[-1]
+
+    def heights(self, points: Array) -> Array:
+        """Above each switching plane."""
+        return points.real @ self.planes[:, :-1].T + self.planes[:, -1]
+
+    def branches(self, sides: Array) -> Iterator[tuple[Plant, Any]]:
+        """Each branch that occurs, with the rows that are on it."""
+        yield self.plant, slice(None)
+
+    def at(self, name: str, points: Array, sides: Array | None = None) -> Array:
+        """f, G, h or the constraints. `sides` fixes the branch for each row of points."""
+        if sides is None:
+            flat = points.reshape(-1, self.n)
+            values = self.at(name, flat, self.heights(flat) >= 0)
+            return values.reshape(points.shape[:-1] + values.shape[1:])
+        result = np.zeros(0)
+        for branch, rows in self.branches(sides):
+            x = np.moveaxis(points[rows] * self.widths, -1, 0)
+            values = stacked(getattr(branch, name)(list(x)), x[0])
+            if not result.size:
+                result = np.empty((len(points), *values.shape[1:]), points.dtype)
+            result[rows] = values
+        return result * self.scales[name]
+
+    def boxes(self, corners: Array, sides: Array) -> Iterator[tuple[Plant, Any, list[Range]]]:
+        """The bounding boxes of simplices in the user's units, branch by branch."""
+        lo, hi = corners.min(axis=1) * self.widths, corners.max(axis=1) * self.widths
+        for branch, rows in self.branches(sides):
+            yield branch, rows, [Range(a, b) for a, b in zip(lo[rows].T, hi[rows].T)]
 
 
 # ---- Triangulations of the domain, in any dimension.
@@ -488,6 +838,11 @@ def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
     return mesh
 
 
+def quadratic_controls(mesh: Mesh, P: Array) -> Array:
+    """The control values of x'Px."""
+    return mesh.corners @ P @ mesh.corners.mT
+
+
 # ---- The model on many simplices at once.
 
 
@@ -532,36 +887,6 @@ class Cells:
         return np.isfinite(np.bincount(owners, total, len(self)))
 
 
-# ---- Gradients and control points of piecewise quadratic functions.
-# Each function here takes arrays, to evaluate a candidate, or Affines, to build a program.
-
-
-def control_points(n: int) -> Array:
-    """The vertex triples (a, b, k), as three rows."""
-    return np.array(list(combinations_with_replacement(range(n + 1), 3))).T
-
-
-def control_means(n: int, term: Callable[[Array, Array, Array], Any]) -> Any:
-    """Each piece of a term is symmetric in two indices, so three orders stand for all six."""
-    a, b, k = control_points(n)
-    return (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
-
-
-def gradients(controls: Any, slopes: Array) -> Any:
-    """p_a: (cell, vertex, state)."""
-    return (controls[:, :, :, None] * (2 * slopes[:, None])).sum(2)
-
-
-def derivative(controls: Any, sizes: Any, slopes: Array, centre: Array, spread: Array) -> Any:
-    """The control values of p_a . C_bk + |p_a| . E_bk, where `sizes` bounds |p|."""
-    rates = 2 * centre @ slopes.mT[:, None]
-
-    def term(a: Array, b: Array, k: Array) -> Any:
-        return (controls[:, a] * rates[:, b, k]).sum(-1) + (sizes[:, a] * spread[:, b, k]).sum(-1)
-
-    return control_means(slopes.shape[-1], term)
-
-
 # ---- Quadratic enclosures on simplices, by the same formulas as the verifier's.
 
 
@@ -595,168 +920,6 @@ def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Arr
     return (values[:, :, None] + values[:, None, :]) / 2 - centre, spread
 
 
-# ---- The linearisation at the equilibrium, from which the searches start.
-
-
-def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
-    """The H-infinity norm, approached from below, and its frequency.
-
-    The Hamiltonian matrix's eigenvalues show where the response crosses a level, and the next
-    trials lie between those crossings.
-    """
-    poles = np.linalg.eigvals(A)
-    trials, best = np.concatenate([[0], np.abs(poles), np.abs(poles.imag)]), (0.0, 0.0)
-    for _ in range(30):
-        responses = C @ np.linalg.solve(1j * trials[:, None, None] * np.eye(len(A)) - A, B[None])
-        gains = np.linalg.norm(responses, 2, axis=(1, 2))
-        if not gains.max() > best[0] * (1 + 1e-10):
-            break
-        best = float(gains.max()), float(trials[gains.argmax()])
-        level = best[0] * (1 + 1e-9)
-        roots = np.linalg.eigvals(np.block([[A, B @ B.T / level], [-C.T @ C / level, -A.T]]))
-        crossings = np.sort(roots.imag)
-        trials = np.abs(crossings[1:] + crossings[:-1]) / 2
-    return best
-
-
-class Linearisation:
-    """With a kink through the origin there is none, and the branches' mean stands in for it."""
-
-    def __init__(self, dynamics: Dynamics, mesh: Mesh) -> None:
-        sides = Cells(dynamics, mesh, mesh.simplices[:, 0] == 0).sides
-        origin = np.zeros((len(sides), dynamics.n))
-        A, C = dynamics.jacobian("f", origin, sides), dynamics.jacobian("h", origin, sides)
-        self.exists = bool(np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12))
-        self.A, self.B, self.C = A.mean(axis=0), dynamics.at("G", origin[:1])[0], C.mean(axis=0)
-        poles = np.linalg.eigvals(self.A)
-        self.pole = poles[poles.real.argmax()]
-        size = max(np.abs(poles).max(), 1e-3)
-        # Rounding moves a repeated pole by far more than the machine's precision.
-        self.unstable = self.exists and self.pole.real > 1e-6 * size
-        self.marginal = self.exists and not self.unstable and self.pole.real > -1e-9 * size
-        if self.pole.real > -1e-9 * size:
-            self.A = self.A - (self.pole.real + 0.1) * np.eye(dynamics.n)
-        self.gain, self.frequency = peak_gain(self.A, self.B, self.C)
-        self.is_floor = self.exists and not self.marginal  # no certificate can beat its gain
-        # Simplices are shaped halfway between the box and the linearisation's level sets.
-        values, vectors = np.linalg.eigh(self.lyapunov())
-        self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
-
-    def lyapunov(self, weight: Array | None = None) -> Array:
-        """P with A'P + PA = -weight."""
-        weight = np.eye(len(self.A)) if weight is None else weight
-        return scipy.linalg.solve_continuous_lyapunov(self.A.T, -weight)
-
-    def riccati(self) -> tuple[Array, float]:
-        """P and gamma with V = x'Px / 2 a storage function, a little above the true gain."""
-        weight = self.C.T @ self.C + 1e-4 * np.eye(len(self.A))
-        root = np.linalg.cholesky(weight).T
-        gamma = (1.05 * peak_gain(self.A, self.B, root)[0]) ** 2
-        if gamma > 1e-12:
-            try:
-                penalty = -gamma * np.eye(self.B.shape[1])
-                return scipy.linalg.solve_continuous_are(self.A, self.B, weight, penalty), gamma
-            except (np.linalg.LinAlgError, ValueError):
-                pass
-        return self.lyapunov(weight), max(gamma, 1.0)
-
-
-def quadratic_controls(mesh: Mesh, P: Array) -> Array:
-    """The control values of x'Px."""
-    return mesh.corners @ P @ mesh.corners.mT
-
-
-# ---- One run's budget, progress and history.
-GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
-
-
-class Run:
-    def __init__(self, options: Options, max_simplices: int) -> None:
-        self.options, self.max_simplices = options, max_simplices
-        self.started = time.monotonic()
-        self.deadline = self.started + (options.time_limit or math.inf)
-        self.interrupted = False
-        self.cone_seconds = 0.0
-        self.history: list[dict[str, Any]] = []
-        self._line: str | None = None  # the stage whose line a terminal is showing
-
-    def elapsed(self) -> float:
-        return time.monotonic() - self.started
-
-    def expired(self) -> bool:
-        return time.monotonic() > self.deadline
-
-    def should_settle(self, share: float = 1.0) -> bool:
-        """Whether a stage that has a result should keep it, having used its share of the time."""
-        return self.interrupted or self.elapsed() > share * (self.options.time_limit or math.inf)
-
-    def solver_settings(self, careful: bool) -> dict[str, Any]:
-        """The quick settings halve the time, and candidates are evaluated afresh in any case."""
-        if self.options.solver != "CLARABEL":
-            return {}
-        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
-        return ({} if careful else quick) | {
-            "direct_solve_method": "qdldl",
-            "max_threads": 1,
-            "accept_unknown": True,
-            "time_limit": max(self.deadline - time.monotonic(), 0.01),
-        }
-
-    def record(self, stage: str, simplices: int, **values: float | None) -> None:
-        """Keeps one step's values, in the user's units, and shows them."""
-        known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
-        self.history.append(
-            {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
-        )
-        shown = ", ".join(
-            f"{name.replace('_', ' ')} {value:.{2 if name in ('b1', 'b2') else 5}g}"
-            for name, value in known.items()
-        )
-        start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'nothing found'}", stage)
-
-    def say(self, message: str) -> None:
-        self._show(message, None)
-
-    def _show(self, text: str, stage: str | None) -> None:
-        """A terminal gets one line per stage, redrawn; a log gets every step."""
-        if self.options.quiet:
-            return
-        if stage is None or stage != self._line:
-            self.end_line()
-        if stage and sys.stderr.isatty():
-            width = shutil.get_terminal_size().columns - 1
-            print(f"\r{text[:width]:<{min(width, 100)}}", end="", file=sys.stderr, flush=True)
-            self._line = stage
-        else:
-            print(text, file=sys.stderr, flush=True)
-
-    def end_line(self) -> None:
-        if self._line:
-            print(file=sys.stderr)
-        self._line = None
-
-    def _interrupt(self, *_: Any) -> None:
-        if self.interrupted:
-            raise KeyboardInterrupt
-        self.interrupted = True
-        self.deadline = min(self.deadline, time.monotonic() + GRACE_SECONDS)
-        self.say("Stopping with the best certificate so far. Press Ctrl-C again to stop at once.")
-
-    @contextmanager
-    def interruptible(self) -> Iterator[None]:
-        is_main = threading.current_thread() is threading.main_thread()
-        previous = signal.signal(signal.SIGINT, self._interrupt) if is_main else None
-        try:
-            yield
-        except KeyboardInterrupt:
-            self.interrupted = True
-        finally:
-            self.end_line()
-            if is_main:
-                signal.signal(signal.SIGINT, previous)
-
-
 # ---- What the stages of a search share, and what they hand on.
 LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
 KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
@@ -785,19 +948,21 @@ class Barrier:
     core: Array | None = None  # the simplices of A1
 
 
-class Failure(Exception):
-    """A search found nothing. The points show where it was hardest."""
-
-    def __init__(self, message: str, points: Array | None = None) -> None:
-        super().__init__(message)
-        self.points = points
+def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
+    sides = Cells(dynamics, mesh, mesh.simplices[:, 0] == 0).sides
+    origin = np.zeros((len(sides), dynamics.n))
+    A, C = dynamics.jacobian("f", origin, sides), dynamics.jacobian("h", origin, sides)
+    return Linearisation(A, dynamics.at("G", origin[:1])[0], C)
 
 
 class Problem:
-    def __init__(self, dynamics: Dynamics, run: Run) -> None:
-        self.dynamics, self.run = dynamics, run
+    def __init__(self, dynamics: Dynamics, run: Run, max_simplices: int) -> None:
+        self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
         self.mesh = first_mesh(dynamics, run.options.storage_only)
-        self.linear = Linearisation(dynamics, self.mesh)
+        self.linear = linearised(dynamics, self.mesh)
+        # Simplices are shaped halfway between the box and the linearisation's level sets.
+        values, vectors = np.linalg.eigh(self.linear.lyapunov())
+        self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.best: tuple[Storage, Barrier | None] | None = None
 
     def keep(self, storage: Storage, barrier: Barrier | None) -> None:
@@ -810,10 +975,11 @@ def worst_places(mesh: Mesh, scores: Array) -> Array:
     return mesh.corners[order[scores[order] >= 0.05 * scores.max()]].mean(axis=1)
 
 
-class Method(NamedTuple):
-    name: str
+class MeshMethod(NamedTuple):
     search: Callable[[Problem], None]  # leaves its result in problem.best
     budgets: list[int]  # the default --max-simplices for 1, 2, ... states
+    is_quadratic: bool  # whether edges have control values of their own
+    remedies: tuple[str, ...] = ()  # to suggest after a failure
 
 
 # ---- The decrease condition for a piecewise quadratic barrier.
@@ -1035,151 +1201,6 @@ def evaluated(problem: Problem, mesh: Mesh, obstacles: Obstacles, values: Array)
         decrease = Decrease(problem, mesh, on_rim(controls))
         bound = decrease.largest_input(decrease.rates(controls))
     return Candidate(mesh, obstacles, values, bound, box_share(mesh, controls))
-
-
-# ---- Lyapunov functions from which a barrier search can start.
-
-
-def invariant_ellipsoid(problem: Problem, P: Array) -> Array:
-    """P, scaled so that x'Px <= 1 fits the box and x'Px falls at sample points throughout it."""
-    dynamics = problem.dynamics
-    points = scattered(dynamics, 4000)
-    room = (np.minimum(-dynamics.lo, dynamics.hi) ** 2 / np.diag(np.linalg.inv(P))).min()
-    rising = points[~((points @ P * dynamics.at("f", points)).sum(axis=1) < 0)]
-    return P / max((rising @ P * rising).sum(axis=1).min(initial=room), 1e-3 * room)
-
-
-def quadratic_shapes(problem: Problem) -> list[Array]:
-    """The usual one; one that suits stiff models; and the least that a bounded input stays in."""
-    A, B, identity = problem.linear.A, problem.linear.B, np.eye(problem.dynamics.n)
-    decay = -np.linalg.eigvals(A).real.max()
-    shifted = A + decay / 2 * identity
-    driven, round_ = (
-        scipy.linalg.solve_continuous_lyapunov(shifted, -Q) for Q in (B @ B.T, identity)
-    )
-    reachable = np.linalg.inv(driven / (np.trace(driven) or 1) + 0.01 * round_ / np.trace(round_))
-    _, speeds, axes = np.linalg.svd(A)
-    return [problem.linear.lyapunov(), problem.linear.lyapunov(axes.T * speeds @ axes), reachable]
-
-
-def simulated_values(problem: Problem, mesh: Mesh) -> Array:
-    """The integral of |x|^2 along the unforced motion, as node values.
-
-    It falls throughout the region of attraction, where a quadratic may fall only near the origin.
-    """
-    dynamics, x = problem.dynamics, mesh.points[mesh.node_ends].mean(axis=1)
-    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(dynamics.jacobian("f", x)))).max(axis=1)
-    step = min(
-        0.5 / np.quantile(fastest, 0.8), 0.3 / np.abs(np.linalg.eigvals(problem.linear.A)).max()
-    )
-    horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
-
-    def rate(points: Array) -> Array:
-        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
-
-    total = np.zeros(len(x))
-    for _ in range(min(int(horizon / step), 300)):
-        first = rate(x)
-        middle = x + step / 2 * first
-        total += step * (middle**2).sum(axis=1)
-        second = rate(middle)
-        x = x + step / 6 * (first + 4 * second + rate(x + step * (2 * second - first)))
-    total += (x @ problem.linear.lyapunov() * x).sum(axis=1)
-    at_vertices = total[mesh.node_ends[:, 0] == mesh.node_ends[:, 1]]
-    return 2 * total - at_vertices[mesh.node_ends].mean(axis=1)
-
-
-# ---- Choosing what to refine, within the budget.
-SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
-
-
-def refine(
-    problem: Problem,
-    mesh: Mesh,
-    scores: Array,
-    among: Array,
-    share: float,
-    limit: int,
-    narrowing: float = 0.0,
-) -> Mesh | None:
-    """Splits the share of `among` with the highest scores. None if the budget has no room."""
-    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
-    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
-    if not len(order):
-        return None
-    if problem.run.options.refinement == "uniform":
-        finer = bisect(mesh, among)
-        return finer if len(finer) <= limit else None
-    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
-    count = max(int(share * len(order)), min(len(order), 2))
-    for part in (1, 2, 4):
-        # Equal scores come from symmetry, which is worth keeping.
-        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
-        finer = bisect(mesh, chosen, problem.linear.metric, narrowing * reach)
-        if len(finer) <= limit:
-            return finer
-    return None
-
-
-# ---- The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it.
-
-
-def levels_of(
-    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
-) -> list[Candidate]:
-    top = min(heights[obstacles.outside].min(), top)
-    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
-    return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
-
-
-def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: float) -> Array | None:
-    """Per simplex, the error that keeps a candidate from beating the bound several times over."""
-    for candidate in candidates:
-        controls = candidate.controls
-        decrease = Decrease(problem, candidate.mesh, on_rim(controls))
-        ideal = decrease.without_curvature()
-        rates = ideal.rates(controls)
-        if ideal.largest_input(rates) > 4 * max(bound, 0):
-            errors = np.abs(decrease.rates(controls).drift - rates.drift) / rates.steepness
-            return decrease.cells.per_simplex(errors.max(axis=1))
-    return None
-
-
-def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
-    """The best of several levels of several Lyapunov functions."""
-    n = problem.dynamics.n
-    shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
-    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
-    while True:
-        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
-        quadratics = [quadratic_controls(mesh, P) for P in shapes]
-        found = levels_of(problem, mesh, obstacles, simulated_values(problem, mesh), np.inf)
-        for controls in quadratics:
-            found += levels_of(problem, mesh, obstacles, mesh.node_values(controls), 1)
-        best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
-        bound = best.input_bound if best else -np.inf
-        if best and bound > 0:
-            guide = best.controls + 1
-        else:
-            guide = quadratics[0] if problem.linear.exists or not found else found[0].controls + 1
-        near = guide.min(axis=(1, 2)) < 1
-        coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
-        is_affordable = not coarse.any() and len(mesh) < limit // 2
-        errors = lost_to_curvature(problem, found[::2], bound) if is_affordable else None
-        if errors is not None:
-            scores, among = errors, errors > 0.05 * errors.max()
-        elif best and bound > 0 and not coarse.any():
-            return best
-        else:
-            scores, among = mesh.volumes, coarse if coarse.any() else near
-        finer = refine(problem, mesh, scores, among, 0.5, limit * 2 // 3)
-        if finer is None or problem.run.expired():
-            break
-        mesh = finer
-    if best is None or obstacles.clashes.any():
-        places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
-        raise Failure("No region fits between the constraints and other equilibria", places)
-    return best
 
 
 # ---- Arrays of affine expressions, so that a whole program is assembled without a loop.
@@ -1470,6 +1491,151 @@ class TrustRegion:
         return values / -values[0], scores
 
 
+# ---- Lyapunov functions from which a barrier search can start.
+
+
+def invariant_ellipsoid(problem: Problem, P: Array) -> Array:
+    """P, scaled so that x'Px <= 1 fits the box and x'Px falls at sample points throughout it."""
+    dynamics = problem.dynamics
+    points = scattered(dynamics, 4000)
+    room = (np.minimum(-dynamics.lo, dynamics.hi) ** 2 / np.diag(np.linalg.inv(P))).min()
+    rising = points[~((points @ P * dynamics.at("f", points)).sum(axis=1) < 0)]
+    return P / max((rising @ P * rising).sum(axis=1).min(initial=room), 1e-3 * room)
+
+
+def quadratic_shapes(problem: Problem) -> list[Array]:
+    """The usual one; one that suits stiff models; and the least that a bounded input stays in."""
+    A, B, identity = problem.linear.A, problem.linear.B, np.eye(problem.dynamics.n)
+    decay = -np.linalg.eigvals(A).real.max()
+    shifted = A + decay / 2 * identity
+    driven, round_ = (
+        scipy.linalg.solve_continuous_lyapunov(shifted, -Q) for Q in (B @ B.T, identity)
+    )
+    reachable = np.linalg.inv(driven / (np.trace(driven) or 1) + 0.01 * round_ / np.trace(round_))
+    _, speeds, axes = np.linalg.svd(A)
+    return [problem.linear.lyapunov(), problem.linear.lyapunov(axes.T * speeds @ axes), reachable]
+
+
+def simulated_values(problem: Problem, mesh: Mesh) -> Array:
+    """The integral of |x|^2 along the unforced motion, as node values.
+
+    It falls throughout the region of attraction, where a quadratic may fall only near the origin.
+    """
+    dynamics, x = problem.dynamics, mesh.points[mesh.node_ends].mean(axis=1)
+    fastest = np.abs(np.linalg.eigvals(np.nan_to_num(dynamics.jacobian("f", x)))).max(axis=1)
+    step = min(
+        0.5 / np.quantile(fastest, 0.8), 0.3 / np.abs(np.linalg.eigvals(problem.linear.A)).max()
+    )
+    horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
+
+    def rate(points: Array) -> Array:
+        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
+
+    total = np.zeros(len(x))
+    for _ in range(min(int(horizon / step), 300)):
+        first = rate(x)
+        middle = x + step / 2 * first
+        total += step * (middle**2).sum(axis=1)
+        second = rate(middle)
+        x = x + step / 6 * (first + 4 * second + rate(x + step * (2 * second - first)))
+    total += (x @ problem.linear.lyapunov() * x).sum(axis=1)
+    at_vertices = total[mesh.node_ends[:, 0] == mesh.node_ends[:, 1]]
+    return 2 * total - at_vertices[mesh.node_ends].mean(axis=1)
+
+
+# ---- Choosing what to refine, within the budget.
+SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
+
+
+def refine(
+    problem: Problem,
+    mesh: Mesh,
+    scores: Array,
+    among: Array,
+    share: float,
+    limit: int,
+    narrowing: float = 0.0,
+) -> Mesh | None:
+    """Splits the share of `among` with the highest scores. None if the budget has no room."""
+    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
+    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
+    if not len(order):
+        return None
+    if problem.run.options.refinement == "uniform":
+        finer = bisect(mesh, among)
+        return finer if len(finer) <= limit else None
+    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
+    count = max(int(share * len(order)), min(len(order), 2))
+    for part in (1, 2, 4):
+        # Equal scores come from symmetry, which is worth keeping.
+        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
+        finer = bisect(mesh, chosen, problem.metric, narrowing * reach)
+        if len(finer) <= limit:
+            return finer
+    return None
+
+
+# ---- The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it.
+
+
+def levels_of(
+    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+) -> list[Candidate]:
+    top = min(heights[obstacles.outside].min(), top)
+    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+    return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
+
+
+def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: float) -> Array | None:
+    """Per simplex, the error that keeps a candidate from beating the bound several times over."""
+    for candidate in candidates:
+        controls = candidate.controls
+        decrease = Decrease(problem, candidate.mesh, on_rim(controls))
+        ideal = decrease.without_curvature()
+        rates = ideal.rates(controls)
+        if ideal.largest_input(rates) > 4 * max(bound, 0):
+            errors = np.abs(decrease.rates(controls).drift - rates.drift) / rates.steepness
+            return decrease.cells.per_simplex(errors.max(axis=1))
+    return None
+
+
+def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
+    """The best of several levels of several Lyapunov functions."""
+    n = problem.dynamics.n
+    shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
+    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
+    while True:
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        quadratics = [quadratic_controls(mesh, P) for P in shapes]
+        found = levels_of(problem, mesh, obstacles, simulated_values(problem, mesh), np.inf)
+        for controls in quadratics:
+            found += levels_of(problem, mesh, obstacles, mesh.node_values(controls), 1)
+        best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
+        bound = best.input_bound if best else -np.inf
+        if best and bound > 0:
+            guide = best.controls + 1
+        else:
+            guide = quadratics[0] if problem.linear.exists or not found else found[0].controls + 1
+        near = guide.min(axis=(1, 2)) < 1
+        coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
+        is_affordable = not coarse.any() and len(mesh) < limit // 2
+        errors = lost_to_curvature(problem, found[::2], bound) if is_affordable else None
+        if errors is not None:
+            scores, among = errors, errors > 0.05 * errors.max()
+        elif best and bound > 0 and not coarse.any():
+            return best
+        else:
+            scores, among = mesh.volumes, coarse if coarse.any() else near
+        finer = refine(problem, mesh, scores, among, 0.5, limit * 2 // 3)
+        if finer is None or problem.run.expired():
+            break
+        mesh = finer
+    if best is None or obstacles.clashes.any():
+        places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
+        raise Failure("No region fits between the constraints and other equilibria", places)
+    return best
+
+
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
 
 
@@ -1504,7 +1670,7 @@ class BarrierSearch:
         self.problem, self.run, self.dynamics = problem, problem.run, problem.dynamics
         self.equilibria = other_equilibria(self.dynamics)
         # The storage function refines this mesh further, so leave it room.
-        self.limit = max(self.run.max_simplices // 3, len(problem.mesh))
+        self.limit = max(self.problem.max_simplices // 3, len(problem.mesh))
         self.effort = 0.0  # simplices that a goal's programs may still hold, added up
         self.trail: list[Candidate] = []
         self.scores = np.zeros(0)
@@ -1550,7 +1716,7 @@ class BarrierSearch:
 
     def pursue(self, current: Candidate, goal: Goal) -> Candidate:
         """Climbs and refines until the goal is reached, stops coming nearer, or costs too much."""
-        self.effort = self.run.max_simplices * 2.5
+        self.effort = self.problem.max_simplices * 2.5
         merits = [-np.inf] * 2
         while True:
             current = self.climb(current, goal)
@@ -1723,7 +1889,11 @@ def find_storage(
             rounds.append((len(cells), best.gamma**0.5))
             if is_settled(problem, rounds) or run.should_settle(time_share):
                 return best
-        limit = run.max_simplices if best or not give_up_at else min(give_up_at, run.max_simplices)
+        limit = (
+            problem.max_simplices
+            if best or not give_up_at
+            else min(give_up_at, problem.max_simplices)
+        )
         among = active if smooth.all() else scores > 0
         finer = (
             None if run.expired() else refine(problem, mesh, scores, among, SHARE, limit, narrowing)
@@ -1746,7 +1916,7 @@ def cover_one_of(
     failure = Failure("No invariant region was found")
     for barrier in barriers:
         try:
-            limit = max(2 * len(barrier.mesh), problem.run.max_simplices // 2)
+            limit = max(2 * len(barrier.mesh), problem.max_simplices // 2)
             find_storage(
                 problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
             )
@@ -1887,26 +2057,7 @@ def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
     return step
 
 
-# ---- Method cpq: first a barrier, then a storage function on its region.
-
-
-def search_quadratic(problem: Problem) -> None:
-    P, gamma = problem.linear.riccati()
-
-    def guess(mesh: Mesh) -> Guess:
-        return Guess(quadratic_controls(mesh, P / 2), gamma)
-
-    if problem.run.options.storage_only:
-        find_storage(problem, quadratic_step, problem.mesh, guess(problem.mesh))
-    else:
-        cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
-
-
-CPQ = Method("cpq", search_quadratic, budgets=[1000, 3000, 4000, 3000, 6000])
-
-
-# ---- The certificate, in the user's units, and the log of the search that the report draws.
-CERTIFICATE_FORMAT, LOG_FORMAT = "cpagen-certificate/", "cpagen-search/"
+# ---- A mesh certificate's parts, in the user's units.
 
 
 def exact_number(value: Fraction) -> int | float | str:
@@ -1932,21 +2083,18 @@ def function_entries(mesh: Mesh, controls: Array, active: Array, quadratic: bool
     return entries
 
 
-def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
+def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
     assert problem.best
-    (storage, barrier), dynamics, quadratic = problem.best, problem.dynamics, method == "cpq"
+    (storage, barrier), dynamics = problem.best, problem.dynamics
     V = storage.controls * dynamics.time * dynamics.output**2
     certificate: dict[str, Any] = {
-        "format": dynamics.plant.format,
-        "method": method,
-        "model": {"name": dynamics.plant.name[:200], "sha256": dynamics.plant.sha256},
         "storage": {"gamma": dynamics.user_gain(storage.gamma) ** 2, "b1": float(storage.b1)}
         | function_entries(storage.mesh, V, storage.active, quadratic),
         "barrier": None,
     }
     if barrier:
         input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
-        input_bound = min(input_bound, (dynamics.plant.input_limit or np.inf) * (1 - 1e-9))
+        input_bound = min(input_bound, largest_allowed_input(dynamics.plant))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
@@ -1955,93 +2103,7 @@ def as_certificate(problem: Problem, method: str) -> dict[str, Any]:
     return certificate
 
 
-def as_text(document: dict[str, Any], indent: str = "") -> str:
-    """JSON with one key on each line."""
-    lines = [
-        f"{indent} {json.dumps(key)}: "
-        + (
-            as_text(value, indent + " ")
-            if isinstance(value, dict)
-            else json.dumps(value, separators=(",", ":"))
-        )
-        for key, value in document.items()
-    ]
-    return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + "\n" * (not indent)
-
-
-def fingerprint(certificate: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(certificate, sort_keys=True).encode()).hexdigest()
-
-
-def log_path(certificate: Path) -> Path:
-    return certificate.with_name(f"{certificate.stem}.search.json")
-
-
-def as_log(
-    problem: Problem, certificate: dict[str, Any] | None, failure: Failure | None
-) -> dict[str, Any]:
-    run = problem.run
-    log: dict[str, Any] = {
-        "format": LOG_FORMAT + "1",
-        "model": problem.dynamics.plant.sha256,
-        "certificate": certificate and fingerprint(certificate),
-        "seconds": run.elapsed(),
-        "cone_seconds": run.cone_seconds,
-        "history": run.history,
-    }
-    if failure:
-        points = (
-            [] if failure.points is None else problem.dynamics.user_points(failure.points).tolist()
-        )
-        log["failure"] = {"reason": str(failure), "points": points}
-    elif problem.best and problem.best[1] and problem.best[1].core is not None:
-        log["core"] = np.flatnonzero(problem.best[1].core).tolist()
-    return log
-
-
-# ---- Writing files whole or not at all, and only over cpagen's own.
-
-
-def check_writable(path: Path, marker: str) -> None:
-    """Every file that cpagen writes has a marker near its start or its end."""
-    if not path.exists():
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir():
-            raise NotADirectoryError(
-                f"{folder} is a file, not a folder. Choose another place with -o."
-            )
-        return
-    if path.is_file():
-        with path.open("rb") as file:
-            ends = file.read(4096)
-            file.seek(max(path.stat().st_size - 4096, 0))
-            # Dropping zero bytes finds the marker in UTF-16 too.
-            if marker.encode() in (ends + file.read()).replace(b"\0", b""):
-                return
-    raise FileExistsError(
-        f"{path} exists and cpagen did not write it. Move it, or use another place."
-    )
-
-
-def write_whole(path: Path, content: str | bytes, marker: str) -> None:
-    check_writable(path, marker)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    try:
-        with partial.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 # ---- One whole search: what rules it out, what it found, and what to try if it found nothing.
-
-
-class NoCertificate(Exception):
-    """The search found none. The message says where it failed and what to try."""
 
 
 def check_fits(count: int, n: int, budget: int) -> None:
@@ -2059,7 +2121,8 @@ def check_fits(count: int, n: int, budget: int) -> None:
         )
 
 
-def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
+def new_problem(plant: Plant, method: MeshMethod, run: Run) -> Problem:
+    options = run.options
     if options.solver != "CLARABEL":
         conic = {
             name
@@ -2070,32 +2133,17 @@ def new_problem(plant: Plant, method: Method, options: Options) -> Problem:
             raise UnusableOption(
                 f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
             )
-    asked = options.input_bound or (np.inf if options.storage_only else 0)
-    if plant.input_limit and asked >= plant.input_limit:
-        raise UnusableOption(
-            f"An input was declared with a sign, which it keeps only within {plant.input_limit:g} "
-            "of its operating value. Keep the input bound below that, or declare it with real=True."
-        )
     n = len(plant.domain)
-    run = Run(options, options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1])
-    check_fits(kuhn_count(n), n, run.max_simplices)
-    problem = Problem(Dynamics(plant), run)
-    check_fits(
-        len(problem.mesh if options.storage_only else region_mesh(problem)), n, run.max_simplices
-    )
+    budget = options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1]
+    check_fits(kuhn_count(n), n, budget)
+    problem = Problem(Dynamics(plant), run, budget)
+    check_fits(len(problem.mesh if options.storage_only else region_mesh(problem)), n, budget)
     return problem
 
 
 def check_possible(problem: Problem) -> None:
-    dynamics, linear = problem.dynamics, problem.linear
-    if linear.unstable:
-        pole = linear.pole / dynamics.time
-        raise Failure(
-            f"The equilibrium is unstable: its linearisation has the eigenvalue "
-            f"{pole if pole.imag else pole.real:.4g}. Close a stabilising loop, or choose another "
-            "equilibrium.",
-            np.zeros((1, dynamics.n)),
-        )
+    dynamics = problem.dynamics
+    check_stable(dynamics, problem.linear)
     if problem.run.options.storage_only:
         others = other_equilibria(dynamics)
         if len(others):
@@ -2106,7 +2154,7 @@ def check_possible(problem: Problem) -> None:
             )
 
 
-def explained(problem: Problem, method: Method, failure: Failure) -> Failure:
+def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure:
     run, options, sentences = problem.run, problem.run.options, [str(failure)]
     if failure.points is not None and len(failure.points):
         sentences.append(f"It fails most near {problem.dynamics.place(failure.points[0])}")
@@ -2119,20 +2167,16 @@ def explained(problem: Problem, method: Method, failure: Failure) -> Failure:
         "a longer --time-limit": run.expired() and not run.interrupted,
         "a smaller --input-bound": options.input_bound is not None,
         "a smaller inner set": bool(problem.dynamics.plant.inner) and not options.storage_only,
-        "building with --method cpq": method.name == "cpa",
+        **dict.fromkeys(method.remedies, True),
         "dropping --storage-only": options.storage_only,
         "a smaller domain": True,
-        f"--max-simplices above {run.max_simplices}": not run.expired(),
+        f"--max-simplices above {problem.max_simplices}": not run.expired(),
     }
     sentences.append("Try " + ", or ".join(remedy for remedy, fits in remedies.items() if fits))
     return Failure(". ".join(sentences) + ".", failure.points)
 
 
-def outcome(problem: Problem, method: Method) -> Failure | None:
-    try:
-        check_possible(problem)
-    except Failure as failure:
-        return failure
+def run_search(problem: Problem, method: MeshMethod) -> None:
     run, stopped = problem.run, Failure("The search was interrupted before it had a certificate")
     with run.interruptible():
         try:
@@ -2145,43 +2189,45 @@ def outcome(problem: Problem, method: Method) -> Failure | None:
                 )
             else:
                 problem.best = None
-    return None if problem.best else explained(problem, method, stopped)
+    if not problem.best:
+        raise explained(problem, method, stopped)
 
 
-def summary(problem: Problem) -> str:
+def search_on_meshes(method: MeshMethod, plant: Plant, run: Run) -> Found:
+    problem = new_problem(plant, method, run)
+    check_possible(problem)
+    run_search(problem, method)
     assert problem.best
-    (storage, barrier), dynamics, run = problem.best, problem.dynamics, problem.run
-    gain = dynamics.user_gain(storage.gamma)
-    text = f"Found a candidate in {run.elapsed():.1f} s: a gain of {gain:.5g}"
+    (storage, barrier), dynamics, notes = problem.best, problem.dynamics, {}
+    summary = f"a gain of {dynamics.user_gain(storage.gamma):.5g}"
     if barrier:
         share = box_share(barrier.mesh, barrier.controls)
         bound = barrier.input_bound * dynamics.input
-        text += f", for inputs up to {bound:.4g}, on {share:.1%} of the box."
+        summary += f", for inputs up to {bound:.4g}, on {share:.1%} of the box"
+        if barrier.core is not None:
+            notes["core"] = np.flatnonzero(barrier.core).tolist()
     else:
-        text += " for as long as the state stays admissible."
-    if run.should_settle():
-        text += " The search was cut short, so this is the best so far."
-    return text
+        summary += " for as long as the state stays admissible"
+    return Found(certificate_parts(problem, method.is_quadratic), summary, notes)
 
 
-def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
-    if output is not None:
-        check_writable(Path(output), CERTIFICATE_FORMAT)
-        check_writable(log_path(Path(output)), LOG_FORMAT)
-    with np.errstate(all="ignore"):  # nan marks what is undefined, and fails every test
-        problem = new_problem(plant, method, options)
-        failure = outcome(problem, method)
-    certificate = None if failure else as_certificate(problem, method.name)
-    if output is not None:
-        if certificate:
-            write_whole(Path(output), as_text(certificate), CERTIFICATE_FORMAT)
-        write_whole(
-            log_path(Path(output)), as_text(as_log(problem, certificate, failure)), LOG_FORMAT
-        )
-    if certificate is None:
-        raise NoCertificate(str(failure))
-    problem.run.say(summary(problem))
-    return certificate
+# ---- Method cpq: first a barrier, then a storage function on its region.
+
+
+def search_quadratic(problem: Problem) -> None:
+    P, gamma = problem.linear.riccati()
+
+    def guess(mesh: Mesh) -> Guess:
+        return Guess(quadratic_controls(mesh, P / 2), gamma)
+
+    if problem.run.options.storage_only:
+        find_storage(problem, quadratic_step, problem.mesh, guess(problem.mesh))
+    else:
+        cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
+
+
+QUADRATIC = MeshMethod(search_quadratic, [1000, 3000, 4000, 3000, 6000], is_quadratic=True)
+METHOD = Method("cpq", partial(search_on_meshes, QUADRATIC))
 
 
 # ---- The command line.
@@ -2230,8 +2276,8 @@ def solve(output=None, **options):
 
     The options are the fields of Options. Raises NoCertificate if the search finds none.
     """
-    return certificate_from(Plant(), CPQ, output, Options(**options))
+    return certificate_from(Plant(), METHOD, output, Options(**options))
 
 
 if __name__ == "__main__":
-    sys.exit(main(Plant(), CPQ))
+    sys.exit(main(Plant(), METHOD))

@@ -453,36 +453,6 @@ def factors(g: Expr) -> list[Expr]:
     return found
 
 
-# ---- The proof that a point is an equilibrium.
-RADIUS = fmpq(1, 10**30)  # of the box around a root, in widths of the domain
-
-
-def as_ball(span: Interval) -> arb:
-    return arb(span.lo).union(arb(span.hi))
-
-
-def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:
-    """The rates have a common zero within the unknowns' ranges X, by Krawczyk's test:
-
-    m - Y f(m) + (I - Y J(X)) (X - m) lies strictly inside X, for its middle m and some matrix Y.
-    """
-    equations = list(dict.fromkeys(rate / rate.lead() for rate in rates if rate is not ZERO))
-    if len(equations) != len(unknowns):
-        equations = [equation for equation in equations if not is_zero(equation)]
-    if len(equations) != len(unknowns) or not all(equation.range for equation in equations):
-        raise Rejected("the equilibrium needs one smooth equation for each unknown")
-    count, middle = len(unknowns), Values({x: Interval.of(x.range.middle()) for x in unknowns})
-    with ctx.workprec(PRECISION):
-        J = arb_mat([[as_ball(whole_range(derivative(f, x))) for x in unknowns] for f in equations])
-        identity = arb_mat([[int(p == q) for q in range(count)] for p in range(count)])
-        Y = J.mid().solve(identity, nonstop=True, algorithm="approx").mid()
-        f = arb_mat([[as_ball(middle[equation])] for equation in equations])
-        steps = arb_mat([[as_ball(x.range - middle[x])] for x in unknowns])
-        for x, step in zip(unknowns, ((identity - Y * J) * steps - Y * f).entries()):
-            if not abs(step) < (x.range.hi - x.range.lo) / 2:
-                raise Rejected("no equilibrium is proved to lie at the point given")
-
-
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
 MAX_POWER = 200
 
@@ -555,6 +525,36 @@ class Names(dict[str, Expr]):
             case ast.Call(ast.Name(name), [t], []) if name in SLOPES or name in COMPOSED:
                 return call(name, part(t)) if name in SLOPES else COMPOSED[name](part(t))
         raise ValueError
+
+
+# ---- The proof that a point is an equilibrium.
+RADIUS = fmpq(1, 10**30)  # of the box around a root, in widths of the domain
+
+
+def as_ball(span: Interval) -> arb:
+    return arb(span.lo).union(arb(span.hi))
+
+
+def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:
+    """The rates have a common zero within the unknowns' ranges X, by Krawczyk's test:
+
+    m - Y f(m) + (I - Y J(X)) (X - m) lies strictly inside X, for its middle m and some matrix Y.
+    """
+    equations = list(dict.fromkeys(rate / rate.lead() for rate in rates if rate is not ZERO))
+    if len(equations) != len(unknowns):
+        equations = [equation for equation in equations if not is_zero(equation)]
+    if len(equations) != len(unknowns) or not all(equation.range for equation in equations):
+        raise Rejected("the equilibrium needs one smooth equation for each unknown")
+    count, middle = len(unknowns), Values({x: Interval.of(x.range.middle()) for x in unknowns})
+    with ctx.workprec(PRECISION):
+        J = arb_mat([[as_ball(whole_range(derivative(f, x))) for x in unknowns] for f in equations])
+        identity = arb_mat([[int(p == q) for q in range(count)] for p in range(count)])
+        Y = J.mid().solve(identity, nonstop=True, algorithm="approx").mid()
+        f = arb_mat([[as_ball(middle[equation])] for equation in equations])
+        steps = arb_mat([[as_ball(x.range - middle[x])] for x in unknowns])
+        for x, step in zip(unknowns, ((identity - Y * J) * steps - Y * f).entries()):
+            if not abs(step) < (x.range.hi - x.range.lo) / 2:
+                raise Rejected("no equilibrium is proved to lie at the point given")
 
 
 # ---- The model as written, and the same measured from its equilibrium.
@@ -634,53 +634,6 @@ class Plant:
         if is_zero(value):
             return expr
         raise Rejected(f"{what} does not vanish at the equilibrium")
-
-
-# ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
-Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
-
-
-def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
-    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
-
-
-def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
-    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
-    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
-        raise Rejected("this method needs rates that are affine in u, and outputs without u")
-    f = substituted(rates, dict.fromkeys(plant.u, ZERO))
-    return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
-
-
-def short(span: Interval, up: bool) -> fmpq:
-    """A rational number itself; any other is rounded to 15 digits."""
-    end = rounded(span.hi, ROUND_CEILING, 15) if up else rounded(span.lo, ROUND_FLOOR, 15)
-    return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
-
-
-class Terms:
-    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
-        self.plant, self.x, axes = plant, plant.x, range(len(f))
-        self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
-        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
-        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
-        terms["hth",] = total((y**2, 1) for y in plant.outputs)
-        for p, q in ((p, q) for p in axes for q in axes):
-            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
-        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
-        hessians = {
-            (key, q, r): entry
-            for key, term in terms.items()
-            for q, r in combinations_with_replacement(axes, 2)
-            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
-        }
-        self.keys, self.entries = list(terms), list(hessians)
-        self.exprs = (*terms.values(), *hessians.values())
-
-    def place(self, point: Sequence[fmpq]) -> str:
-        pairs = zip(self.plant.model.rates, self.plant.rest, point)
-        return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
@@ -770,6 +723,184 @@ def indexes(value: Any, what: str, count: int, length: int | None = None) -> lis
     if len(set(value)) != len(value):
         raise Rejected(f"{what} has a repeated index")
     return value
+
+
+# ---- The theorem in words. The model's text is printed as it was read.
+
+
+class Proved(NamedTuple):
+    gamma: fmpq
+    box: list[tuple[fmpq, fmpq]]  # the part of the domain that is covered, from the equilibrium
+    simplices: int
+    input_bound: fmpq | None = None
+    volume: float | None = None  # an estimate; None if there is no region
+
+
+def own_names(model: Model) -> dict[str, str]:
+    """The theorem's letters, each with underscores added until the model has no such name."""
+    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions}
+    wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
+    taken -= {name for name, parts in wholes.items() if list(parts) == [name]}
+    if any(value != "0" for value in model.inputs.values()):
+        taken |= {*model.inputs}
+    names = {}
+    for letter in ("x", "u", "y", "t", "T", "A", "V", "W", "level"):
+        names[letter] = letter
+        while names[letter] in taken:
+            names[letter] += "_"
+    return names
+
+
+def model_lines(model: Model) -> Iterator[str]:
+    x, u, y = (own_names(model)[letter] for letter in "xuy")
+    yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
+    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
+    yield from (f"where {name} = {text}" for name, text in model.definitions.items())
+    yield from (f"{name} is the model's {label!a}" for name, label in model.labels.items())
+    inputs = [name if at == "0" else f"{name} - ({at})" for name, at in model.inputs.items()]
+    for title, name, parts in [
+        ("state", x, model.rates),
+        ("input", u, inputs),
+        ("output", y, model.outputs),
+    ]:
+        if list(parts) != [name]:
+            yield f"{title}: {name} = ({', '.join(parts)})"
+    yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
+    yield from model.notes
+
+
+def rest_lines(plant: Plant, y: str) -> Iterator[str]:
+    model, written = plant.model, plant.written
+    values = [f"{float(rounded(rest.range.middle(), digits=12)):.12g}" for rest in plant.rest]
+    if any(rest.range.magnitude() != 0 for rest in plant.rest):
+        pairs = ", ".join(f"{x} = {value}" for x, value in zip(model.rates, values))
+        yield f"equilibrium, to 12 digits: {pairs}"
+    if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
+        yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
+    yield from plant.removed
+
+
+def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
+    model, names = plant.model, own_names(plant.model)
+    x, u, y, t, T, A, V, W, level = names.values()
+    lines = [f"For {model.name!r}, with"]
+    lines += [f"    {line}" for line in (*model_lines(model), *rest_lines(plant, y))]
+    limits = ""
+    u_hat, volume = figures["input_bound"], proved.volume
+    inputs = (
+        "any input" if u_hat is None else f"any input with\n|{u}({t})| <= {u_hat} in each component"
+    )
+    if volume is None:
+        lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
+        if any(a.lo != lo or b.hi != hi for (a, b), (lo, hi) in zip(plant.ends, proved.box)):
+            lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
+        lines += [f"with strict inequality in {limits},"] * bool(limits)
+    else:
+        region = f"the region {A} = {{{W} <= {level}}}"
+        lines.append(f"from any {x}(0) in {region}, and for {inputs}, the state stays in {A} and")
+    lines.append(f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))")
+    lines.append(f"on every time interval [0, {T}]. {V} is 0 at the equilibrium.")
+    if volume is not None:
+        lines.append(
+            f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
+        )
+        lines += [f"{A} satisfies {limits}."] * bool(limits)
+    return "\n".join(lines)
+
+
+# ---- The only way to a verdict of verified.
+
+
+class Method(NamedTuple):
+    name: str
+    prove: Callable[[Plant, dict[str, Any]], Proved]
+
+
+def as_float(value: fmpq, direction: str) -> float:
+    """A float whose shortest decimal is the value, rounded in that direction."""
+    if not fmpq(1, 10**300) < value < 10**300:
+        raise Rejected("the gain or the input bound is beyond the range of floating point")
+    return float(rounded(value, direction))
+
+
+def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
+    return Plant(Equations(model), model.guess, {})
+
+
+def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
+    """Returns the proved figures and the claim, or raises Rejected."""
+    if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
+        raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
+    certificate = parse(data)
+    if certificate.get("method") != method.name:
+        raise Rejected(f"the certificate's method is not {method.name}, which this script checks")
+    try:
+        plant = plant_for(model, certificate)
+        proved = method.prove(plant, certificate)
+    except Rejected as error:
+        made_for = certificate.get("model")
+        if isinstance(made_for, dict) and made_for.get("sha256") != model.sha256:
+            hint = "its hash says that it was made for another model, or by another release"
+            error.args = (f"{error}; {hint}",)
+        raise
+    figures = {
+        "verified": True,
+        "gain": as_float(upper_root(proved.gamma), ROUND_CEILING),
+        "input_bound": proved.input_bound and as_float(proved.input_bound, ROUND_FLOOR),
+        "region_volume": proved.volume,
+        "simplices": proved.simplices,
+        "method": method.name,
+    }
+    rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
+    equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}
+
+
+# ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+
+
+def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
+    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
+
+
+def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
+    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    f = substituted(rates, dict.fromkeys(plant.u, ZERO))
+    return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
+
+
+def short(span: Interval, up: bool) -> fmpq:
+    """A rational number itself; any other is rounded to 15 digits."""
+    end = rounded(span.hi, ROUND_CEILING, 15) if up else rounded(span.lo, ROUND_FLOOR, 15)
+    return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
+
+
+class Terms:
+    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+        terms["hth",] = total((y**2, 1) for y in plant.outputs)
+        for p, q in ((p, q) for p in axes for q in axes):
+            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        hessians = {
+            (key, q, r): entry
+            for key, term in terms.items()
+            for q, r in combinations_with_replacement(axes, 2)
+            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+        }
+        self.keys, self.entries = list(terms), list(hessians)
+        self.exprs = (*terms.values(), *hessians.values())
+
+    def place(self, point: Sequence[fmpq]) -> str:
+        pairs = zip(self.plant.model.rates, self.plant.rest, point)
+        return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)
 
 
 # ---- The meshes, and the proof that each one triangulates the domain.
@@ -1005,89 +1136,6 @@ def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh)
                 raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
 
 
-# ---- The theorem in words. The model's text is printed as it was read.
-
-
-class Proved(NamedTuple):
-    gamma: fmpq
-    box: list[tuple[fmpq, fmpq]]  # the part of the domain that is covered, from the equilibrium
-    simplices: int
-    input_bound: fmpq | None = None
-    volume: float | None = None  # an estimate; None if there is no region
-
-
-def own_names(model: Model) -> dict[str, str]:
-    """The theorem's letters, each with underscores added until the model has no such name."""
-    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions}
-    wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    taken -= {name for name, parts in wholes.items() if list(parts) == [name]}
-    if any(value != "0" for value in model.inputs.values()):
-        taken |= {*model.inputs}
-    names = {}
-    for letter in ("x", "u", "y", "t", "T", "A", "V", "W", "level"):
-        names[letter] = letter
-        while names[letter] in taken:
-            names[letter] += "_"
-    return names
-
-
-def model_lines(model: Model) -> Iterator[str]:
-    x, u, y = (own_names(model)[letter] for letter in "xuy")
-    yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
-    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
-    yield from (f"where {name} = {text}" for name, text in model.definitions.items())
-    yield from (f"{name} is the model's {label!a}" for name, label in model.labels.items())
-    inputs = [name if at == "0" else f"{name} - ({at})" for name, at in model.inputs.items()]
-    for title, name, parts in [
-        ("state", x, model.rates),
-        ("input", u, inputs),
-        ("output", y, model.outputs),
-    ]:
-        if list(parts) != [name]:
-            yield f"{title}: {name} = ({', '.join(parts)})"
-    yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
-    yield from model.notes
-
-
-def rest_lines(plant: Plant, y: str) -> Iterator[str]:
-    model, written = plant.model, plant.written
-    values = [f"{float(rounded(rest.range.middle(), digits=12)):.12g}" for rest in plant.rest]
-    if any(rest.range.magnitude() != 0 for rest in plant.rest):
-        pairs = ", ".join(f"{x} = {value}" for x, value in zip(model.rates, values))
-        yield f"equilibrium, to 12 digits: {pairs}"
-    if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
-        yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
-    yield from plant.removed
-
-
-def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
-    model, names = plant.model, own_names(plant.model)
-    x, u, y, t, T, A, V, W, level = names.values()
-    lines = [f"For {model.name!r}, with"]
-    lines += [f"    {line}" for line in (*model_lines(model), *rest_lines(plant, y))]
-    limits = ""
-    u_hat, volume = figures["input_bound"], proved.volume
-    inputs = (
-        "any input" if u_hat is None else f"any input with\n|{u}({t})| <= {u_hat} in each component"
-    )
-    if volume is None:
-        lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
-        if any(a.lo != lo or b.hi != hi for (a, b), (lo, hi) in zip(plant.ends, proved.box)):
-            lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
-        lines += [f"with strict inequality in {limits},"] * bool(limits)
-    else:
-        region = f"the region {A} = {{{W} <= {level}}}"
-        lines.append(f"from any {x}(0) in {region}, and for {inputs}, the state stays in {A} and")
-    lines.append(f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))")
-    lines.append(f"on every time interval [0, {T}]. {V} is 0 at the equilibrium.")
-    if volume is not None:
-        lines.append(
-            f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
-        )
-        lines += [f"{A} satisfies {limits}."] * bool(limits)
-    return "\n".join(lines)
-
-
 # ---- The storage function V.
 
 
@@ -1268,52 +1316,7 @@ def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
     return prove_on_meshes(Terms(plant, *split_rates(plant)), method, certificate)
 
 
-# ---- The only way to a verdict of verified.
-
-
-class Method(NamedTuple):
-    name: str
-    prove: Callable[[Plant, dict[str, Any]], Proved]
-
-
-def as_float(value: fmpq, direction: str) -> float:
-    """A float whose shortest decimal is the value, rounded in that direction."""
-    if not fmpq(1, 10**300) < value < 10**300:
-        raise Rejected("the gain or the input bound is beyond the range of floating point")
-    return float(rounded(value, direction))
-
-
-def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
-    return Plant(Equations(model), model.guess, {})
-
-
-def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
-    """Returns the proved figures and the claim, or raises Rejected."""
-    if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
-        raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
-    certificate = parse(data)
-    if certificate.get("method") != method.name:
-        raise Rejected(f"the certificate's method is not {method.name}, which this script checks")
-    try:
-        plant = plant_for(model, certificate)
-        proved = method.prove(plant, certificate)
-    except Rejected as error:
-        made_for = certificate.get("model")
-        if isinstance(made_for, dict) and made_for.get("sha256") != model.sha256:
-            hint = "its hash says that it was made for another model, or by another release"
-            error.args = (f"{error}; {hint}",)
-        raise
-    figures = {
-        "verified": True,
-        "gain": as_float(upper_root(proved.gamma), ROUND_CEILING),
-        "input_bound": proved.input_bound and as_float(proved.input_bound, ROUND_FLOOR),
-        "region_volume": proved.volume,
-        "simplices": proved.simplices,
-        "method": method.name,
-    }
-    rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
-    equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
-    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}
+METHOD = Method("cpq", prove_cpq)
 
 
 # ---- The command line.
@@ -1337,8 +1340,6 @@ def main(model: Model, method: Method) -> int:
     print(json.dumps(verdict) if arguments.json else text)
     return status
 
-
-METHOD = Method("cpq", prove_cpq)
 
 if __name__ == "__main__":
     sys.exit(main(Model, METHOD))

@@ -47,7 +47,7 @@ def test_a_witness_must_respect_the_constraints():
 
 def test_a_gain_below_the_lower_bound_is_reported_as_a_bug(monkeypatch):
     monkeypatch.setattr(
-        "cpagen.outcome.lower_bound", lambda claim: LowerBound(2.0, "a steady state")
+        "cpagen.driver.lower_bound", lambda claim: LowerBound(2.0, "a steady state")
     )
     result = lower(named("cubic"), storage_only=True)
     assert not result.verified

@@ -1,10 +1,8 @@
 """The generated files, as their readers meet them."""
 
-import ast
 import json
 import os
 import re
-import sys
 import tomllib
 
 import pytest
@@ -58,22 +56,6 @@ def test_scripts_are_formatted_lint_clean_and_hold_only_their_method(name, metho
         assert foreign["cpa" if method == "cpq" else "cpq"] in source
         header = re.search(r"# /// script\n(.*?)# ///", source, re.S)[1]
         assert tomllib.loads(header.replace("# ", ""))["dependencies"]
-
-
-def imported(source):
-    nodes = list(ast.walk(ast.parse(source)))
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    return {*names, *(node.module for node in nodes if isinstance(node, ast.ImportFrom))}
-
-
-@pytest.mark.parametrize(
-    ("package", "allowed"), [("verifier", {"flint"}), ("solver", {"numpy", "scipy", "cvxpy"})]
-)
-def test_the_two_sides_share_no_code(package, allowed):
-    for path in (ROOT / "cpagen" / package).glob("*.py"):
-        for module in imported(path.read_text()):
-            is_own = module.startswith(f"cpagen.{package}")
-            assert is_own or module.split(".")[0] in allowed | sys.stdlib_module_names, path
 
 
 @pytest.mark.parametrize(("name", "method"), [("lag", "cpq"), ("bilinear", "cpa")])

@@ -8,14 +8,14 @@ import pytest
 import sympy as sp
 
 from cpagen import Model
-from cpagen.solver.cells import Cells
-from cpagen.solver.certificate import function_entries
-from cpagen.solver.cpa_barrier import SubTriangulation
-from cpagen.solver.cpa_bounds import affine_controls
-from cpagen.solver.cpa_decrease import GAP, MARGIN
-from cpagen.solver.cpa_storage import VertexInequality
-from cpagen.solver.mesh import refined_to
-from cpagen.solver.storage import Guess
+from cpagen.solver.cpa.barrier_program import GAP, MARGIN
+from cpagen.solver.cpa.barrier_search import SubTriangulation
+from cpagen.solver.cpa.error_bounds import affine_controls
+from cpagen.solver.cpa.storage_program import VertexInequality
+from cpagen.solver.mesh.certificate import function_entries
+from cpagen.solver.mesh.simplex_model import Cells
+from cpagen.solver.mesh.storage_search import Guess
+from cpagen.solver.mesh.triangulation import refined_to
 from tests.oracle import assert_true
 from tests.support import named, planar, problem_for, proved, scalar, scripts_for, verdict, x, y, z
 

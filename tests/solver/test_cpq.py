@@ -4,7 +4,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 from cpagen import Model
-from cpagen.solver.linear import peak_gain
+from cpagen.solver.common.linearisation import peak_gain
 from tests.oracle import Oracle, assert_true
 from tests.support import named, planar, proved, scalar, x, y, z
 

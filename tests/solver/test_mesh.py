@@ -5,10 +5,16 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from cpagen.solver.certificate import function_entries
-from cpagen.solver.linear import quadratic_controls
-from cpagen.solver.mesh import bisect, cut, kuhn_count, kuhn_mesh, refined_to
-from cpagen.verifier.mesh import Mesh, check_triangulates_domain
+from cpagen.solver.mesh.certificate import function_entries
+from cpagen.solver.mesh.triangulation import (
+    bisect,
+    cut,
+    kuhn_count,
+    kuhn_mesh,
+    quadratic_controls,
+    refined_to,
+)
+from cpagen.verifier.mesh.triangulation import Mesh, check_triangulates_domain
 
 
 def assert_triangulates(mesh, domain):

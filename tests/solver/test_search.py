@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import cpagen
-from cpagen.pipeline import run_script
+from cpagen.codegen.scripts import run_script
 from tests.support import named, planar, scalar, scripts_for, verdict, x, y
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 
 import cpagen
 from cpagen import Model
-from cpagen.pipeline import load_system
+from cpagen.driver import derive
 from tests.oracle import assert_true
 from tests.support import FIXTURES, found, named, planar, proved, scalar, x, y
 
@@ -40,7 +40,7 @@ def test_an_exact_equilibrium_needs_nothing_new():
 def test_the_nearest_of_several_is_taken_only_if_it_is_clearly_meant():
     def rest(guess):
         model = scalar((x - 1) * (x - 2) * (3 - x), domain=(0, 4), equilibrium={x: guess})
-        return load_system(model).plant.rest[0].rational
+        return derive(model).plant.rest[0].rational
 
     assert (rest(1.1), rest(2.05), rest(2.9)) == (1, 2, 3)
     with pytest.raises(

@@ -7,7 +7,7 @@ from sympy.physics.mechanics import dynamicsymbols
 
 import cpagen
 from cpagen import Model
-from cpagen.pipeline import load_system
+from cpagen.driver import derive
 from tests.oracle import assert_true
 from tests.support import named, planar, proved, scalar, u, x, y
 
@@ -17,7 +17,7 @@ METHODS = pytest.mark.parametrize("method", ["cpa", "cpq"])
 
 
 def fingerprint(model, **parameters):
-    return load_system(model, parameters).written.sha256
+    return derive(model, parameters).written.sha256
 
 
 def test_every_spelling_gives_the_same_system():
@@ -176,4 +176,4 @@ def test_the_engineering_examples(name):
 def test_a_sign_assumption_that_the_domain_breaks_is_pointed_out():
     p = sp.Symbol("p", positive=True)
     with pytest.warns(UserWarning, match="p was declared with a sign"):
-        load_system(Model(p, -p, 1, p, {p: (-1, 1)}))
+        derive(Model(p, -p, 1, p, {p: (-1, 1)}))

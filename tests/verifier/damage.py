@@ -181,8 +181,8 @@ case("old python-flint", "too old", edit=("< (0, 9)", "< (99, 0)"))
 
 def with_rate(name, cause, extra, base="small", methods=BOTH, edit=()):
     """The script's first rate, with a term added."""
-    line = f"Model.rates[next(iter(Model.rates))] += {' + ' + extra!r}\nMETHOD = "
-    case(name, cause, base=base, methods=methods, edit=("METHOD = ", line, *edit))
+    line = f"Model.rates[next(iter(Model.rates))] += {' + ' + extra!r}\nif __name__"
+    case(name, cause, base=base, methods=methods, edit=("if __name__", line, *edit))
 
 
 with_rate("edited f", "inequality fails", "x**3/10**6")

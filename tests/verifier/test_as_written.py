@@ -15,16 +15,16 @@ from flint import fmpq
 
 from cpagen import Model, ModelError
 from cpagen.codegen.printer import Printer
-from cpagen.pipeline import load_system
-from cpagen.solver import ranges
+from cpagen.driver import derive
+from cpagen.solver.common import ranges
 from cpagen.symbolic.written import Scribe
-from cpagen.verifier.calculus import derivative
-from cpagen.verifier.continuity import find_jump
-from cpagen.verifier.expressions import Values
-from cpagen.verifier.identities import is_zero
-from cpagen.verifier.intervals import Interval, Undefined
-from cpagen.verifier.plant import Equations
-from cpagen.verifier.switches import branches
+from cpagen.verifier.algebra.calculus import derivative
+from cpagen.verifier.algebra.continuity import find_jump
+from cpagen.verifier.algebra.expressions import Values
+from cpagen.verifier.algebra.identities import is_zero
+from cpagen.verifier.algebra.intervals import Interval, Undefined
+from cpagen.verifier.algebra.switches import branches
+from cpagen.verifier.common.plant import Equations
 from tests.support import planar, x, y
 
 k, tiny = sp.symbols("k tiny")
@@ -178,7 +178,7 @@ def test_the_shifted_model_is_the_written_one_about_a_true_equilibrium():
     for _ in range(40):
         f = [random_expression(draw, 2) / 9 - 2 * v for v in (x, y)]
         try:
-            plant = load_system(planar(f, parameters=PARAMETERS)).plant
+            plant = derive(planar(f, parameters=PARAMETERS)).plant
         except ModelError:
             continue
         if plant.removed:  # it is not smooth there

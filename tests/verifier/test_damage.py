@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from cpagen.pipeline import run_script
+from cpagen.codegen.scripts import run_script
 from tests.support import ROOT
 from tests.verifier.damage import CASES
 
@@ -83,7 +83,7 @@ def test_removing_any_one_check_turns_a_case_red():
     for index, case in enumerate(CASES):
         source, data = case.inputs()
         # A case's edits leave the checks alone, and come before them or after them all.
-        names = named_checks(source[source.index("# ---- ") : source.rindex("\n\n\nM")])
+        names = named_checks(source[source.index("# ---- ") : source.rindex("\n\n\n")])
         skipped = source.count("\n", 0, source.index("# ---- "))
         for line in {line - skipped for line in lines_passed(rejection(index))} & set(names):
             if names[line] not in killed:

@@ -5,8 +5,8 @@ import mpmath
 import pytest
 from flint import fmpq
 
-from cpagen.verifier.calculus import SLOPES
-from cpagen.verifier.intervals import Interval, Undefined
+from cpagen.verifier.algebra.calculus import SLOPES
+from cpagen.verifier.algebra.intervals import Interval, Undefined
 
 NAMES = list(SLOPES)
 

@@ -1,0 +1,95 @@
+"""One model's two scripts: their text, their files, and the modules that they run as."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cpagen.codegen.emit import BANNER, emit_solver, emit_verifier
+from cpagen.errors import ModelError
+from cpagen.method import Method
+from cpagen.solver.common.files import check_writable, write_whole
+from cpagen.symbolic.system import System
+
+SCRIPT_MARKER = BANNER.partition(".")[0]
+
+
+def run_script(source: str, filename: str) -> Any:
+    """A generated script as a module."""
+    module = ModuleType(Path(filename).stem)
+    module.__file__ = filename
+    exec(compile(source, filename, "exec"), vars(module))
+    return module
+
+
+class Scripts:
+    solver_source: str
+    verifier_source: str
+
+    @cached_property
+    def solver(self) -> Any:
+        return run_script(self.solver_source, "solve.py")
+
+    @cached_property
+    def verifier(self) -> Any:
+        return run_script(self.verifier_source, "verify.py")
+
+
+class NewScripts(Scripts):
+    """Each is emitted when it is first needed."""
+
+    def __init__(self, system: System, method: Method) -> None:
+        self.system, self.method = system, method
+
+    @cached_property
+    def solver_source(self) -> str:  # type: ignore[override]
+        method = self.method
+        return emit_solver(self.system, method.name, method.solver, method.plant(self.system))
+
+    @cached_property
+    def verifier_source(self) -> str:  # type: ignore[override]
+        method = self.method
+        return emit_verifier(
+            self.system, method.name, method.verifier, method.features(self.system)
+        )
+
+    def write(self, folder: Path) -> None:
+        files = {
+            folder / "solve.py": self.solver_source,
+            folder / "verify.py": self.verifier_source,
+        }
+        for path in files:
+            check_writable(path, SCRIPT_MARKER)
+        for path, source in files.items():
+            write_whole(path, source, SCRIPT_MARKER)
+
+
+class SavedScripts(Scripts):
+    """From a folder that cpagen wrote."""
+
+    def __init__(self, folder: Path) -> None:
+        self.solver_source, self.solver = self._read(folder / "solve.py")
+        self.verifier_source, self.verifier = self._read(folder / "verify.py")
+        if not hasattr(self.verifier, "Model"):
+            raise ModelError(
+                f"The scripts in {folder} are from an older cpagen. Run cpagen build with "
+                f"-o {folder} to renew them; the certificate is kept."
+            )
+        if self.solver.Plant.sha256 != self.verifier.Model.sha256:
+            raise ModelError(
+                f"The scripts in {folder} are for different models. Run cpagen build again."
+            )
+
+    @staticmethod
+    def _read(path: Path) -> tuple[str, Any]:
+        data = path.read_bytes() if path.is_file() else b""
+        source = data.decode(json.detect_encoding(data), errors="replace")
+        if not source.startswith(SCRIPT_MARKER):
+            raise ModelError(
+                f"{path} is missing or was not written by cpagen. Run cpagen certify with -o."
+            )
+        try:
+            return source, run_script(source, str(path))
+        except Exception as error:
+            raise ModelError(f"{path} is damaged ({error}). Run cpagen build again.") from None

@@ -1,0 +1,1 @@
+"""One description for each method, and the choice among them."""

@@ -1,0 +1,95 @@
+"""Methods cpa and cpq."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from cpagen.analysis.claim import Claim
+from cpagen.analysis.mesh_function import MeshFunction
+from cpagen.codegen.bodies import Function, identifiers
+from cpagen.codegen.emit import SolverPlant
+from cpagen.errors import Unsuitable
+from cpagen.method import Gallery, Method
+from cpagen.solver.mesh.dynamics import Dynamics
+from cpagen.solver.mesh.search_state import linearised
+from cpagen.solver.mesh.triangulation import first_mesh
+from cpagen.symbolic.mesh.form import MeshForm, input_at_rest
+from cpagen.symbolic.system import System
+
+
+def _plant(system: System) -> SolverPlant:
+    form, plant = MeshForm(system), system.plant
+    form.check_smooth()
+    states = dict(zip(plant.x, identifiers(system)))
+
+    def lowered(value: Any) -> Any:
+        return [*map(lowered, value)] if isinstance(value, list) else form.lowered(value, ())
+
+    terms = {"f": form.f, "G": form.G, "h": plant.outputs}
+    functions = {name: Function(lowered(value), states) for name, value in terms.items()}
+    data: dict[str, Any] = {"has_switches": bool(form.planes)}
+    if form.planes:
+        data["planes"] = [list(plane) for plane in form.solver_planes()]
+        data["exact_planes"] = [plane.is_exact for plane in form.planes]
+    if plant.constraints:
+        note = "Each is <= 0 where its constraint holds."
+        functions["constraints"] = Function(lowered(plant.constraints), states, note)
+        planes = map(form.constraint_planes, plant.constraints)
+        data["linear_constraints"] = [all(p and p.is_exact for p in group) for group in planes]
+        data["storage_cuts"] = [list(cut) for cut in form.cuts(storage_only=True)]
+    data["cuts"] = [list(cut) for cut in form.cuts(storage_only=False)]
+    note = "Upper triangles, keyed by (the term's index..., q, r). Other entries are zero."
+    functions["hessians"] = Function(form.hessians(), states, note)
+    return SolverPlant(data, functions, {side: k for k, side in enumerate(form.planes.values())})
+
+
+def _plant_with_vanishing_input(system: System) -> SolverPlant:
+    plant = _plant(system)
+    if input_at_rest(system) == "other":
+        raise Unsuitable(
+            "Method cpa needs G to vanish at the equilibrium, and it does not. Use --method cpq."
+        )
+    return plant
+
+
+def _features_with_vanishing_input(system: System) -> Mapping[str, bool]:
+    is_exact = system.is_as_guessed and input_at_rest(system) != "rounding"
+    return {} if is_exact else {"has_residual": True}
+
+
+def _claim(plant: Any, certificate: dict[str, Any], quadratic: bool) -> Claim:
+    dynamics = Dynamics(plant)
+    storage, barrier = certificate["storage"], certificate.get("barrier")
+    V = MeshFunction(storage, quadratic, dynamics.widths)
+    W = barrier and MeshFunction(barrier, quadratic, dynamics.widths)
+    numbers = {"gamma": storage["gamma"]}
+    numbers |= {key: barrier[key] for key in ("level", "input_bound") if barrier}
+    return Claim(dynamics, linearised(dynamics, first_mesh(dynamics)), V, W, **numbers)
+
+
+def _gallery() -> Gallery:
+    from cpagen.report import mesh_gallery
+
+    return mesh_gallery
+
+
+CPA = Method(
+    name="cpa",
+    solver="cpagen.solver.cpa.method",
+    verifier="cpagen.verifier.cpa.proof",
+    plant=_plant_with_vanishing_input,
+    features=_features_with_vanishing_input,
+    dynamics=Dynamics,
+    claim=partial(_claim, quadratic=False),
+    gallery=_gallery,
+)
+CPQ = Method(
+    name="cpq",
+    solver="cpagen.solver.cpq.method",
+    verifier="cpagen.verifier.cpq.proof",
+    plant=_plant,
+    features=lambda system: {},
+    dynamics=Dynamics,
+    claim=partial(_claim, quadratic=True),
+    gallery=_gallery,
+)

@@ -1,0 +1,1 @@
+"""How a user writes a model, and how its file is run."""

@@ -1,0 +1,127 @@
+"""The Model that a user writes."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from cpagen.errors import ModelError, suggestion
+from cpagen.modelling import arguments
+from cpagen.modelling.affine_input import split_input
+
+_OPTIONS = ("domain", "name", "parameters", "equilibrium", "constraints", "inner")
+
+
+class Model:
+    """The system x' = f(x) + G(x) u, y = h(x) on a box.
+
+    states       sympy symbols, or dynamicsymbols and their derivatives
+    f, G, h      expressions, as scalars, lists or Matrices; G has a row for each state
+    domain       {state: (low, high)}, with the equilibrium strictly inside
+    name         for messages and folders; the default is the model file's stem
+    parameters   {symbol: value}
+    equilibrium  {state: guess, input: operating value}; those that are not named are 0
+    constraints  inequalities that the region must satisfy
+    inner        {state: (low, high)}, a box that the region must contain
+
+    A float means the shortest decimal that spells it. Bad input raises ModelError.
+    """
+
+    def __init__(
+        self,
+        states: Any = None,
+        f: Any = None,
+        G: Any = None,
+        h: Any = None,
+        domain: Mapping[Any, Any] | None = None,
+        *,
+        name: str | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        equilibrium: Mapping[Any, Any] | None = None,
+        constraints: Any = None,
+        inner: Mapping[Any, Any] | None = None,
+        **unknown: Any,
+    ) -> None:
+        _check_arguments(unknown, states=states, f=f, G=G, h=h, domain=domain)
+        self.states = arguments.variables(states, "states")
+        self.f = arguments.vector(f, "f", len(self.states))
+        self.G = arguments.input_matrix(G, len(self.states))
+        self.h = arguments.vector(h, "h")
+        self._inputs: list[sp.Expr] = []  # these two are set if it was written as x' = F(x, u)
+        self._dynamics: list[sp.Expr] = []
+        count = len(self.G[0])
+        inputs = [sp.Dummy(f"u{k + 1}" if count > 1 else "u") for k in range(count)]
+        self._set_options(inputs, domain, name, parameters, equilibrium, constraints, inner)
+
+    def _set_options(
+        self,
+        inputs: list[sp.Expr],
+        domain: Any,
+        name: str | None = None,
+        parameters: Any = None,
+        equilibrium: Any = None,
+        constraints: Any = None,
+        inner: Any = None,
+    ) -> None:
+        if name is not None and not (isinstance(name, str) and 0 < len(name) <= 1000):
+            raise ModelError("name must be a string of 1 to 1000 characters.")
+        self.name = name
+        self.domain = arguments.box(domain, "domain", self.states)
+        self.inner = None if inner is None else arguments.box(inner, "inner", self.states)
+        self.parameters = arguments.parameters(parameters, self.states)
+        self.equilibrium, self._operating = arguments.point(equilibrium, self.states, inputs)
+        self.constraints = arguments.inequalities(constraints)
+
+    @cached_property
+    def f(self) -> list[sp.Expr]:
+        return split_input(self.states, self._inputs, self._dynamics)[0]
+
+    @cached_property
+    def G(self) -> list[list[sp.Expr]]:
+        return split_input(self.states, self._inputs, self._dynamics)[1]
+
+    @classmethod
+    def from_dynamics(
+        cls,
+        states: Any = None,
+        inputs: Any = None,
+        dynamics: Any = None,
+        outputs: Any = None,
+        domain: Mapping[Any, Any] | None = None,
+        **options: Any,
+    ) -> "Model":
+        """The system x' = dynamics(x, u), y = outputs(x), which must be affine in u."""
+        unknown = {key: value for key, value in options.items() if key not in _OPTIONS}
+        _check_arguments(
+            unknown, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain
+        )
+        model = cls.__new__(cls)
+        model.states = arguments.variables(states, "states")
+        model._inputs = arguments.variables(inputs, "inputs")
+        for u in model._inputs:
+            if u in model.states:
+                raise ModelError(
+                    f"{arguments.label(u)} is both a state and an input; list it once."
+                )
+        model._dynamics = arguments.vector(dynamics, "dynamics", len(model.states))
+        model.h = arguments.vector(outputs, "outputs")
+        model._set_options(model._inputs, domain, **options)
+        return model
+
+    def __repr__(self) -> str:
+        if self._dynamics:
+            parts = f"inputs={self._inputs}, dynamics={self._dynamics}, outputs={self.h}"
+            return f"Model.from_dynamics(states={self.states}, {parts}, domain={self.domain})"
+        return (
+            f"Model(states={self.states}, f={self.f}, G={self.G}, h={self.h}, domain={self.domain})"
+        )
+
+
+def _check_arguments(unknown: Mapping[str, Any], **required: Any) -> None:
+    for key in unknown:
+        known = dict.fromkeys([*required, *_OPTIONS])
+        raise ModelError(f"Model has no option {key}. {suggestion(key, known)}")
+    missing = [key for key, value in required.items() if value is None]
+    if missing:
+        raise ModelError(f"Model needs {' and '.join(missing)}. `cpagen init` writes an example.")

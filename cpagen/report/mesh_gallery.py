@@ -1,0 +1,75 @@
+"""A mesh certificate's figures, in order, each with its caption."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from cpagen.analysis.claim import Claim
+from cpagen.report import state_figures as draw
+from cpagen.report.gallery import Picture, history_pictures, trajectory_pictures
+from cpagen.report.search_log import Search
+from cpagen.report.views import Views
+from cpagen.solver.common.scaled_model import Array
+
+
+def introduction(claim: Claim) -> str:
+    slices = "Each panel is a slice through the equilibrium; trajectories are projected onto it."
+    return slices * (claim.dynamics.n > 2)
+
+
+def region(claim: Claim, new_figure: Callable[..., Figure]) -> Figure:
+    return draw.region_figure(Views(claim.dynamics, new_figure), claim, [])
+
+
+def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
+    views = Views(claim.dynamics)
+    V, W = claim.V, claim.W
+    caption = "The invariant region in the domain." if W else "The set on which the claim holds."
+    yield Picture("region", caption, draw.region_figure(views, claim, search.core))
+
+    paths, norms = trajectory_pictures(views, claim)
+    yield paths
+
+    figure = draw.mesh_figure(views, claim, V, V.active, draw.PALE, "H ≤ 0 is proved")
+    yield Picture("storage-mesh", f"The triangulation for V: {len(V.simplices)} simplices.", figure)
+    if W:
+        failing = draw.failing_simplices(claim)
+        figure = draw.mesh_figure(views, claim, W, failing, "#f6c9c4", "W may not decrease")
+        caption = f"The triangulation for W: {len(W.simplices)} simplices. "
+        caption += "W must decrease only on the edge of A."
+        yield Picture("barrier-mesh", caption, figure)
+
+    def where_proved(values: Array, points: Array) -> Array:
+        return np.where(V.active[V.locate(points)[0]], values, np.nan)
+
+    figure = draw.field_figure(views, claim, lambda x: where_proved(V(x), x), "V")
+    yield Picture("storage", "The storage function V.", figure)
+    if W:
+        yield Picture(
+            "barrier",
+            f"The barrier W. The level is {claim.level:g}.",
+            draw.field_figure(views, claim, W, "W"),
+        )
+
+    def margin(points: Array) -> Array:
+        return where_proved(np.maximum(claim.storage_margin(points), 1e-4), points)
+
+    figure = draw.field_figure(
+        views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"
+    )
+    yield Picture(
+        "storage-margin", "Where H ≤ 0 is tight: the smallest values limit the gain.", figure
+    )
+    if W:
+        label = "−(dW/dt) / size of its terms"
+        figure = draw.field_figure(
+            views, claim, claim.barrier_margin, label, vmin=-1, vmax=1, cmap="RdBu"
+        )
+        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit û."
+        yield Picture("barrier-margin", caption, figure)
+
+    yield norms
+    if not search.failure:
+        yield from history_pictures(views, search.history)

@@ -1,0 +1,62 @@
+"""The model in scaled units, so that nothing depends on the user's.
+
+States are in half-widths of the domain. Time, input and output are scaled to be about 1 in size.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from cpagen.solver.common.plant import Plant
+
+Array = np.ndarray
+
+
+def stacked(entries: list[Any], like: Array) -> Array:
+    """A list or a table of arrays and constants, with its own axes last."""
+    is_table = isinstance(entries[0], list)
+    flat = [entry for row in entries for entry in row] if is_table else entries
+    result = np.empty((*like.shape, len(flat)), like.dtype)
+    for k, entry in enumerate(flat):
+        result[..., k] = entry
+    return result.reshape(*like.shape, len(entries), len(entries[0])) if is_table else result
+
+
+class ScaledModel(ABC):
+    m: int
+    time: float
+    input: float
+    output: float
+    constraint_count = 0
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.n = plant, len(plant.domain)
+        self.widths = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
+        self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
+
+    @abstractmethod
+    def at(self, name: str, points: Array) -> Array:
+        """At u = 0: the rates "f", their slopes in u "G", the outputs "h" or the "constraints"."""
+
+    def rates(self, points: Array, inputs: Array) -> Array:
+        return self.at("f", points) + (self.at("G", points) @ inputs[..., None])[..., 0]
+
+    def outputs(self, points: Array, inputs: Array) -> Array:
+        return self.at("h", points)
+
+    def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
+        """By a complex step, which has no cancellation error."""
+        columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
+        return np.stack(columns, axis=-1) * 1e30
+
+    def user_gain(self, gamma: float) -> float:
+        return float(np.sqrt(gamma)) * self.output / self.input
+
+    def user_points(self, points: Array) -> Array:
+        return points * self.widths + self.plant.equilibrium
+
+    def place(self, point: Array) -> str:
+        return ", ".join(
+            f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
+        )

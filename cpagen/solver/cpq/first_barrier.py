@@ -1,0 +1,72 @@
+"""The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it."""
+
+import numpy as np
+
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import Failure
+from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
+from cpagen.solver.cpq.decrease_condition import Decrease
+from cpagen.solver.mesh.lyapunov import invariant_ellipsoid, quadratic_shapes, simulated_values
+from cpagen.solver.mesh.obstacles import Obstacles, region_mesh
+from cpagen.solver.mesh.refinement import refine
+from cpagen.solver.mesh.search_state import Problem, worst_places
+from cpagen.solver.mesh.triangulation import Mesh, quadratic_controls, refined_to
+from cpagen.solver.mesh.volume import on_rim
+
+
+def levels_of(
+    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+) -> list[Candidate]:
+    top = min(heights[obstacles.outside].min(), top)
+    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+    return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
+
+
+def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: float) -> Array | None:
+    """Per simplex, the error that keeps a candidate from beating the bound several times over."""
+    for candidate in candidates:
+        controls = candidate.controls
+        decrease = Decrease(problem, candidate.mesh, on_rim(controls))
+        ideal = decrease.without_curvature()
+        rates = ideal.rates(controls)
+        if ideal.largest_input(rates) > 4 * max(bound, 0):
+            errors = np.abs(decrease.rates(controls).drift - rates.drift) / rates.steepness
+            return decrease.cells.per_simplex(errors.max(axis=1))
+    return None
+
+
+def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
+    """The best of several levels of several Lyapunov functions."""
+    n = problem.dynamics.n
+    shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
+    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
+    while True:
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        quadratics = [quadratic_controls(mesh, P) for P in shapes]
+        found = levels_of(problem, mesh, obstacles, simulated_values(problem, mesh), np.inf)
+        for controls in quadratics:
+            found += levels_of(problem, mesh, obstacles, mesh.node_values(controls), 1)
+        best = max(found, key=lambda c: (min(c.input_bound, wanted), c.share), default=None)
+        bound = best.input_bound if best else -np.inf
+        if best and bound > 0:
+            guide = best.controls + 1
+        else:
+            guide = quadratics[0] if problem.linear.exists or not found else found[0].controls + 1
+        near = guide.min(axis=(1, 2)) < 1
+        coarse = obstacles.clashes | (near & (np.ptp(guide, axis=(1, 2)) > n * n))
+        is_affordable = not coarse.any() and len(mesh) < limit // 2
+        errors = lost_to_curvature(problem, found[::2], bound) if is_affordable else None
+        if errors is not None:
+            scores, among = errors, errors > 0.05 * errors.max()
+        elif best and bound > 0 and not coarse.any():
+            return best
+        else:
+            scores, among = mesh.volumes, coarse if coarse.any() else near
+        finer = refine(problem, mesh, scores, among, 0.5, limit * 2 // 3)
+        if finer is None or problem.run.expired():
+            break
+        mesh = finer
+    if best is None or obstacles.clashes.any():
+        places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
+        raise Failure("No region fits between the constraints and other equilibria", places)
+    return best

@@ -1,0 +1,1 @@
+"""What the searches on a mesh share."""

@@ -1,0 +1,74 @@
+"""What the stages of a search share, and what they hand on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpagen.solver.common.linearisation import Linearisation
+from cpagen.solver.common.progress import Run
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.mesh.dynamics import Dynamics
+from cpagen.solver.mesh.simplex_model import Cells
+from cpagen.solver.mesh.triangulation import Mesh, first_mesh
+
+LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
+KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
+
+
+class Storage(NamedTuple):
+    """In scaled units, except for b1."""
+
+    mesh: Mesh
+    controls: Array
+    active: Array
+    gamma: float
+    b1: float
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """In scaled units. The region is where the function is <= 0."""
+
+    mesh: Mesh
+    controls: Array
+    input_bound: float
+    b2: float
+    failing: Array  # the simplices on which the decrease condition does not hold
+    multipliers: Array | None = None
+    core: Array | None = None  # the simplices of A1
+
+
+def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
+    sides = Cells(dynamics, mesh, mesh.simplices[:, 0] == 0).sides
+    origin = np.zeros((len(sides), dynamics.n))
+    A, C = dynamics.jacobian("f", origin, sides), dynamics.jacobian("h", origin, sides)
+    return Linearisation(A, dynamics.at("G", origin[:1])[0], C)
+
+
+class Problem:
+    def __init__(self, dynamics: Dynamics, run: Run, max_simplices: int) -> None:
+        self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
+        self.mesh = first_mesh(dynamics, run.options.storage_only)
+        self.linear = linearised(dynamics, self.mesh)
+        # Simplices are shaped halfway between the box and the linearisation's level sets.
+        values, vectors = np.linalg.eigh(self.linear.lyapunov())
+        self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
+        self.best: tuple[Storage, Barrier | None] | None = None
+
+    def keep(self, storage: Storage, barrier: Barrier | None) -> None:
+        self.best = storage, barrier
+
+
+def worst_places(mesh: Mesh, scores: Array) -> Array:
+    """The centres of the simplices with the highest scores, highest first."""
+    order = np.argsort(-scores, kind="stable")[:200]
+    return mesh.corners[order[scores[order] >= 0.05 * scores.max()]].mean(axis=1)
+
+
+class MeshMethod(NamedTuple):
+    search: Callable[[Problem], None]  # leaves its result in problem.best
+    budgets: list[int]  # the default --max-simplices for 1, 2, ... states
+    is_quadratic: bool  # whether edges have control values of their own
+    remedies: tuple[str, ...] = ()  # to suggest after a failure

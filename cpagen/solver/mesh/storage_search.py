@@ -1,0 +1,157 @@
+"""The search for a storage function: solve, refine, and repeat until the gain settles."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import Failure
+from cpagen.solver.mesh.constraints import admissibility
+from cpagen.solver.mesh.refinement import refine
+from cpagen.solver.mesh.search_state import Barrier, Problem, Storage, worst_places
+from cpagen.solver.mesh.simplex_model import Cells
+from cpagen.solver.mesh.triangulation import Mesh
+
+SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
+SHARE = 0.25  # of the simplices, split in each round
+
+
+class Guess(NamedTuple):
+    controls: Array
+    gamma: float
+    feasible: bool | None = None  # None until a program has been tried
+
+
+class Step(NamedTuple):
+    storage: Storage | None
+    scores: Array  # per simplex, how much it holds the program back
+
+
+class Terms(NamedTuple):
+    """H = drift + output + square / gamma at each point of each cell, with size its scale."""
+
+    drift: Array
+    output: Array
+    square: Array
+    size: Array
+    claimed: Array
+
+
+def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Storage | None:
+    """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
+
+    A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
+    """
+    drift, output, square, size, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
+    )
+    found = []
+    for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
+        room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
+        if (room[square >= 0] > 0).all():
+            gamma = (factor**2 * square / room)[square >= 0].max(initial=1e-12) * (1 + 1e-9)
+            if (factor**2 * square / gamma <= room).all():
+                found.append((gamma, factor))
+    if not found:
+        return None
+    gamma, factor = min(found)
+    H = factor * drift + output + factor**2 * square / gamma
+    b1 = (-H / units).min() * cells.dynamics.output**2 / 2
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
+
+
+def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
+    """The simplices on which the inequality must hold."""
+    if region is not None:
+        return region.min(axis=(1, 2)) <= 1e-9
+    if problem.dynamics.plant.has_constraints:
+        return admissibility(problem.dynamics, mesh)[1]
+    else:
+        return np.ones(len(mesh), dtype=bool)
+
+
+def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
+    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
+    count, gain = rounds[-1]
+    allowed = 1 + problem.run.options.tolerance
+    if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
+        return True
+    # A pause on a coarse mesh must not pass for convergence.
+    coarse = 40 * problem.dynamics.n
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
+    return bool(earlier) and earlier[-1] <= gain * allowed
+
+
+def find_storage(
+    problem: Problem,
+    step: Callable[[Problem, Cells, Guess], Step],
+    mesh: Mesh,
+    guess: Guess,
+    barrier: Barrier | None = None,
+    time_share: float = 1.0,
+    give_up_at: int | None = None,
+) -> Storage:
+    """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
+    run, region = problem.run, barrier.controls if barrier else None
+    narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
+    best, rounds = None, []
+    while True:
+        active = needed(problem, mesh, region)
+        cells = Cells(problem.dynamics, mesh, active)
+        smooth = cells.smooth()
+        if smooth.all():
+            storage, scores = step(problem, cells, guess)
+        else:
+            storage, scores = None, cells.per_simplex(~smooth)
+        if storage:
+            guess = Guess(storage.controls, storage.gamma, feasible=True)
+            if best is None or storage.gamma < best.gamma:
+                best = storage
+                problem.keep(best, barrier)
+        elif not best and smooth.all():
+            guess = guess._replace(feasible=False)
+        if best:
+            rounds.append((len(cells), best.gamma**0.5))
+            if is_settled(problem, rounds) or run.should_settle(time_share):
+                return best
+        limit = (
+            problem.max_simplices
+            if best or not give_up_at
+            else min(give_up_at, problem.max_simplices)
+        )
+        among = active if smooth.all() else scores > 0
+        finer = (
+            None if run.expired() else refine(problem, mesh, scores, among, SHARE, limit, narrowing)
+        )
+        if finer is None:
+            if best:
+                return best
+            raise Failure("No storage function was found", worst_places(mesh, scores))
+        mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
+        region = None if region is None else mesh.inherit(region)
+
+
+def cover_one_of(
+    problem: Problem,
+    step: Callable[[Problem, Cells, Guess], Step],
+    guess: Callable[[Mesh], Guess],
+    barriers: Iterable[Barrier],
+) -> None:
+    """A storage function on the first of the regions that has one."""
+    failure = Failure("No invariant region was found")
+    for barrier in barriers:
+        try:
+            limit = max(2 * len(barrier.mesh), problem.max_simplices // 2)
+            find_storage(
+                problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
+            )
+            return
+        except Failure as error:
+            failure = error
+        if problem.run.expired():
+            break
+        problem.run.say("No storage function covers that region; trying a smaller one.")
+    raise failure

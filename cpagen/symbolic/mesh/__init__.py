@@ -1,0 +1,1 @@
+"""What only the mesh methods need derived."""

@@ -1,0 +1,1 @@
+"""What every method shares: the model, the reader and the verdict."""

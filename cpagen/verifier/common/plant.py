@@ -1,0 +1,116 @@
+"""The model as written, and the same measured from its equilibrium."""
+
+from flint import fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.calculus import PI, substituted
+from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
+from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, whole_range
+from cpagen.verifier.algebra.identities import is_zero
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.parsing import Names
+from cpagen.verifier.common.equilibrium import RADIUS, check_has_root, is_rounding
+from cpagen.verifier.common.written import Model
+from cpagen.verifier.verdicts import Rejected, rounded
+
+
+class Equations:
+    """In the user's coordinates."""
+
+    def __init__(self, model: Model) -> None:
+        taken = ["pi", *model.rates, *model.inputs, *model.outputs, *model.definitions]
+        if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
+            raise Rejected("each name needs one meaning, and each state one range")
+        self.model, self.names = model, Names(model.definitions)
+        self.names["pi"] = PI
+        self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
+        self.operating = [self.names.constant(value) for value in model.inputs.values()]
+        spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
+        self.x = [leaf("variable", f"x{k:03}", span) for k, span in enumerate(spans)]
+        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(model.inputs))]
+        self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
+        self.rates = [self.names.read(text) for text in model.rates.values()]
+        self.outputs = [self.names.read(text) for text in model.outputs.values()]
+        self.constraints: list[Expr] = []  # each is <= 0 where it holds
+        if features.has_constraints:
+            self.constraints = [
+                self.names.read(a) - self.names.read(b) for a, b in model.constraints
+            ]
+
+    def at(self, exprs: list[Expr], point: list[Expr]) -> list[Expr]:
+        """With each input at its operating value."""
+        return substituted(exprs, dict(zip(self.x + self.u, point + self.operating)))
+
+    def proved_root(self, point: list[Expr], roots: dict[str, str]) -> list[Expr]:
+        """The point, with each state that it names replaced by a constant that makes it rest."""
+        unknowns, constants = {}, {}
+        for x, text in ((self.names[name], text) for name, text in roots.items()):
+            radius = RADIUS * (x.range.hi - x.range.lo)
+            span = Interval(-radius, radius) + self.names.constant(text).range.lo
+            unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
+            constants[x] = leaf("constant", f"root {x.weights[0]}", span)
+        check_has_root(self.at(self.rates, substituted(point, unknowns)), list(unknowns.values()))
+        return substituted(point, constants)
+
+
+class Plant:
+    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
+
+    def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
+        self.model, self.written, self.removed = written.model, written, list[str]()
+        if features.has_jumps:
+            check_has_value(written.names.holes)
+            check_continuous(written.rates + written.outputs + written.constraints)
+        self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
+        if features.has_roots:
+            if roots:
+                self.rest, is_root = written.proved_root(self.rest, roots), True
+        self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
+        if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
+            raise Rejected("the equilibrium is not a point strictly inside the domain")
+        spans = [Interval(lo.lo, hi.hi) for lo, hi in self.ends]
+        self.x = [leaf("variable", f"dx{k:03}", span) for k, span in enumerate(spans)]
+        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
+        shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
+        moved = {old: new + rest for old, new, rest in shifts}
+        self.rates = substituted(written.rates, moved)
+        if not is_root:
+            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
+        self.outputs = [y - self.at_rest(y) for y in substituted(written.outputs, moved)]
+        self.constraints = substituted(written.constraints, moved)
+        self.inner: list[list[Interval]] = []
+        if features.has_inner:
+            for x, rest, (low, high) in zip(self.model.inner, self.rest, self.ends):
+                near, far = self.measured([*map(written.names.constant, self.model.inner[x])], rest)
+                if (
+                    list(self.model.inner) != list(self.model.rates)
+                    or not low.hi < near.lo < far.hi < high.lo
+                ):
+                    raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
+                self.inner.append([near, far])
+
+    @staticmethod
+    def measured(values: list[Expr], rest: Expr) -> list[Interval]:
+        return [whole_range(value - rest) for value in values]
+
+    def at_rest(self, expr: Expr) -> Expr:
+        return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+
+    def sizes(self) -> dict[Expr, fmpq]:
+        """For rounding errors. A wide domain does not make a large one."""
+        pairs = zip(self.x, self.rest)
+        return {x: at.range.magnitude() + min(x.range.magnitude(), fmpq(1)) for x, at in pairs}
+
+    def vanishing(self, expr: Expr, what: str) -> Expr:
+        """The expression, if it is zero at rest. The last resort is to remove a rounding error."""
+        value = self.at_rest(expr)
+        if is_zero(value):
+            return expr
+        if features.has_residual:
+            if is_rounding(expr, self.sizes()):
+                size = f"about {float(rounded(whole_range(value).middle())):.3g}"
+                self.removed.append(
+                    f"the constant {size}, its value at the equilibrium, is removed from {what}"
+                )
+                return expr - value
+        raise Rejected(f"{what} does not vanish at the equilibrium")

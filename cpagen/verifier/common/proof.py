@@ -1,0 +1,71 @@
+"""The only way to a verdict of verified."""
+
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import Any, NamedTuple
+
+from flint import __version__, fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.intervals import upper_root
+from cpagen.verifier.common.plant import Equations, Plant
+from cpagen.verifier.common.reading import FORMATS, parse
+from cpagen.verifier.common.statement import Proved, theorem
+from cpagen.verifier.common.written import Model
+from cpagen.verifier.verdicts import Rejected, Unusable, rounded
+
+
+class Method(NamedTuple):
+    name: str
+    prove: Callable[[Plant, dict[str, Any]], Proved]
+
+
+def as_float(value: fmpq, direction: str) -> float:
+    """A float whose shortest decimal is the value, rounded in that direction."""
+    if not fmpq(1, 10**300) < value < 10**300:
+        raise Rejected("the gain or the input bound is beyond the range of floating point")
+    return float(rounded(value, direction))
+
+
+def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
+    if features.has_guess:
+        if certificate["format"] != FORMATS[0]:  # version 1 measures from the point as written
+            return Plant(Equations(model), model.equilibrium, model.roots)
+    return Plant(Equations(model), model.guess, {})
+
+
+def check_inputs_keep_their_signs(plant: Plant, proved: Proved) -> None:
+    for limit in map(plant.written.names.constant, plant.model.input_limits):
+        if proved.input_bound is None or not proved.input_bound < limit.range.lo:
+            raise Rejected("an input may break what its symbol assumes; lower the input bound")
+
+
+def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
+    """Returns the proved figures and the claim, or raises Rejected."""
+    if tuple(map(int, __version__.split(".")[:2])) < (0, 9):  # Arb's wrapper had bugs before
+        raise Unusable('python-flint is too old; run: pip install "python-flint>=0.9"')
+    certificate = parse(data)
+    if certificate.get("method") != method.name:
+        raise Rejected(f"the certificate's method is not {method.name}, which this script checks")
+    try:
+        plant = plant_for(model, certificate)
+        proved = method.prove(plant, certificate)
+    except Rejected as error:
+        made_for = certificate.get("model")
+        if isinstance(made_for, dict) and made_for.get("sha256") != model.sha256:
+            hint = "its hash says that it was made for another model, or by another release"
+            error.args = (f"{error}; {hint}",)
+        raise
+    if features.has_input_limits:
+        check_inputs_keep_their_signs(plant, proved)
+    figures = {
+        "verified": True,
+        "gain": as_float(upper_root(proved.gamma), ROUND_CEILING),
+        "input_bound": proved.input_bound and as_float(proved.input_bound, ROUND_FLOOR),
+        "region_volume": proved.volume,
+        "simplices": proved.simplices,
+        "method": method.name,
+    }
+    rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
+    equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}

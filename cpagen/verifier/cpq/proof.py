@@ -1,0 +1,132 @@
+"""Method cpq: V and W are quadratic on each simplex.
+
+H and D+W are then at most cubics in the barycentric coordinates, and a cubic is at most the
+largest of its control values.
+"""
+
+from collections.abc import Callable
+from itertools import combinations, combinations_with_replacement
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.common.plant import Plant
+from cpagen.verifier.common.proof import Method
+from cpagen.verifier.common.reading import indexes, listed, number
+from cpagen.verifier.common.statement import Proved
+from cpagen.verifier.mesh.enclosures import bends, enclosure
+from cpagen.verifier.mesh.hypotheses import prove_on_meshes
+from cpagen.verifier.mesh.inequalities import Bounds, Controls, MeshMethod
+from cpagen.verifier.mesh.simplex_model import Cell
+from cpagen.verifier.mesh.terms import Terms, split_rates
+from cpagen.verifier.mesh.triangulation import Mesh
+from cpagen.verifier.verdicts import Rejected
+
+
+def quadratic_controls(mesh: Mesh) -> list[Controls]:
+    edges = listed(mesh.part.get("edges"), f"{mesh.name} edges")
+    values = {(v, v): value for v, value in enumerate(mesh.values)}
+    for k, edge in enumerate(edges):
+        what = f"{mesh.name} edge {k}"
+        a, b = indexes(listed(edge, what, 3)[:2], what, len(mesh.points))
+        if (a, b) in values:
+            raise Rejected(f"{mesh.name} edge {a, b} has two values")
+        values[a, b] = values[b, a] = number(edge[2], what)
+    for simplex in mesh.simplices:
+        for edge in combinations(simplex.vertices, 2):
+            if edge not in values:
+                raise Rejected(f"{mesh.name} edge {edge} has no value")
+    if mesh.name == "barrier":
+        for value in listed(mesh.part.get("multipliers"), "multipliers", len(mesh.simplices)):
+            number(value, "a multiplier")
+    return [[[values[a, b] for b in s.vertices] for a in s.vertices] for s in mesh.simplices]
+
+
+def absolute(matrix: fmpq_mat) -> fmpq_mat:
+    return fmpq_mat(matrix.nrows(), matrix.ncols(), [abs(entry) for entry in matrix.entries()])
+
+
+def centre_and_radius(rows: list[list[Interval]]) -> tuple[fmpq_mat, fmpq_mat]:
+    lo = fmpq_mat([[x.lo for x in row] for row in rows])
+    hi = fmpq_mat([[x.hi for x in row] for row in rows])
+    return (hi + lo) / 2, (hi - lo) / 2
+
+
+def gradients(cell: Cell, controls: Controls) -> fmpq_mat:
+    """Row a is p_a, the gradient at vertex a."""
+    return fmpq_mat(cell.simplex.frame().solve(fmpq_mat(controls) * 2).tolist()[:-1]).transpose()
+
+
+def along(cell: Cell, p: fmpq_mat, name: str, *column: int) -> tuple[fmpq_mat, fmpq_mat]:
+    """p_a . C_bk and |p_a| . E_bk for a vector's enclosure C +- E, at [a, b * (n + 1) + k]."""
+    entries = [enclosure(cell, (name, q, *column)) for q in range(p.ncols())]
+    centre, radius = centre_and_radius([[C[pair] for pair in sorted(C)] for C in entries])
+    return p * centre, absolute(p) * radius
+
+
+def input_products(cell: Cell, p: fmpq_mat) -> list[fmpq_mat]:
+    """For each vertex k, upper bounds on p_a' S_k p_b, where GG' <= sum_k lambda_k S_k."""
+    w, axes = cell.widths, range(len(cell.widths))
+    delta = fmpq_mat(len(w), len(w))  # zero is enough for an affine G, by convexity
+    curvature = (m for key, H in cell.hessians.items() if key[0] == "G" for m in H.values())
+    if any(m.magnitude() > 0 for m in curvature):
+        for q, r in ((q, r) for q in axes for r in axes):
+            error = max(bend.magnitude() for bend in bends(cell, ("GGt", q, r)).values())
+            delta[q, q] += error * w[q] / w[r]
+    S = (centre_and_radius([[at["GGt", q, r] for r in axes] for q in axes]) for at in cell.values)
+    size = absolute(p)
+    return [p * (C + delta) * p.transpose() + size * R * size.transpose() for C, R in S]
+
+
+def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
+    """Each piece of a term is symmetric in two indices, so three orders stand for all six."""
+    for a, b, k in combinations_with_replacement(range(len(cell.values)), 3):
+        yield (a, b, k), (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
+
+
+def cubic_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+    """H_ij + b1 rho^2 at each control point."""
+    x, p = cell.simplex.corners, gradients(cell, controls)
+    (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
+    origin = [a for a, corner in enumerate(x) if all(entry == 0 for entry in corner)]
+    hth = enclosure(cell, ("hth",))
+    if origin:  # h'h and its gradient vanish there, so expand about it
+        if any(value != 0 for value in controls[origin[0]]):
+            raise Rejected(f"V must be 0 on the origin's edges in simplex {cell.simplex.number}")
+        for a, b in hth:
+            parts = (m * (x[a][q] * x[b][r] / 2) for (q, r), m in cell.hessians["hth",].items())
+            hth[a, b] = sum(parts, Interval.of(0))
+
+    def term(a: int, b: int, k: int) -> fmpq:
+        bk = b * len(x) + k
+        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + pSp[k][a, b] / gamma) / 2
+
+    margin = b1 * max(sum(entry**2 for entry in corner) for corner in x)
+    for point, mean in control_means(cell, term):
+        # With two indices at the origin H_ij = 0, because p, f and hth all vanish there.
+        if sum(a in origin for a in point) < 2:
+            yield point, mean + margin
+
+
+def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
+    """D+_ij W at each control point. The multiplier's term is zero where W equals the level."""
+    p, inputs = gradients(cell, controls), [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
+    drift, error = along(cell, p, "f")
+    rates = drift + error
+    for push, error in (along(cell, p, "G", i) for i in inputs):
+        rates += (absolute(push) + error) * u_hat
+    alpha = number(mesh.part["multipliers"][cell.simplex.number], "a multiplier")
+
+    def term(a: int, b: int, k: int) -> fmpq:
+        return rates[a, b * len(controls) + k] + alpha * (controls[a][b] - level)
+
+    return control_means(cell, term)
+
+
+def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    method = MeshMethod(quadratic_controls, cubic_H, cubic_DW)
+    return prove_on_meshes(Terms(plant, *split_rates(plant)), method, certificate)
+
+
+METHOD = Method("cpq", prove_cpq)

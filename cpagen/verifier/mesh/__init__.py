@@ -1,0 +1,1 @@
+"""What the proofs on a mesh share."""

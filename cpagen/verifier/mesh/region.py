@@ -1,0 +1,89 @@
+"""The region A = {W <= level}."""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+from flint import fmpq_mat
+
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.common.reading import number, positive
+from cpagen.verifier.mesh.inequalities import Controls, MeshMethod
+from cpagen.verifier.mesh.simplex_model import cells
+from cpagen.verifier.mesh.terms import Terms
+from cpagen.verifier.mesh.triangulation import Mesh, Simplex, find_origin, on_boundary
+from cpagen.verifier.verdicts import Rejected, rounded
+
+Boxed = list[tuple[Simplex, list[Interval]]]
+
+
+class Region:
+    def __init__(self, mesh: Mesh, W: list[Controls]) -> None:
+        self.mesh, self.W = mesh, W
+        self.level = number(mesh.part.get("level"), "level")
+        self.input_bound = positive(mesh.part, "input_bound")
+        self.met = [s for s in mesh.simplices if min(map(min, W[s.number])) <= self.level]
+        self.rim = [s for s in self.met if max(map(max, W[s.number])) >= self.level]
+
+
+def overlap(first: list[Interval], second: list[Interval]) -> bool:
+    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
+
+
+def check_region_holds_origin(region: Region) -> None:
+    if not region.mesh.values[find_origin(region.mesh)] < region.level:
+        raise Rejected("the region does not hold the origin: W(0) must be below the level")
+
+
+def check_region_holds_inner(plant: Terms, region: Region) -> None:
+    for simplex, controls in zip(region.mesh.simplices, region.W):
+        if overlap(simplex.box(), plant.inner) and not max(map(max, controls)) <= region.level:
+            raise Rejected(f"the region may not hold the inner set in {simplex.describe(plant)}")
+
+
+def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
+    for simplex in region.met:
+        for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
+            if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
+                raise Rejected(f"the region touches the boundary in {simplex.describe(plant)}")
+
+
+def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) -> None:
+    """W falls wherever it is near the level, whatever the input."""
+    mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
+    for cell in cells(plant, region.rim, "D+W < 0"):
+        simplex, controls = cell.simplex, region.W[cell.simplex.number]
+        if simplex.number not in mesh.active:
+            raise Rejected(f"barrier {simplex.describe(plant)} meets the level but is not active")
+        for point, bound in method.barrier_bounds(cell, controls, mesh, u_hat, region.level):
+            if not bound <= -b2:
+                place = simplex.describe(plant, point)
+                raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
+
+
+def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
+    """Each of these, with those whose bounding boxes overlap its own."""
+    axes = zip(*(box for _, box in these))
+    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
+    those = [item for item in those if overlap(item[1], hull)]
+    if len(these) == 1:
+        yield these[0][0], those
+    elif these:
+        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
+        yield from neighbours(these[: len(these) // 2], those, depth + 1)
+        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
+
+
+def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
+    """W is above the level throughout every storage simplex that is not active."""
+    left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
+    barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []
+    inverses, met = [s.frame().inv() for s, _ in barrier], {s.number for s in region.met}
+    for simplex, near in neighbours(left_out, barrier):
+        # Its corners in the barycentric coordinates of each barrier simplex that it may overlap.
+        frame = simplex.frame()
+        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
+        for i, view in [pair for pair in views if min(pair[1].entries()) >= 0] or views:
+            apart = any(max(column) <= 0 for column in view.transpose().tolist())
+            lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
+            if i in met and not apart and not lowest > region.level:
+                raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")

@@ -1,0 +1,52 @@
+"""The model on one simplex."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from flint import fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.expressions import Values
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.mesh.branches import branches_met
+from cpagen.verifier.mesh.terms import Key, Terms
+from cpagen.verifier.mesh.triangulation import Simplex
+from cpagen.verifier.verdicts import Rejected, with_progress
+
+
+class Cell(NamedTuple):
+    simplex: Simplex
+    values: list[dict[Key, Interval]]  # at each vertex
+    ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
+    hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
+    widths: list[fmpq]  # of the domain: as weights, they make each bound independent of units
+
+
+def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
+    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    if features.has_switches:
+        met, errors = branches_met(plant, corners, box)
+    for exprs in met:
+        hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
+        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
+        tables = [{key: at[term] for key, term in zip(plant.keys, exprs)} for at in (*corners, box)]
+        if features.has_switches:
+            for key, error in zip(plant.keys, errors):
+                for table in tables if error else []:
+                    table[key] += Interval(-error, error)
+        yield Cell(simplex, tables[:-1], tables[-1], hessians, [hi - lo for lo, hi in plant.domain])
+
+
+def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
+    known: dict[int, Values] = {}
+    for simplex in with_progress(simplices, task):
+        if len(known) > 2000:  # bounds the memory
+            known.clear()
+        for v, corner in zip(simplex.vertices, simplex.corners):
+            known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+        try:
+            yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
+        except Rejected as error:
+            raise Rejected(f"on {simplex.describe(plant)}, {error}") from None

@@ -1,0 +1,67 @@
+"""What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from itertools import combinations_with_replacement
+from typing import Any
+
+from flint import fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.calculus import derivative, substituted
+from cpagen.verifier.algebra.expressions import ZERO, Expr, total
+from cpagen.verifier.algebra.identities import expanded
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.common.plant import Plant
+from cpagen.verifier.verdicts import Rejected, rounded
+
+Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+
+
+def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
+    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
+
+
+def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
+    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    f = substituted(rates, dict.fromkeys(plant.u, ZERO))
+    return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
+
+
+def short(span: Interval, up: bool) -> fmpq:
+    """A rational number itself; any other is rounded to 15 digits."""
+    end = rounded(span.hi, ROUND_CEILING, 15) if up else rounded(span.lo, ROUND_FLOOR, 15)
+    return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
+
+
+class Terms:
+    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        if features.has_inner:
+            self.inner = [
+                Interval(short(near, up=False), short(far, up=True)) for near, far in plant.inner
+            ]
+            if not all(lo < x.lo and x.hi < hi for x, (lo, hi) in zip(self.inner, self.domain)):
+                raise Rejected("the inner set is not proved strictly inside the rounded domain")
+        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+        terms["hth",] = total((y**2, 1) for y in plant.outputs)
+        for p, q in ((p, q) for p in axes for q in axes):
+            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        hessians = {
+            (key, q, r): entry
+            for key, term in terms.items()
+            for q, r in combinations_with_replacement(axes, 2)
+            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+        }
+        self.keys, self.entries = list(terms), list(hessians)
+        self.exprs = (*terms.values(), *hessians.values())
+
+    def place(self, point: Sequence[fmpq]) -> str:
+        pairs = zip(self.plant.model.rates, self.plant.rest, point)
+        return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)

@@ -1,0 +1,99 @@
+"""The meshes, and the proof that each one triangulates the domain."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpq_mat
+
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.common.reading import indexes, listed, number
+from cpagen.verifier.mesh.terms import Terms
+from cpagen.verifier.verdicts import Rejected, with_progress
+
+Point = Sequence[fmpq]
+
+
+class Simplex(NamedTuple):
+    number: int
+    vertices: list[int]
+    corners: list[Point]
+
+    def frame(self) -> fmpq_mat:
+        """Barycentric coordinates times this matrix give (x, 1)."""
+        return fmpq_mat([[*corner, 1] for corner in self.corners])
+
+    def box(self) -> list[Interval]:
+        return [Interval(min(axis), max(axis)) for axis in zip(*self.corners)]
+
+    def centre(self) -> Point:
+        return [sum(axis, fmpq(0)) / len(axis) for axis in zip(*self.corners)]
+
+    def describe(self, plant: Terms, point: tuple[int, ...] = ()) -> str:
+        near = plant.place(self.centre())
+        vertex = "/".join(str(self.vertices[a]) for a in point)
+        return f"simplex {self.number} (near {near})" + (vertex and f", at vertex {vertex}")
+
+
+class Mesh:
+    def __init__(self, plant: Terms, part: Any, name: str) -> None:
+        if not isinstance(part, dict):
+            raise Rejected(f"{name} must be a JSON object")
+        self.name, self.part, n = name, part, len(plant.domain)
+        self.points = [
+            [number(x, f"{name} vertex {v}") for x in listed(point, f"{name} vertex {v}", n)]
+            for v, point in enumerate(listed(part.get("vertices"), f"{name} vertices"))
+        ]
+        self.simplices = []
+        for i, entry in enumerate(listed(part.get("simplices"), f"{name} simplices")):
+            vertices = indexes(entry, f"{name} simplex {i}", len(self.points), n + 1)
+            self.simplices.append(Simplex(i, vertices, [self.points[v] for v in vertices]))
+        count = len(self.simplices)
+        self.active = set(indexes(part.get("active", list(range(count))), f"{name} active", count))
+        values = listed(part.get("values"), f"{name} values", len(self.points))
+        self.values = [number(value, f"{name} value {v}") for v, value in enumerate(values)]
+
+
+def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
+    """Whether the points all lie in one face of the domain."""
+    faces = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
+    return any(all(point[axis] == end for point in points) for axis, end in faces)
+
+
+def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
+    """Matching facets make the simplices cover the box evenly; their volume shows it is once."""
+    for v, point in enumerate(mesh.points):
+        if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
+            raise Rejected(f"{mesh.name} vertex {v} lies outside the domain")
+    if len({str(point) for point in mesh.points}) != len(mesh.points):
+        raise Rejected(f"the {mesh.name} mesh has a duplicate vertex")
+    volumes, sides = [], defaultdict(list)
+    for simplex in with_progress(mesh.simplices, f"the {mesh.name} mesh"):
+        vertices = sorted(simplex.vertices)
+        determinant = fmpq_mat([[*mesh.points[v], 1] for v in vertices]).det()
+        if determinant == 0:
+            raise Rejected(f"{mesh.name} {simplex.describe(plant)} is flat")
+        volumes.append(abs(determinant))
+        for k in range(len(vertices)):
+            sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
+    for facet, found in sides.items():
+        corners = [mesh.points[v] for v in facet]
+        if sorted(found) != [False, True] and not on_boundary(plant, corners):
+            raise Rejected(
+                f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
+                "hole, an overlap or a hanging node, or is smaller than the domain"
+            )
+    while len(volumes) > 1:  # adding in pairs keeps the denominators short
+        volumes = [sum(volumes[k : k + 2], fmpq(0)) for k in range(0, len(volumes), 2)]
+    expected = fmpq(1)  # a determinant is n! times a volume
+    for k, (lo, hi) in enumerate(plant.domain, start=1):
+        expected *= k * (hi - lo)
+    if volumes != [expected]:
+        raise Rejected(f"the {mesh.name} simplices do not cover the domain exactly once")
+
+
+def find_origin(mesh: Mesh) -> int:
+    for v in {v for simplex in mesh.simplices for v in simplex.vertices}:
+        if all(x == 0 for x in mesh.points[v]):
+            return v
+    raise Rejected(f"the origin is not a vertex of the {mesh.name} mesh")
