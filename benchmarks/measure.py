@@ -20,6 +20,7 @@ from cpagen.driver import bound, derive
 from cpagen.methods.choice import METHODS
 from cpagen.solver.mesh.certificate import function_entries
 from cpagen.solver.mesh.triangulation import Mesh, bisect, kuhn_mesh, quadratic_controls
+from cpagen.solver.common.options import Options
 from cpagen.verdict import Verdict
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -60,7 +61,7 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
     started = time.perf_counter()
     verdict = Verdict.on(data, scripts, scripts.method)
     figures["verify"] = time.perf_counter() - started
-    figures |= bound(verdict).figures
+    figures |= bound(verdict, Options(quiet=True)).figures
     if not verdict.verified:
         raise RuntimeError(f"{model}: {figures['reason']}")
     box = math.prod(float(high - low) for low, high in solver.Plant.domain)

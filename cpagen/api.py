@@ -11,13 +11,11 @@ from cpagen import driver
 from cpagen.errors import ModelError, suggestion
 from cpagen.modelling.loading import ModelSource
 from cpagen.result import Result
+from cpagen.schedule import Schedule
 from cpagen.solver.common.options import Options, UnusableOption
 
 PathLike = str | os.PathLike[str]
-
-
-def _say_nothing(text: str) -> None:
-    """A library prints only what it was asked to."""
+QUIET = Options(quiet=True)
 
 
 def _options(given: dict[str, Any]) -> Options:
@@ -39,8 +37,8 @@ def build(
 ) -> Path:
     """Writes solve.py and verify.py for a Model or a model file, and returns their folder."""
     system = driver.derive(model, parameters)
-    folder = driver.default_folder(system) if output is None else Path(output)
-    driver.build(system, folder, method, _say_nothing)
+    folder = driver.default_folder(system.name) if output is None else Path(output)
+    driver.build(system, folder, method, QUIET)
     return folder
 
 
@@ -50,16 +48,19 @@ def certify(
     *,
     method: str | None = None,
     parameters: Mapping[Any, Any] | None = None,
+    lower_bound: bool = True,
     **options: Any,
 ) -> Result:
     """Builds, solves and verifies. The files are kept only if `output` names a folder.
 
     The options are the command line's, with underscores: storage_only=True, input_bound=0.3.
     """
-    checked, system = _options(options), driver.derive(model, parameters)
+    checked = _options(options)
+    job = driver.Job(method, checked, Schedule(checked.time_limit), lower_bound)
+    system = driver.derive(model, parameters)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch if output is None else output)
-        return Result(driver.certify(system, folder, method, checked, False, _say_nothing))
+        return Result(driver.certify(system, folder, job))
 
 
 def verify(
@@ -67,9 +68,11 @@ def verify(
     certificate: PathLike | dict[str, Any],
     *,
     parameters: Mapping[Any, Any] | None = None,
+    lower_bound: bool = True,
 ) -> Result:
     """Checks a certificate, or its file, with a verifier generated afresh from the model."""
     if not isinstance(certificate, dict | str | os.PathLike):
         raise ModelError(f"Expected a certificate or its path, not {type(certificate).__name__}.")
     source = certificate if isinstance(certificate, dict) else Path(certificate)
-    return Result(driver.bound(driver.verify(driver.derive(model, parameters), source)))
+    verdict = driver.verify(driver.derive(model, parameters), source, QUIET)
+    return Result(driver.bound(verdict, QUIET) if lower_bound else verdict)

@@ -3,10 +3,12 @@
 import inspect
 import io
 import json
+import os
 import sys
+import time
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext, redirect_stderr
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
@@ -17,10 +19,12 @@ from cpagen import __version__
 from cpagen.codegen.templating import render
 from cpagen.errors import ModelError
 from cpagen.modelling.settings import parse_settings
+from cpagen.schedule import Schedule
 from cpagen.solver.common.files import write_whole
 from cpagen.solver.common.options import Options, UnusableOption
 
 if TYPE_CHECKING:
+    from cpagen.symbolic.system import System
     from cpagen.verdict import Verdict
 
 app = typer.Typer(
@@ -42,7 +46,8 @@ Folder = Annotated[
 Method = Annotated[
     str | None,
     typer.Option(
-        metavar="cpa|cpq", help="[default: cpa if G vanishes at the equilibrium, else cpq]"
+        metavar="cpa|cpq|sector",
+        help="[default: a mesh up to three states, if it can take the model]",
     ),
 ]
 Settings = Annotated[
@@ -50,19 +55,32 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print no progress.")]
+NoLowerBound = Annotated[bool, typer.Option("--no-lower-bound", help="Skip the lower bound.")]
 
 
-def _speaker(quiet: bool) -> Callable[[str], None]:
-    return lambda text: None if quiet else print(text, file=sys.stderr)
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Standard output is for the verdict, whatever a model file or its libraries print."""
+    if sys.stdout is None:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
-def _silenced(quiet: bool) -> Any:
-    return redirect_stderr(io.StringIO()) if quiet else nullcontext()
+def _system(model: Path, settings: list[str] | None) -> "System":
+    from cpagen import driver
 
-
-def _finish(verdict: "Verdict", as_json: bool) -> NoReturn:
-    print(json.dumps(verdict.figures) if as_json else verdict.summary())
-    raise typer.Exit(verdict.status)
+    with _output_to_stderr():
+        return driver.derive(model, parse_settings(settings))
 
 
 def _with_solver_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -113,7 +131,7 @@ def init(
     if file.exists() and (file.is_dir() or file.read_bytes() != starter.encode()):
         raise FileExistsError(f"{file} exists. Name another file: cpagen init other.py")
     write_whole(file, starter, starter[:40])
-    _speaker(quiet)(f"Wrote {file}. Edit it, then run: cpagen certify {file}")
+    Options(quiet=quiet).say(f"Wrote {file}. Edit it, then run: cpagen certify {file}")
 
 
 @app.command(
@@ -129,10 +147,10 @@ def build(
     """Write the standalone solve.py and verify.py."""
     from cpagen import driver
 
-    system, say = driver.derive(model, parse_settings(settings)), _speaker(quiet)
-    folder = folder or driver.default_folder(system)
-    driver.build(system, folder, method, say)
-    say(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.")
+    system, options = _system(model, settings), Options(quiet=quiet)
+    folder = folder or driver.default_folder(system.name)
+    driver.build(system, folder, method, options)
+    options.say(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.")
 
 
 @app.command(epilog="Example: cpagen certify model.py --method cpq --input-bound 0.3 --set k=2")
@@ -145,18 +163,30 @@ def certify(
     as_json: AsJson = False,
     quiet: Quiet = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    no_lower_bound: NoLowerBound = False,
     **options: Any,
 ) -> None:
     """Build, solve, verify and report in one step."""
+    checked = Options(quiet=quiet, **options)
+    # A limit counts the start too, for which the processor's time so far stands in.
+    schedule = Schedule(checked.time_limit, time.monotonic() - min(time.process_time(), 1))
     from cpagen import driver
 
-    checked, system = Options(quiet=quiet, **options), driver.derive(
-        model, parse_settings(settings)
-    )
-    folder = folder or driver.default_folder(system)
-    with _silenced(quiet):
-        verdict = driver.certify(system, folder, method, checked, not no_report, _speaker(quiet))
-    _finish(verdict, as_json)
+    def announce(verdict: "Verdict") -> None:
+        if as_json:
+            checked.say(verdict.statement())
+        else:
+            print(verdict.statement(), flush=True)
+        shown.append(verdict.statement())
+
+    system, shown = _system(model, settings), list[str]()
+    job = driver.Job(method, checked, schedule, not no_lower_bound, not no_report, announce)
+    verdict = driver.certify(system, folder or driver.default_folder(system.name), job)
+    if as_json:
+        print(json.dumps(verdict.figures))
+    elif rest := verdict.summary().removeprefix(shown[0]).strip():
+        print(rest)
+    raise typer.Exit(verdict.status)
 
 
 @app.command(epilog="Example: cpagen verify model.py certificate.json")
@@ -170,10 +200,9 @@ def verify(
     """Check a certificate against your own copy of the model."""
     from cpagen import driver
 
-    system = driver.derive(model, parse_settings(settings))
-    with _silenced(quiet):
-        verdict = driver.verify(system, certificate)
-    _finish(verdict, as_json)
+    verdict = driver.verify(_system(model, settings), certificate, Options(quiet=quiet))
+    print(json.dumps(verdict.figures) if as_json else verdict.summary())
+    raise typer.Exit(verdict.status)
 
 
 @app.command(epilog="Example: cpagen report generated/pendulum --figures pdf")
@@ -187,9 +216,9 @@ def report(
     """Verify DIR's certificate afresh and write DIR/report.html. This runs DIR's scripts."""
     from cpagen import driver
 
-    with _silenced(quiet):
-        verdict = driver.bound(driver.verify_folder(folder))
-    driver.draw(folder, verdict, figures, _speaker(quiet))
+    options = Options(quiet=quiet)
+    verdict = driver.bound(driver.verify_folder(folder, options), options)
+    driver.draw(folder, verdict, figures, options)
     if not verdict.verified:
         print(verdict.summary())
         raise typer.Exit(1)

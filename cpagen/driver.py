@@ -1,21 +1,27 @@
 """The whole journey: load, derive, emit, solve, verify, bound, report.
 
-The command line and the Python API are thin over this.
+The command line, the Python API and the sweeps are thin over this.
 """
 
 import json
+import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cpagen.analysis.lower_bound import lower_bound
 from cpagen.codegen.scripts import NewScripts, SavedScripts
 from cpagen.errors import ModelError
-from cpagen.methods.choice import METHODS, choose_method
+from cpagen.methods.choice import METHODS, Choice, choose_method
 from cpagen.modelling.loading import ModelSource, load
-from cpagen.report.search_log import CERTIFICATE, REPORT, REPORT_MARKER, read_search
+from cpagen.report.search_log import CERTIFICATE, REPORT, REPORT_MARKER, copy_search, read_search
+from cpagen.schedule import MOST_FOR_LOWER_BOUND, Schedule
 from cpagen.solver.common.files import check_writable
 from cpagen.solver.common.options import Options
 from cpagen.symbolic.system import System, derive_system
@@ -23,49 +29,84 @@ from cpagen.verdict import Verdict
 from cpagen.verifier.common import reading
 from cpagen.verifier.verdicts import Rejected, Unusable
 
-Say = Callable[[str], None]
+
+@dataclass(frozen=True)
+class Job:
+    method: str | None
+    options: Options
+    schedule: Schedule
+    lower_bound: bool = True
+    report: bool = False
+    announce: Callable[[Verdict], None] | None = None  # told the verdict as soon as there is one
 
 
 def derive(source: ModelSource, parameters: Mapping[Any, Any] | None = None) -> System:
     return derive_system(*load(source), parameters or {})
 
 
-def default_folder(system: System) -> Path:
-    return Path("generated", re.sub(r"[^\w.-]+", "_", system.name)[:60].strip("._") or "model")
+def default_folder(name: str) -> Path:
+    return Path("generated", re.sub(r"[^\w.-]+", "_", name)[:60].strip("._") or "model")
 
 
-def build(system: System, folder: Path, method: str | None, say: Say) -> NewScripts:
-    chosen, reason = choose_method(system, method)
-    scripts = NewScripts(system, chosen)
-    scripts.write(folder)
-    say(reason)
-    return scripts
+def build(system: System, folder: Path, method: str | None, options: Options) -> Choice:
+    choice = choose_method(system, method, options)
+    choice.scripts.write(folder)
+    options.say(choice.reason)
+    return choice
 
 
-def certify(
-    system: System, folder: Path, method: str | None, options: Options, report: bool, say: Say
-) -> Verdict:
-    if report:
+def certify(system: System, folder: Path, job: Job) -> Verdict:
+    if job.report:
         check_writable(folder / REPORT, REPORT_MARKER)
-    scripts = build(system, folder, method, say)
-    verdict = bound(solve(scripts, folder, options))
-    if report:
-        draw(folder, verdict, None, say)
+    scripts, _, fallback = build(system, folder, job.method, job.options)
+    verdict = solve(scripts, folder, job)
+    if fallback and not verdict.verified and not verdict.interrupted:
+        job.options.say(
+            f"Method {scripts.method.name} found no certificate; trying {fallback.name}."
+        )
+        verdict = solve_again(NewScripts(system, fallback), folder, job, verdict)
+    if job.announce:
+        job.announce(verdict)
+    if job.lower_bound:
+        bound(verdict, job.options, job.schedule.lower_bound_deadline())
+    if job.report:
+        with _keeping_the_verdict("The report", job.options):
+            draw(folder, verdict, None, job.options, job.schedule.report_deadline())
     return verdict
 
 
-def solve(scripts: NewScripts, folder: Path, options: Options) -> Verdict:
+def solve(scripts: NewScripts, folder: Path, job: Job) -> Verdict:
     solver, path = scripts.solver, folder / CERTIFICATE
     try:
-        solver.solve(path, **asdict(options))
+        solver.solve(path, **asdict(replace(job.options, time_limit=job.schedule.search_seconds())))
     except solver.UnusableOption as error:
         raise ModelError(str(error)) from None
     except solver.NoCertificate as error:
-        return Verdict.failed(error, scripts, scripts.method)
-    return Verdict.on(path.read_bytes(), scripts, scripts.method)
+        verdict = Verdict.failed(error, scripts, scripts.method)
+    else:
+        verdict = Verdict.on(path.read_bytes(), scripts, scripts.method, job.options.quiet)
+    search = read_search(folder, solver.Plant, verdict.data)
+    verdict.interrupted = search.interrupted
+    verdict.figures |= {"cut_short": search.cut_short} if verdict.verified else {}
+    return verdict
 
 
-def verify(system: System, certificate: Path | dict[str, Any]) -> Verdict:
+def solve_again(scripts: NewScripts, folder: Path, job: Job, first: Verdict) -> Verdict:
+    """Elsewhere, so that the folder keeps the first failure unless this succeeds."""
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            verdict = solve(scripts, Path(scratch), job)
+        except ModelError:
+            return first
+        if not verdict.verified:
+            return first
+        scripts.write(folder)
+        copy_search(Path(scratch), folder)
+    verdict.note = f"Method {verdict.figures['method']} was used, as the search on a mesh failed."
+    return verdict
+
+
+def verify(system: System, certificate: Path | dict[str, Any], options: Options) -> Verdict:
     """With a verifier generated now, for the method that the certificate names."""
     data = b""
     try:
@@ -78,28 +119,45 @@ def verify(system: System, certificate: Path | dict[str, Any]) -> Verdict:
             raise Rejected(f"the certificate's method must be one of {', '.join(METHODS)}")
     except Rejected as error:
         return Verdict.failed(error, data=data, unreadable=isinstance(error, Unusable))
-    return Verdict.on(data, NewScripts(system, METHODS[named]), METHODS[named])
+    return Verdict.on(data, NewScripts(system, METHODS[named]), METHODS[named], options.quiet)
 
 
-def verify_folder(folder: Path) -> Verdict:
+def verify_folder(folder: Path, options: Options) -> Verdict:
     """With the folder's own scripts."""
     scripts, path = SavedScripts(folder), folder / CERTIFICATE
     method = METHODS[scripts.verifier.METHOD.name]
     if path.exists():
         with path.open("rb") as file:
-            return Verdict.on(file.read(reading.MAX_BYTES + 1), scripts, method)
+            return Verdict.on(file.read(reading.MAX_BYTES + 1), scripts, method, options.quiet)
     if failure := read_search(folder, scripts.solver.Plant, None).failure:
         return Verdict.failed(failure, scripts, method)
     raise ModelError(f"{folder} has no {CERTIFICATE} yet. Run python {folder / 'solve.py'} first.")
 
 
-def bound(verdict: Verdict) -> Verdict:
+def bound(verdict: Verdict, options: Options, deadline: float | None = None) -> Verdict:
     if verdict.verified:
-        verdict.add_lower_bound(lower_bound(verdict.claim))
+        verdict.figures["lower_bound"] = None
+        with _keeping_the_verdict("The lower bound", options):
+            deadline = time.monotonic() + MOST_FOR_LOWER_BOUND if deadline is None else deadline
+            verdict.add_lower_bound(lower_bound(verdict.claim, deadline, options.say))
     return verdict
 
 
-def draw(folder: Path, verdict: Verdict, figure_format: str | None, say: Say) -> None:
+def draw(
+    folder: Path, verdict: Verdict, kind: str | None, options: Options, deadline: float = math.inf
+) -> None:
     from cpagen.report.page import write_report  # matplotlib is slow to load
 
-    say(f"Wrote {write_report(folder, verdict, figure_format)}.")
+    options.say(f"Wrote {write_report(folder, verdict, kind, deadline)}.")
+
+
+@contextmanager
+def _keeping_the_verdict(stage: str, options: Options) -> Iterator[None]:
+    """What follows the proof may fail, or be stopped, without taking the proof with it."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        warnings.warn(f"{stage} was interrupted. The verdict stands.", stacklevel=2)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        warnings.warn(f"{stage} failed ({cause}). The verdict stands.", stacklevel=2)

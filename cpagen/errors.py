@@ -9,7 +9,11 @@ class ModelError(ValueError):
 
 
 class Unsuitable(ModelError):
-    """One method cannot take the model, though another may."""
+    """One method cannot take the model, though another may. The message is a clause."""
+
+    def __init__(self, cause: str, advice: str = "Use --method sector.") -> None:
+        super().__init__(cause)
+        self.advice = advice
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

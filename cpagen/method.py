@@ -27,7 +27,7 @@ class Method:
     solver: str  # the modules that define METHOD, for solve.py and verify.py
     verifier: str
     plant: Callable[["System"], "SolverPlant"]  # raises Unsuitable for a model that it cannot take
-    features: Callable[["System"], Mapping[str, bool]]  # its own choices among the `has_` flags
     dynamics: Callable[[Any], "ScaledModel"]  # from the class Plant in solve.py
     claim: Callable[[Any, dict[str, Any]], "Claim"]  # V, W and the region, from a certificate
     gallery: Callable[[], Gallery]  # called late, since matplotlib is slow to load
+    features: Callable[["System"], Mapping[str, bool]] | None = None  # overrides of `has_` flags

@@ -46,7 +46,7 @@ class Result:
 
     @property
     def input_bound(self) -> float | None:
-        """The proved bound on each input, rounded down. None without a barrier."""
+        """The proved bound on each input, rounded down. None if any input is allowed."""
         return self._verdict.figures.get("input_bound")
 
     @property
@@ -70,9 +70,19 @@ class Result:
         return self._verdict.figures.get("equilibrium")
 
     @property
+    def bias(self) -> float | None:
+        """An estimate of the largest sqrt(2 V) on the region."""
+        return self._verdict.figures.get("bias")
+
+    @property
+    def cut_short(self) -> bool | None:
+        """Whether a limit ended the search. None unless it came from `certify`."""
+        return self._verdict.figures.get("cut_short")
+
+    @property
     def level(self) -> float | None:
         """The region is where barrier(x) <= level."""
-        return self._claim.level if self.input_bound else None
+        return self._claim.level if self.region_volume is not None else None
 
     @property
     def certificate(self) -> dict[str, Any] | None:
@@ -117,11 +127,17 @@ class Result:
 
     def plot(self) -> "Figure":
         """Draws the region in a new pyplot figure, and returns that."""
-        from matplotlib import pyplot  # choosing a backend is left to those who plot
+        from cpagen.report.drawing import drawing
 
         claim, method = self._claim, self._verdict.method
         assert method
-        return method.gallery().region(claim, pyplot.figure)
+        with drawing(plain=False):
+            from matplotlib import pyplot  # choosing a backend is left to those who plot
+
+            figure = method.gallery().region(claim, pyplot.figure)
+        if "inline" in pyplot.get_backend():  # or a notebook shows it, and then the value too
+            pyplot.close(figure)
+        return figure
 
     def __bool__(self) -> bool:
         return self.verified

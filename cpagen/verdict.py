@@ -1,6 +1,6 @@
 """What came of a run: the verifier's verdict, and what is estimated beside it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ from cpagen.analysis.claim import Claim
 from cpagen.analysis.lower_bound import CLEARLY, LowerBound
 from cpagen.codegen.scripts import Scripts
 from cpagen.method import Method
+from cpagen.symbolic.system import EXACT
 from cpagen.verifier.common.reading import parse
 
 
@@ -18,18 +19,25 @@ class Verdict:
     method: Method | None = None
     data: bytes = b""  # the certificate, if there is one
     unreadable: bool = False
-    lower: LowerBound | None = field(default=None, init=False)
+    lower: LowerBound | None = None
+    interrupted: bool = False  # whether Ctrl-C ended the search
+    note: str = ""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "claim"}
 
     @staticmethod
     def failed(reason: Exception | str, *args: Any, **kwargs: Any) -> "Verdict":
         return Verdict({"verified": False, "reason": str(reason)}, *args, **kwargs)
 
     @staticmethod
-    def on(data: bytes, scripts: Scripts, method: Method) -> "Verdict":
+    def on(data: bytes, scripts: Scripts, method: Method, quiet: bool = True) -> "Verdict":
         """Runs the generated verifier."""
         verifier = scripts.verifier
         try:
-            figures = verifier.prove(verifier.Model, verifier.METHOD, data)
+            with EXACT:
+                verifier.SHOWS_PROGRESS = not quiet
+                figures = verifier.prove(verifier.Model, verifier.METHOD, data)
         except verifier.Rejected as error:
             return Verdict.failed(
                 error, scripts, method, data, isinstance(error, verifier.Unusable)
@@ -68,8 +76,11 @@ class Verdict:
             f"The lower figure is numerical, not proved: {self.lower.witness}."
         )
 
-    def summary(self) -> str:
+    def statement(self) -> str:
         if self.verified:
-            return f"VERIFIED. {self.figures['claim']}\n{self.tightness()}".rstrip()
+            return f"VERIFIED. {self.figures['claim']}\n{self.note}".rstrip()
         heading = "REJECTED:" if self.data or self.unreadable else "No certificate."
         return f"{heading} {self.figures['reason']}"
+
+    def summary(self) -> str:
+        return f"{self.statement()}\n{self.tightness()}".rstrip()

@@ -51,9 +51,7 @@ def scripts_for(model, method="cpq"):
 
 def problem_for(model, method="cpq", **options):
     """The package's own solver, on the generated model."""
-    solver = run_script(scripts_for(model, method).solver_source, "solve.py")
-    vars(solver).update(vars(ranges))  # so that the model works on the package's Range
-    plant = solver.Plant()
+    plant = scripts_for(model, method).solver.Plant()
     run = Run(Options(quiet=True, **options))
     return Problem(Dynamics(plant), run, 5000)
 

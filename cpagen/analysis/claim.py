@@ -37,6 +37,10 @@ class Claim:
         self.level = float(as_floats(level))
         self.input_bound = float(as_floats(input_bound)) / dynamics.input
 
+    def variants(self) -> list["Claim"]:
+        """The same claim for some fixed values of the uncertain parameters."""
+        return [self]
+
     def clipped(self, points: Array) -> Array:
         return np.clip(points, self.dynamics.lo, self.dynamics.hi)
 
@@ -100,4 +104,5 @@ class Claim:
         """The one that raises W fastest, or with no barrier the one that attains H."""
         if self.W:
             return self.input_bound * np.sign(self._along_flow(self.W, self.clipped(points))[1])
-        return self.storage_terms(self.clipped(points))[1]
+        worst = self.storage_terms(self.clipped(points))[1]
+        return np.clip(worst, -self.input_bound, self.input_bound)

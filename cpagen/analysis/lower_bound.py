@@ -4,17 +4,18 @@ A steady state or a periodic orbit counts whether it is stable or not: the claim
 initial state in its set, and over a long time the term in V(x(0)) stops mattering.
 """
 
-import warnings
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from cpagen.analysis.claim import Claim
-from cpagen.analysis.periodic import best_periodic_ratio
-from cpagen.solver.common.scaled_model import Array
 
 CLEARLY = 0.01  # a proved gain this far below the lower bound is beyond numerical error
+TIGHT = 0.002  # a gap this small is not worth a search
+MOST_FOR_ORBITS = 8  # states and inputs together
 
 
 class LowerBound(NamedTuple):
@@ -22,59 +23,46 @@ class LowerBound(NamedTuple):
     witness: str
 
 
-def _steady_ratio(claim: Claim, start: Array) -> float:
-    dynamics, n = claim.dynamics, claim.dynamics.n
-
-    def cost(z: Array) -> float:
-        output = dynamics.at("h", z[None, :n])[0]
-        return np.log((z[n:] @ z[n:] + 1e-30) / (output @ output + 1e-30))
-
-    def rates(z: Array) -> Array:
-        return claim.rates(z[None, :n], z[None, n:])[0]
-
-    holding = np.linalg.pinv(dynamics.at("G", start[None])[0]) @ -dynamics.at("f", start[None])[0]
-    bounds = [*zip(dynamics.lo, dynamics.hi)] + [
-        (-claim.input_bound, claim.input_bound)
-    ] * dynamics.m
-    constraints = [
-        {"type": "eq", "fun": rates},
-        {"type": "ineq", "fun": lambda z: claim.room(z[None, :n])[0] - 1e-6},
-    ]
-    z = minimize(
-        cost,
-        np.r_[start, holding],
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
-        options={"maxiter": 40, "ftol": 1e-10},
-    ).x
-    forcing = np.abs(rates(z) - dynamics.at("f", z[None, :n])[0]).max()
-    at_rest = forcing > 1e-8 and np.abs(rates(z)).max() < 1e-7 * forcing
-    allowed = claim.holds_at(z[None, :n])[0] and np.abs(z[n:]).max() <= claim.input_bound
-    return float(np.exp(-cost(z) / 2)) if at_rest and allowed else 0.0
+class OutOfTime(Exception):
+    """Raised from inside an optimiser."""
 
 
-def _best_steady_ratio(claim: Claim) -> float:
-    n = claim.dynamics.n
-    directions = np.r_[np.linalg.solve(claim.linear.A, claim.linear.B).T, np.eye(n)]
-    directions = directions[directions.any(axis=1)]
-    directions = np.r_[directions, -directions]
-    ends = directions * claim.reach(directions)[:, None]
-    return max(_steady_ratio(claim, share * end) for end in ends for share in (0.95, 0.4))
+def _searches(claim: Claim, tick: Callable[..., None]) -> Iterator[tuple[str, float]]:
+    from cpagen.analysis.periodic import periodic_ratios  # scipy.optimize is slow to load
+    from cpagen.analysis.steady import steady_ratios
+
+    steady = (("a steady state", ratio) for ratio in steady_ratios(claim, tick))
+    yield from (found for _, found in zip(range(4), steady))
+    # With one state and no feedthrough, no orbit beats the steady states on it.
+    if 1 < claim.dynamics.n <= MOST_FOR_ORBITS - claim.dynamics.m:
+        yield from (("a periodic orbit", ratio) for ratio in periodic_ratios(claim, tick))
+    yield from steady
 
 
-def lower_bound(claim: Claim) -> LowerBound:
-    ratios = {"no sustained motion was found inside the claim": 0.0}
-    if claim.linear.is_floor:
-        ratios["the linearisation's H-infinity norm"] = claim.linear.gain
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        ratios["a steady state"] = _best_steady_ratio(claim)
-        if claim.dynamics.n > 1:  # with one state, no orbit beats the steady states on it
-            ratios["a periodic orbit"] = best_periodic_ratio(claim)
-    # Near ties go to the earlier witness, which is the more accurate.
-    witness = next(
-        name for name, ratio in ratios.items() if ratio >= 0.9999 * max(ratios.values()) - 1e-9
+def lower_bound(claim: Claim, deadline: float, say: Callable[[str], None]) -> LowerBound:
+    def tick(*_: object) -> None:
+        if time.monotonic() > deadline:
+            raise OutOfTime
+
+    def in_user_units(ratio: float) -> float:
+        return float(f"{claim.dynamics.user_gain(ratio**2) * (1 - 5e-6):.6g}")
+
+    claim = max(claim.variants(), key=lambda variant: variant.linear.gain * variant.linear.is_floor)
+    best, witness, enough = (
+        0.0,
+        "no sustained motion was found inside the claim",
+        claim.gamma**0.5 * (1 - TIGHT),
     )
-    return LowerBound(
-        float(f"{claim.dynamics.user_gain(ratios[witness] ** 2) * (1 - 5e-6):.6g}"), witness
-    )
+    if claim.linear.is_floor and claim.linear.gain > 1e-9:
+        best, witness = claim.linear.gain, "the linearisation's H-infinity norm"
+    with np.errstate(all="ignore"), suppress(OutOfTime):
+        if best < enough:
+            say(f"Looking for a lower bound above {in_user_units(best):g}.")
+            tick()
+        for name, ratio in _searches(claim, tick) if best < enough else ():
+            if ratio > 1.0001 * best + 1e-9:  # near ties go to the earlier, more accurate witness
+                best, witness = ratio, name
+                say(f"Lower bound {in_user_units(best):g}, from {name}.")
+            if best >= enough:
+                break
+    return LowerBound(in_user_units(best), witness)

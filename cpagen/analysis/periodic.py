@@ -1,6 +1,6 @@
 """Periodic orbits with a large ratio of output to input, by multiple shooting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -40,11 +40,11 @@ class Shooting:
     def outcomes(self, segments: Array) -> Array:
         """Each segment's last state, mean squared output and mean squared input."""
         path, (start, end) = self.paths(segments), np.split(segments[:, self.n : -1], 2, axis=1)
-        output = (
-            (self.claim.dynamics.at("h", self.claim.clipped(path[:-1])) ** 2)
-            .sum(axis=2)
-            .mean(axis=0)
+        shares = np.arange(self.substeps)[:, None, None] / self.substeps
+        outputs = self.claim.dynamics.outputs(
+            self.claim.clipped(path[:-1]), start + (end - start) * shares
         )
+        output = (outputs**2).sum(axis=2).mean(axis=0)
         return np.c_[path[-1], output, (start**2 + start * end + end**2).sum(axis=1) / 3]
 
     def _linearise(self, key: bytes) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ class Shooting:
         slopes = self._linearised(unknowns.tobytes())[1][:, : self.n]
         return (slopes - np.eye(len(unknowns))[self.next_states]).reshape(-1, len(unknowns))
 
-    def optimise(self, unknowns: Array, shrink: float) -> Array:
+    def optimise(self, unknowns: Array, shrink: float, tick: Callable[..., None]) -> Array:
         """The nodes are kept within a shrunken claim, since the orbit bulges between them."""
         claim, states = self.claim, self.reads[:, : self.n]
 
@@ -104,6 +104,7 @@ class Shooting:
             method="SLSQP",
             bounds=bounds,
             constraints=constraints,
+            callback=tick,
             options=options,
         ).x
 
@@ -140,8 +141,8 @@ def _modes(claim: Claim) -> Iterator[tuple[float, Array]]:
             yield frequency, response @ np.linalg.svd(linear.C @ response)[2][0].conj()
 
 
-def best_periodic_ratio(claim: Claim) -> float:
-    dynamics, best = claim.dynamics, 0.0
+def periodic_ratios(claim: Claim, tick: Callable[..., None]) -> Iterator[float]:
+    dynamics = claim.dynamics
     for frequency, shape in _modes(claim):
         motion = np.exp(2j * np.pi * np.arange(NODES) / NODES)[:, None] * shape
         motion *= 0.9 * claim.reach(motion.real + 1e-12).min()
@@ -158,9 +159,8 @@ def best_periodic_ratio(claim: Claim) -> float:
             x, u = x * fit, u * fit
         shooting, unknowns = Shooting(claim, substeps), np.append(np.c_[x, u], np.log(period))
         for shrink in (0.996, 0.992, 0.98):
-            unknowns = shooting.optimise(unknowns, shrink)
+            unknowns = shooting.optimise(unknowns, shrink, tick)
             ratio = shooting.ratio(unknowns) if np.isfinite(unknowns).all() else 0.0
             if ratio is not None:
-                best = max(best, ratio)
+                yield ratio
                 break
-    return best

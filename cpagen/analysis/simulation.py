@@ -30,7 +30,7 @@ class Trajectories(NamedTuple):
     bounds: Array  # what the claim allows for it
 
 
-def worst_trajectories(claim: Claim, count: int = 6, steps: int = 600) -> Trajectories:
+def worst_trajectories(claim: Claim, count: int = 6, steps: int = 300) -> Trajectories:
     dynamics = claim.dynamics
     angles = (
         2 * np.pi * (np.arange(min(count, 2 * dynamics.n**2)) + 0.2) / min(count, 2 * dynamics.n**2)
@@ -40,12 +40,12 @@ def worst_trajectories(claim: Claim, count: int = 6, steps: int = 600) -> Trajec
     )
     x = directions * claim.reach(directions)[:, None] * (0.97 if claim.W else 0.5)
     slowest = -np.linalg.eigvals(claim.linear.A).real.max()
-    step = min(8 / slowest / steps, 0.15 / fastest_rate(claim, x))
+    step = min(8 / slowest / steps, 0.3 / fastest_rate(claim, x))
     bias, inside = np.sqrt(2 * np.maximum(claim.V(x), 0)), np.ones(len(x), dtype=bool)
     states, energies = [x], [np.zeros((2, len(x)))]
     for _ in range(steps):
         u = claim.worst_input(x)
-        y = dynamics.at("h", x) * dynamics.output
+        y = dynamics.outputs(x, u) * dynamics.output
         power = [(y**2).sum(axis=1), claim.gamma * dynamics.output**2 * (u**2).sum(axis=1)]
         moved = advance(claim, x, u, u, step)
         inside &= claim.in_domain(moved) if claim.W else claim.holds_at(moved)

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 from cpagen.codegen.printer import Printer
 from cpagen.symbolic.system import System
-from cpagen.verifier.algebra.expressions import SWITCHES, Expr
+from cpagen.verifier.algebra.expressions import SWITCHES, ZERO, Expr
 
 _RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
 
 
 def identifiers(system: System) -> list[str]:
-    """The states' names as Python. d_ marks a deviation from the equilibrium."""
+    """The states, inputs and uncertain parameters. d_ marks a deviation from the equilibrium."""
     names: list[str] = []
-    for name, rest in zip(system.written.rates, system.plant.rest):
+    written, plant = system.written, system.plant
+    rests = plant.rest + plant.written.operating + [ZERO] * len(plant.p)
+    for name, rest in zip([*written.rates, *written.inputs, *written.uncertain], rests):
         name = name if rest.rational == 0 else f"d_{name}"
         while name in _RESERVED or name in names or keyword.iskeyword(name):
             name += "_"

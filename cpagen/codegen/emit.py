@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from cpagen.codegen.bodies import Function, body, identifiers
+from cpagen.codegen.bodies import Function, body
 from cpagen.codegen.formatting import formatted
 from cpagen.codegen.inline import inline
 from cpagen.codegen.templating import render
@@ -69,6 +69,7 @@ def emit_verifier(system: System, method: str, module: str, features: Mapping[st
         "has_atan2": written.uses("atan2"),
         "has_constraints": bool(written.constraints),
         "has_inner": bool(written.inner),
+        "has_uncertain": bool(written.uncertain),
         "has_input_limits": bool(written.input_limits),
         "has_roots": bool(written.roots),
         "has_guess": not system.is_as_guessed,
@@ -108,6 +109,6 @@ def emit_solver(system: System, method: str, module: str, own: SolverPlant) -> s
         {name: bool(value) for name, value in data.items() if name.startswith("has_")},
         method=method,
         data=data,
-        identifiers=identifiers(system),
+        identifiers=next(iter(own.functions.values())).variables.values(),
         bodies={name: body(function, own.sides) for name, function in own.functions.items()},
     )

@@ -26,11 +26,9 @@ class Inlined(NamedTuple):
     code: str
 
 
-def _is_inlined(module: str) -> bool:
-    """Not a package, nor the protocol of the class that each script defines for its own model."""
+def _is_module(module: str) -> bool:
     package, _, name = module.rpartition(".")
-    is_protocol = name == ("plant" if package.startswith("cpagen.solver") else "written")
-    return not is_protocol and files(package).joinpath(f"{name}.py").is_file()
+    return files(package).joinpath(f"{name}.py").is_file()
 
 
 def _names_in(tree: ast.AST) -> set[str]:
@@ -119,7 +117,7 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
     order: list[str] = []
 
     def visit(module: str) -> None:
-        if module not in order and _is_inlined(module):
+        if module not in order and _is_module(module):
             for node in _read(module, key)[1]:
                 if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen."):
                     visit(str(node.module))
@@ -127,7 +125,9 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
 
     for entry in entries:
         visit(entry)
-    definitions = [definition for module in order for definition in _read(module, key)[2]]
+    # The script's own class for its model takes the place of the protocol that describes it.
+    own = {node.name for node in ast.parse(user).body if isinstance(node, ast.ClassDef)}
+    definitions = [d for module in order for d in _read(module, key)[2] if not d.names & own]
     defined = [name for definition in definitions for name in definition.names]
     if clashes := {name for name in defined if defined.count(name) > 1}:
         raise NameError(f"two inlined modules define {sorted(clashes)}")
@@ -140,5 +140,5 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
             title, *details = _read(module, key)[0].splitlines()
             heading = [f"# ---- {title}", *(f"# {line}" for line in details if line)]
             sections.append("\n".join(heading) + _joined(kept))
-    imports = _import_block((node for module in order for node in _read(module, key)[1]), used)
-    return Inlined(imports, "\n\n\n".join(sections))
+    imports = (node for module in order for node in _read(module, key)[1])
+    return Inlined(_import_block(imports, used), "\n\n\n".join(sections))

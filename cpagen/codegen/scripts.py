@@ -1,6 +1,7 @@
 """One model's two scripts: their text, their files, and the modules that they run as."""
 
 import json
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -10,7 +11,7 @@ from cpagen.codegen.emit import BANNER, emit_solver, emit_verifier
 from cpagen.errors import ModelError
 from cpagen.method import Method
 from cpagen.solver.common.files import check_writable, write_whole
-from cpagen.symbolic.system import System
+from cpagen.symbolic.system import EXACT, System
 
 SCRIPT_MARKER = BANNER.partition(".")[0]
 
@@ -33,7 +34,15 @@ class Scripts:
 
     @cached_property
     def verifier(self) -> Any:
-        return run_script(self.verifier_source, "verify.py")
+        with EXACT:
+            return run_script(self.verifier_source, "verify.py")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the text is pickled; the modules are run from it again."""
+        sources = {"verifier_source": self.verifier_source}
+        with suppress(ModelError):  # a certificate may verify for a model that no solver takes
+            sources["solver_source"] = self.solver_source
+        return Scripts, (), sources
 
 
 class NewScripts(Scripts):
@@ -45,14 +54,15 @@ class NewScripts(Scripts):
     @cached_property
     def solver_source(self) -> str:  # type: ignore[override]
         method = self.method
-        return emit_solver(self.system, method.name, method.solver, method.plant(self.system))
+        with EXACT:
+            return emit_solver(self.system, method.name, method.solver, method.plant(self.system))
 
     @cached_property
     def verifier_source(self) -> str:  # type: ignore[override]
         method = self.method
-        return emit_verifier(
-            self.system, method.name, method.verifier, method.features(self.system)
-        )
+        with EXACT:
+            features = method.features(self.system) if method.features else {}
+            return emit_verifier(self.system, method.name, method.verifier, features)
 
     def write(self, folder: Path) -> None:
         files = {
@@ -90,6 +100,7 @@ class SavedScripts(Scripts):
                 f"{path} is missing or was not written by cpagen. Run cpagen certify with -o."
             )
         try:
-            return source, run_script(source, str(path))
+            with EXACT:
+                return source, run_script(source, str(path))
         except Exception as error:
             raise ModelError(f"{path} is damaged ({error}). Run cpagen build again.") from None

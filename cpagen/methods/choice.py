@@ -1,20 +1,60 @@
 """Which method a model gets."""
 
-from cpagen.errors import ModelError, suggestion
+from dataclasses import fields
+from typing import NamedTuple
+
+from cpagen.codegen.scripts import NewScripts
+from cpagen.errors import ModelError, Unsuitable, suggestion
 from cpagen.method import Method
 from cpagen.methods.mesh import CPA, CPQ
+from cpagen.methods.sector import SECTOR
+from cpagen.solver.common.options import MESH_OPTIONS, Options
 from cpagen.symbolic.mesh.form import input_at_rest
-from cpagen.symbolic.system import System
+from cpagen.symbolic.system import EXACT, System
 
-METHODS = {method.name: method for method in (CPA, CPQ)}
+METHODS = {method.name: method for method in (CPA, CPQ, SECTOR)}
+QUICK_ON_A_MESH, MOST_ON_A_MESH = 3, 5  # states
 
 
-def choose_method(system: System, asked: str | None) -> tuple[Method, str]:
-    """The method, and one line that says why."""
+class Choice(NamedTuple):
+    scripts: NewScripts
+    reason: str
+    fallback: Method | None = None  # to try if its search fails
+
+
+def _as_asked(system: System, asked: str) -> Choice:
+    if not isinstance(asked, str) or asked not in METHODS:
+        raise ModelError(f"There is no method {asked}. {suggestion(str(asked), METHODS)}")
+    scripts = NewScripts(system, METHODS[asked])
+    try:
+        assert scripts.solver_source
+    except Unsuitable as error:
+        raise ModelError(
+            f"Method {asked} cannot take this model: {error}. {error.advice}"
+        ) from None
+    return Choice(scripts, f"Method {asked}, as asked.")
+
+
+def choose_method(system: System, asked: str | None, options: Options) -> Choice:
     if asked is not None:
-        if asked not in METHODS:
-            raise ModelError(f"There is no method {asked}. {suggestion(str(asked), METHODS)}")
-        return METHODS[asked], f"Method {asked}, as asked."
-    if input_at_rest(system) == "zero":
-        return CPA, "Method cpa, as G vanishes at the equilibrium; --method cpq is usually tighter."
-    return CPQ, "Method cpq, as G does not vanish at the equilibrium, which cpa requires."
+        return _as_asked(system, asked)
+    count = len(system.written.rates)
+    given = {
+        option.name for option in fields(options) if getattr(options, option.name) != option.default
+    }
+    if count > (MOST_ON_A_MESH if given & MESH_OPTIONS else QUICK_ON_A_MESH):
+        return Choice(
+            NewScripts(system, SECTOR), f"Method sector, as the model has {count} states."
+        )
+    with EXACT:
+        vanishes = input_at_rest(system) == "zero"
+    scripts = NewScripts(system, CPA if vanishes else CPQ)
+    try:
+        assert scripts.solver_source
+    except Unsuitable as error:
+        return Choice(NewScripts(system, SECTOR), f"Method sector, as {error}.")
+    if vanishes:
+        reason = "Method cpa, as G vanishes at the equilibrium; --method cpq is usually tighter."
+    else:
+        reason = "Method cpq, as G does not vanish at the equilibrium, which cpa requires."
+    return Choice(scripts, reason, SECTOR)

@@ -46,9 +46,7 @@ def _plant(system: System) -> SolverPlant:
 def _plant_with_vanishing_input(system: System) -> SolverPlant:
     plant = _plant(system)
     if input_at_rest(system) == "other":
-        raise Unsuitable(
-            "Method cpa needs G to vanish at the equilibrium, and it does not. Use --method cpq."
-        )
+        raise Unsuitable("G does not vanish at the equilibrium", "Use --method cpq.")
     return plant
 
 
@@ -88,7 +86,6 @@ CPQ = Method(
     solver="cpagen.solver.cpq.method",
     verifier="cpagen.verifier.cpq.proof",
     plant=_plant,
-    features=lambda system: {},
     dynamics=Dynamics,
     claim=partial(_claim, quadratic=True),
     gallery=_gallery,

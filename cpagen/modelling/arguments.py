@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from cpagen.errors import ModelError, printable, suggestion
 
-MAX_STATES, MAX_CHANNELS = 12, 32
+MAX_STATES, MAX_CHANNELS = 60, 60
 _INEQUALITIES = (sp.Le, sp.Lt, sp.Ge, sp.Gt)
 
 
@@ -121,14 +121,17 @@ def _by_state(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, Any
     return result
 
 
+def _pair(ends: Any, what: str, name: str) -> tuple[sp.Expr, sp.Expr]:
+    ends = [ends.start, ends.end] if isinstance(ends, sp.Interval) else _items(ends)
+    if len(ends) != 2:
+        raise ModelError(f"{what} needs a pair (low, high) for {name}.")
+    return expression(ends[0], what), expression(ends[1], what)
+
+
 def box(value: Any, what: str, states: list[sp.Expr]) -> dict[sp.Expr, tuple[sp.Expr, sp.Expr]]:
     given, result = _by_state(value, what, states), {}
     for state in states:
-        ends = given.get(state)
-        ends = [ends.start, ends.end] if isinstance(ends, sp.Interval) else _items(ends)
-        if len(ends) != 2:
-            raise ModelError(f"{what} needs a pair (low, high) for {label(state)}.")
-        result[state] = (expression(ends[0], what), expression(ends[1], what))
+        result[state] = _pair(given.get(state), what, label(state))
     return result
 
 
@@ -141,15 +144,31 @@ def point(
     return dict(zip(states, values)), values[len(states) :]
 
 
-def parameters(value: Any, states: list[sp.Expr]) -> dict[Any, sp.Expr]:
+def key_name(key: Any) -> str:
+    return key if isinstance(key, str) else label(key)
+
+
+def _by_parameter(value: Any, what: str, example: str, states: list[sp.Expr]) -> Mapping[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
-        raise ModelError("parameters must be a dict, such as {k: 0.5}.")
+        raise ModelError(f"{what} must be a dict, such as {example}.")
     for key in value or {}:
         if not isinstance(key, str) and not is_variable(key):
-            raise ModelError(f"parameters has the key {key!r:.60}; use a symbol or its name.")
+            raise ModelError(f"{what} has the key {key!r:.60}; use a symbol or its name.")
         if key in states or key in map(label, states):
-            raise ModelError(f"{key} is both a state and a parameter; remove it from parameters.")
-    return {key: expression(item, "parameters") for key, item in (value or {}).items()}
+            raise ModelError(f"{key} is both a state and a parameter; remove it from {what}.")
+    if len({key_name(key) for key in value or {}}) != len(value or {}):
+        raise ModelError(f"{what} gives two values for one name; keep one.")
+    return value or {}
+
+
+def parameters(value: Any, states: list[sp.Expr]) -> dict[Any, sp.Expr]:
+    given = _by_parameter(value, "parameters", "{k: 0.5}", states)
+    return {key: expression(item, "parameters") for key, item in given.items()}
+
+
+def ranges(value: Any, states: list[sp.Expr]) -> dict[Any, tuple[sp.Expr, sp.Expr]]:
+    given = _by_parameter(value, "uncertain", "{k: (0.8, 1.2)}", states)
+    return {key: _pair(ends, "uncertain", key_name(key)) for key, ends in given.items()}
 
 
 def inequalities(value: Any) -> list[Any]:

@@ -4,13 +4,15 @@ import io
 import json
 import os
 import sys
+import threading
 import tokenize
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from cpagen.errors import ModelError
 from cpagen.modelling.model import Model
@@ -18,6 +20,7 @@ from cpagen.modelling.model import Model
 ModelSource = Model | str | os.PathLike[str]
 MAX_BYTES = 2_000_000
 _MODULE = "cpagen_model"
+_LOADING = threading.RLock()  # sys.path and sys.modules belong to the process
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -37,30 +40,29 @@ def _decode(data: bytes, path: Path) -> str:
 
 @contextmanager
 def _as_script(path: Path, module: ModuleType) -> Iterator[None]:
-    """Lets the file import its neighbours, and sends whatever it prints to standard error."""
-    folder, before = path.resolve().parent, set(sys.modules)
-    sys.path.insert(0, str(folder))
-    sys.modules[_MODULE] = module
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
+    """Lets the file import its neighbours."""
+    with _LOADING:
+        folder, before = path.resolve().parent, set(sys.modules)
+        sys.path.insert(0, str(folder))
+        sys.modules[_MODULE] = module
+        try:
             yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
-        sys.path.remove(str(folder))
-        # Another model may have a neighbour of the same name.
-        for name in set(sys.modules) - before:
-            top = folder / name.partition(".")[0]
-            file = Path(getattr(sys.modules[name], "__file__", None) or "")
-            if name == _MODULE or top in (
-                file.with_suffix("") if file.name else file,
-                *file.parents,
-            ):
-                del sys.modules[name]
+        finally:
+            sys.path.remove(str(folder))
+            _forget(set(sys.modules) - before, folder)
+
+
+def _forget(names: set[str], folder: Path) -> None:
+    """Another model may have a neighbour of the same name."""
+    for name in names:
+        top = folder / name.partition(".")[0]
+        file = Path(getattr(sys.modules[name], "__file__", None) or "")
+        if name == _MODULE or top in (file.with_suffix("") if file.name else file, *file.parents):
+            del sys.modules[name]
+
+
+def _print_to_stderr(*values: object, **how: Any) -> None:
+    print(*values, file=how.pop("file", sys.stderr), **how)
 
 
 def _located(error: BaseException, path: Path, source: str) -> str:
@@ -97,7 +99,7 @@ def load_model(path: Path) -> Model:
         raise ModelError(f"{path} is over the limit of {MAX_BYTES} bytes for a model file.")
     source = _decode(data, path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     module = ModuleType(_MODULE)
-    module.__file__ = str(path.resolve())
+    vars(module).update(__file__=str(path.resolve()), print=_print_to_stderr)
     try:
         with _as_script(path, module):
             exec(compile(source, str(path), "exec"), vars(module))

@@ -10,7 +10,7 @@ from cpagen.errors import ModelError, suggestion
 from cpagen.modelling import arguments
 from cpagen.modelling.affine_input import split_input
 
-_OPTIONS = ("domain", "name", "parameters", "equilibrium", "constraints", "inner")
+_OPTIONS = ("domain", "name", "parameters", "equilibrium", "constraints", "inner", "uncertain")
 
 
 class Model:
@@ -24,6 +24,7 @@ class Model:
     equilibrium  {state: guess, input: operating value}; those that are not named are 0
     constraints  inequalities that the region must satisfy
     inner        {state: (low, high)}, a box that the region must contain
+    uncertain    {symbol: (low, high)}; the claim holds for every value, even one that varies
 
     A float means the shortest decimal that spells it. Bad input raises ModelError.
     """
@@ -41,6 +42,7 @@ class Model:
         equilibrium: Mapping[Any, Any] | None = None,
         constraints: Any = None,
         inner: Mapping[Any, Any] | None = None,
+        uncertain: Mapping[Any, Any] | None = None,
         **unknown: Any,
     ) -> None:
         _check_arguments(unknown, states=states, f=f, G=G, h=h, domain=domain)
@@ -52,7 +54,9 @@ class Model:
         self._dynamics: list[sp.Expr] = []
         count = len(self.G[0])
         inputs = [sp.Dummy(f"u{k + 1}" if count > 1 else "u") for k in range(count)]
-        self._set_options(inputs, domain, name, parameters, equilibrium, constraints, inner)
+        self._set_options(
+            inputs, domain, name, parameters, equilibrium, constraints, inner, uncertain
+        )
 
     def _set_options(
         self,
@@ -63,6 +67,7 @@ class Model:
         equilibrium: Any = None,
         constraints: Any = None,
         inner: Any = None,
+        uncertain: Any = None,
     ) -> None:
         if name is not None and not (isinstance(name, str) and 0 < len(name) <= 1000):
             raise ModelError("name must be a string of 1 to 1000 characters.")
@@ -70,6 +75,7 @@ class Model:
         self.domain = arguments.box(domain, "domain", self.states)
         self.inner = None if inner is None else arguments.box(inner, "inner", self.states)
         self.parameters = arguments.parameters(parameters, self.states)
+        self.uncertain = arguments.ranges(uncertain, self.states + self._inputs)
         self.equilibrium, self._operating = arguments.point(equilibrium, self.states, inputs)
         self.constraints = arguments.inequalities(constraints)
 
@@ -91,7 +97,7 @@ class Model:
         domain: Mapping[Any, Any] | None = None,
         **options: Any,
     ) -> "Model":
-        """The system x' = dynamics(x, u), y = outputs(x), which must be affine in u."""
+        """The system x' = dynamics(x, u), y = outputs(x, u)."""
         unknown = {key: value for key, value in options.items() if key not in _OPTIONS}
         _check_arguments(
             unknown, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain

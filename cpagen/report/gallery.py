@@ -34,9 +34,13 @@ def history_pictures(views: Views, history: dict[str, list[float]]) -> Iterator[
         axes.plot(range(1, len(values) + 1), values, ".-", color=draw.BLUE)
         axes.set(title=_TITLES[name], xlabel="iteration")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-        if min(values) > 0 and max(values) > 10 * min(values):
+        if min(values) > 0 and max(values) > 100 * min(values):
             axes.set_yscale("log")
-    caption = "The search, by iteration. The margins b₁ and b₂ need only be positive."
+            axes.yaxis.set_major_formatter("{x:g}")  # the usual one typesets formulas, slowly
+            axes.minorticks_off()
+    views.place(figure, left=0.75, top=0.35)
+    caption = "The search, by iteration."
+    caption += " The margins b₁ and b₂ need only be positive." * ("b1" in series)
     yield Picture("iterations", caption, figure)
 
 
@@ -47,6 +51,7 @@ def _norms(views: Views, paths: Trajectories) -> Figure:
     axes.set_prop_cycle(None)
     axes.plot(paths.times, paths.bounds, "--", linewidth=0.9)
     axes.set(xlabel="time T", ylabel="‖y‖₂ on [0, T]")
+    views.place(figure)
     return figure
 
 
@@ -61,7 +66,9 @@ def failure_pictures(views: Views, search: Search) -> Iterator[Picture]:
     yield from history_pictures(views, search.history)
 
 
-def trajectory_pictures(views: Views, claim: Claim) -> tuple[Picture, Picture]:
+def trajectory_pictures(
+    views: Views, claim: Claim, outline: draw.Outline = draw.outline
+) -> tuple[Picture, Picture]:
     paths = worst_trajectories(claim)
     worst = (
         "the one that raises W fastest" if claim.W else "Gᵀ∇V/γ, for as long as the claim applies"
@@ -69,6 +76,6 @@ def trajectory_pictures(views: Views, claim: Claim) -> tuple[Picture, Picture]:
     caption = f"Trajectories under the worst input, {worst}."
     norms = "The output's norm along those trajectories (solid) and the proved bound (dashed)."
     return (
-        Picture("trajectories", caption, draw.paths_figure(views, claim, paths)),
+        Picture("trajectories", caption, draw.paths_figure(views, claim, paths, outline)),
         Picture("norms", norms, _norms(views, paths)),
     )

@@ -15,9 +15,10 @@ from cpagen.report.views import Panel, Views
 from cpagen.solver.common.scaled_model import Array
 
 BLUE, PALE, AMBER, RED, GREY = "#1f5fa8", "#d3e3f5", "#e8a33d", "#c0392b", "#555555"
+Outline = Callable[..., None]  # draws the claimed set in a panel
 
 
-def _box(panel: Panel, lo: Array, hi: Array, **style: Any) -> None:
+def box(panel: Panel, lo: Array, hi: Array, **style: Any) -> None:
     start, end = panel.user(lo), panel.user(hi)
     if len(panel.shown) == 1:
         panel.axes.axvspan(start[0], end[0], fill=False, **style)
@@ -25,7 +26,7 @@ def _box(panel: Panel, lo: Array, hi: Array, **style: Any) -> None:
         panel.axes.add_patch(Rectangle(tuple(start), *(end - start), fill=False, **style))
 
 
-def _outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
+def outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
     """The domain, and the set on which the claim holds."""
     *grid, room = panel.sample(lambda x: claim.room(x).min(axis=1))
     if len(grid) == 1:
@@ -39,22 +40,24 @@ def _outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
             panel.axes.contourf(*grid, room, [0, np.inf], colors=[PALE], zorder=0)
         if room.min() < 0:
             panel.axes.contour(*grid, room, [0], colors=[BLUE], linewidths=1.6)
-    _box(panel, claim.dynamics.lo, claim.dynamics.hi, edgecolor=GREY)
+    box(panel, claim.dynamics.lo, claim.dynamics.hi, edgecolor=GREY)
 
 
 def _legend(figure: Figure, handles: list[Any]) -> Figure:
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 
-def region_figure(views: Views, claim: Claim, core: list[int]) -> Figure:
-    (figure, panels), dynamics = views.panels(), claim.dynamics
+def region_figure(
+    views: Views, claim: Claim, core: list[int], outline: Outline = outline
+) -> Figure:
+    (figure, panels), dynamics = views.panels(bottom=0.9), claim.dynamics
     handles = [
         Patch(facecolor=PALE, edgecolor=BLUE, label="region A" if claim.W else "claimed set"),
         Patch(fill=False, edgecolor=GREY, label="domain"),
     ]
     for panel in panels:
-        _outline(panel, claim, fill=True)
+        outline(panel, claim, fill=True)
         if claim.W and core:
             chosen = np.isin(np.arange(len(claim.W.simplices)), core)
             panel.paint(
@@ -62,7 +65,7 @@ def region_figure(views: Views, claim: Claim, core: list[int]) -> Figure:
             )
         if dynamics.plant.has_inner:
             lo, hi = np.array(dynamics.plant.inner, dtype=float).T / dynamics.widths
-            _box(panel, lo, hi, edgecolor="black", linestyle="--")
+            box(panel, lo, hi, edgecolor="black", linestyle="--")
         if dynamics.n > 1:
             panel.axes.plot(*panel.user(np.zeros(dynamics.n)), "k+")
             for k in range(dynamics.constraint_count):
@@ -85,11 +88,11 @@ def region_figure(views: Views, claim: Claim, core: list[int]) -> Figure:
 def mesh_figure(
     views: Views, claim: Claim, function: MeshFunction, marked: Array, colour: str, label: str
 ) -> Figure:
-    figure, panels = views.panels()
+    figure, panels = views.panels(bottom=0.9)
     for panel in panels:
         panel.paint(function, marked, facecolor=colour, linewidth=0, antialiased=False)
         panel.paint(function, facecolor="none", edgecolor=GREY, linewidth=0.25)
-        _outline(panel, claim)
+        outline(panel, claim)
         if claim.dynamics.n == 1:
             panel.axes.set_yticks([])
     return _legend(figure, [Patch(facecolor=colour, label=label)])
@@ -107,7 +110,7 @@ def failing_simplices(claim: Claim) -> Array:
 def field_figure(
     views: Views, claim: Claim, function: Callable[[Array], Array], label: str, **style: Any
 ) -> Figure:
-    figure, panels = views.panels()
+    figure, panels = views.panels(right=1.1 if claim.dynamics.n > 1 else 0.15)
     samples = [panel.sample(function) for panel in panels]
     known = np.concatenate([sample[-1][np.isfinite(sample[-1])] for sample in samples])
     if "norm" not in style:
@@ -117,17 +120,21 @@ def field_figure(
             panel.axes.plot(*sample, color="black")
             panel.axes.set_ylabel(label)
         else:
-            image = panel.axes.pcolormesh(*sample, rasterized=True, **style)
-        _outline(panel, claim)
+            across, up, values = sample
+            extent = across[0, 0], across[0, -1], up[0, 0], up[-1, 0]
+            image = panel.axes.imshow(values, origin="lower", extent=extent, aspect="auto", **style)
+        outline(panel, claim)
     if claim.dynamics.n > 1:
-        figure.colorbar(image, ax=[panel.axes for panel in panels], label=label)
+        place, width = panels[0].axes.get_position(), figure.get_figwidth()
+        bar = figure.add_axes((1 - 0.95 / width, place.y0, 0.15 / width, place.height))
+        figure.colorbar(image, cax=bar, label=label, format="%g").minorticks_off()
     return figure
 
 
-def paths_figure(views: Views, claim: Claim, paths: Trajectories) -> Figure:
+def paths_figure(views: Views, claim: Claim, paths: Trajectories, outline: Outline) -> Figure:
     figure, panels = views.panels()
     for panel in panels:
-        _outline(panel, claim, fill=True)
+        outline(panel, claim, fill=True)
         shown = paths.states[..., panel.shown]
         heights = (
             shown[..., 1] if claim.dynamics.n > 1 else paths.times[:, None] + 0 * shown[..., 0]
@@ -142,7 +149,7 @@ def paths_figure(views: Views, claim: Claim, paths: Trajectories) -> Figure:
 def failure_figure(views: Views, points: Array) -> Figure:
     figure, panels = views.panels()
     for panel in panels:
-        _box(panel, views.dynamics.lo, views.dynamics.hi, edgecolor=GREY)
+        box(panel, views.dynamics.lo, views.dynamics.hi, edgecolor=GREY)
         shown = np.c_[points[:, panel.shown], np.zeros(len(points))]
         panel.axes.plot(shown[:, 0], shown[:, 1], "x", color=RED, markersize=5)
         panel.axes.plot(shown[0, 0], shown[0, 1], "o", color=RED, fillstyle="none", markersize=14)

@@ -32,59 +32,58 @@ def _fenced(inside: str, left: str = "(", right: str = ")") -> str:
     return f"<mrow><mo>{left}</mo>{inside}<mo>{right}</mo></mrow>"
 
 
-class _Formula:
-    def __init__(self, text: str) -> None:
-        self.text = text
+def _factor(tree: Any) -> str:
+    is_sum = isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub)
+    return _fenced(_row(tree)) if is_sum else _row(tree)
 
-    def factor(self, tree: Any) -> str:
-        is_sum = isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub)
-        return _fenced(self.row(tree)) if is_sum else self.row(tree)
 
-    def row(self, tree: Any) -> str:
-        return f"<mrow>{self.markup(tree)}</mrow>"
+def _row(tree: Any) -> str:
+    return f"<mrow>{_markup(tree)}</mrow>"
 
-    def markup(self, tree: Any) -> str:
-        match tree:
-            case ast.Constant(True):
-                return "<mtext>otherwise</mtext>"
-            case ast.Constant():
-                return f"<mn>{ast.get_source_segment(self.text, tree)}</mn>"
-            case ast.Name(name):
-                return _name(name)
-            case ast.UnaryOp(_, operand):
-                return f"<mo>&minus;</mo>{self.factor(operand)}"
-            case ast.BinOp(left, ast.Add(), right):
-                return f"{self.markup(left)}<mo>+</mo>{self.factor(right)}"
-            case ast.BinOp(left, ast.Sub(), right):
-                return f"{self.markup(left)}<mo>&minus;</mo>{self.factor(right)}"
-            case ast.BinOp(left, ast.Mult(), right):
-                is_plain = not ast.unparse(right)[0].isdigit() and ast.unparse(right)[0] != "-"
-                after = self.factor(right) if is_plain else _fenced(self.row(right))
-                return self.factor(left) + _GAP + after
-            case ast.BinOp(left, ast.Div(), right):
-                return f"<mfrac>{self.row(left)}{self.row(right)}</mfrac>"
-            case ast.BinOp(left, _, right):
-                is_bare = isinstance(left, ast.Name | ast.Call)
-                base = self.row(left) if is_bare else _fenced(self.row(left))
-                return f"<msup>{base}{self.row(right)}</msup>"
-            case ast.Compare(left, [op], [right]):
-                return f"{self.markup(left)}<mo>{_RELATIONS[type(op)]}</mo>{self.markup(right)}"
-        return self.call(tree.func.id, tree.args)
 
-    def call(self, name: str, args: list[Any]) -> str:
-        if name == "Piecewise":
-            cells = ("".join(f"<mtd>{self.row(part)}</mtd>" for part in row.elts) for row in args)
-            table = "".join(f"<mtr>{row}</mtr>" for row in cells)
-            return f"<mrow><mo>{{</mo><mtable>{table}</mtable></mrow>"
-        parts = [self.row(arg) for arg in args]
-        if name == "sqrt":
-            return f"<msqrt>{parts[0]}</msqrt>"
-        if name == "Abs":
-            return _fenced(parts[0], "|", "|")
-        if name in ("And", "Or"):
-            return _fenced(f"<mtext>&nbsp;{name.lower()}&nbsp;</mtext>".join(parts))
-        shown = name.lower() if name in ("Max", "Min", "Not") else name
-        return f"<mi>{shown}</mi>{_fenced('<mo>,</mo>'.join(parts))}"
+def _markup(tree: Any) -> str:
+    match tree:
+        case ast.Constant(True):
+            return "<mtext>otherwise</mtext>"
+        case ast.Constant():
+            return f"<mn>{tree.value:.6g}</mn>"
+        case ast.Name(name):
+            return _name(name)
+        case ast.UnaryOp(_, operand):
+            return f"<mo>&minus;</mo>{_factor(operand)}"
+        case ast.BinOp(left, ast.Add(), right):
+            return f"{_markup(left)}<mo>+</mo>{_factor(right)}"
+        case ast.BinOp(left, ast.Sub(), right):
+            return f"{_markup(left)}<mo>&minus;</mo>{_factor(right)}"
+        case ast.BinOp(left, ast.Mult(), right):
+            is_plain = not ast.unparse(right)[0].isdigit() and ast.unparse(right)[0] != "-"
+            after = _factor(right) if is_plain else _fenced(_row(right))
+            return _factor(left) + _GAP + after
+        case ast.BinOp(left, ast.Div(), right):
+            return f"<mfrac>{_row(left)}{_row(right)}</mfrac>"
+        case ast.BinOp(left, _, right):
+            is_bare = isinstance(left, ast.Name | ast.Call)
+            base = _row(left) if is_bare else _fenced(_row(left))
+            return f"<msup>{base}{_row(right)}</msup>"
+        case ast.Compare(left, [op], [right]):
+            return f"{_markup(left)}<mo>{_RELATIONS[type(op)]}</mo>{_markup(right)}"
+    return _call(tree.func.id, tree.args)
+
+
+def _call(name: str, args: list[Any]) -> str:
+    if name == "Piecewise":
+        cells = ("".join(f"<mtd>{_row(part)}</mtd>" for part in row.elts) for row in args)
+        table = "".join(f"<mtr>{row}</mtr>" for row in cells)
+        return f"<mrow><mo>{{</mo><mtable>{table}</mtable></mrow>"
+    parts = [_row(arg) for arg in args]
+    if name == "sqrt":
+        return f"<msqrt>{parts[0]}</msqrt>"
+    if name == "Abs":
+        return _fenced(parts[0], "|", "|")
+    if name in ("And", "Or"):
+        return _fenced(f"<mtext>&nbsp;{name.lower()}&nbsp;</mtext>".join(parts))
+    shown = name.lower() if name in ("Max", "Min", "Not") else name
+    return f"<mi>{shown}</mi>{_fenced('<mo>,</mo>'.join(parts))}"
 
 
 def typeset_equations(model: Model) -> list[Markup]:
@@ -96,6 +95,6 @@ def typeset_equations(model: Model) -> list[Markup]:
     for left, text in sides:
         right = "<mtext>(too long to typeset; see the text below)</mtext>"
         if len(text) <= _LONGEST:
-            right = _Formula(text).markup(ast.parse(text, mode="eval").body)
+            right = _markup(ast.parse(text, mode="eval").body)
         equations.append(Markup(f'<math display="block">{left}<mo>=</mo>{right}</math>'))
     return equations

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cpagen.analysis.mesh_function import MeshFunction
 from cpagen.solver.common.scaled_model import Array, ScaledModel
@@ -17,6 +18,7 @@ class Panel(NamedTuple):
     axes: Axes
     shown: list[int]  # the states on its axes; the others are at the equilibrium
     dynamics: ScaledModel
+    zoom: float
 
     def user(self, points: Array) -> Array:
         return self.dynamics.user_points(points)[..., self.shown]
@@ -25,10 +27,13 @@ class Panel(NamedTuple):
         """The grid's coordinates, then the function on it."""
         dynamics, count = (
             self.dynamics,
-            600 if len(self.shown) == 1 else 200 // min(self.dynamics.n - 1, 2),
+            600 if len(self.shown) == 1 else 150 if self.dynamics.n == 2 else 80,
         )
         grids = np.meshgrid(
-            *(np.linspace(dynamics.lo[k], dynamics.hi[k], count) for k in self.shown)
+            *(
+                np.linspace(max(dynamics.lo[k], -self.zoom), min(dynamics.hi[k], self.zoom), count)
+                for k in self.shown
+            )
         )
         points = np.zeros((*grids[0].shape, dynamics.n))
         points[..., self.shown] = np.stack(grids, axis=-1)
@@ -53,29 +58,55 @@ class Panel(NamedTuple):
 
 
 class Views:
-    def __init__(self, dynamics: ScaledModel, new_figure: Callable[..., Figure] = Figure) -> None:
-        self.dynamics, self.new_figure, n = dynamics, new_figure, dynamics.n
+    """`order` lists the states to show; `zoom` is the farthest that a panel shows, in scaled units."""
+
+    def __init__(
+        self,
+        dynamics: ScaledModel,
+        new_figure: Callable[..., Figure] = Figure,
+        order: list[int] | None = None,
+        zoom: float = np.inf,
+    ) -> None:
+        self.dynamics, self.new_figure, self.zoom = dynamics, new_figure, zoom
+        order = order or list(range(min(dynamics.n, 6)))
+        n = len(order)
         pairs = [[k, k + 1] for k in range(0, n - 1, 2)]
         pairs += [[*pair] for pair in combinations(range(n), 2) if [*pair] not in pairs]
-        self.slices = (
-            [[0]] if n == 1 else sorted(pairs, key=lambda p: n - 1 not in p or n % 2 == 0)[:3]
-        )
+        pairs = sorted(pairs, key=lambda p: n - 1 not in p or n % 2 == 0)[:3] or [[0]]
+        self.slices = [sorted(order[k] for k in pair) for pair in sorted(pairs)]
 
     def figure(self, width: float, height: float) -> Figure:
-        return self.new_figure(figsize=(width, height), layout="constrained")
+        return self.new_figure(figsize=(width, height))
 
-    def panels(self) -> tuple[Figure, list[Panel]]:
+    @staticmethod
+    def place(
+        figure: Figure,
+        left: float = 0.85,
+        bottom: float = 0.55,
+        right: float = 0.15,
+        top: float = 0.25,
+    ) -> None:
+        """Margins in inches. Fixed ones draw in half the time that a layout engine takes."""
+        (width, height), count = figure.get_size_inches(), len(figure.axes)
+        each = (width - right) / count - left
+        figure.subplots_adjust(
+            left / width, bottom / height, 1 - right / width, 1 - top / height, left / each
+        )
+
+    def panels(self, **margins: float) -> tuple[Figure, list[Panel]]:
         dynamics = self.dynamics
         figure = self.figure(*((5.2, 4.6) if len(self.slices) == 1 else (10.4, 3.7)))
-        ends = dynamics.user_points(np.array([dynamics.lo, dynamics.hi]) + [[-0.04], [0.04]])
+        ends = np.clip([dynamics.lo, dynamics.hi], -self.zoom, self.zoom)
+        ends = dynamics.user_points(ends + np.outer([-0.02, 0.02], ends[1] - ends[0]))
         panels = []
-        for axes, shown in zip(
-            figure.subplots(1, len(self.slices), squeeze=False)[0], sorted(self.slices)
-        ):
-            for k, set_label, set_limits in zip(
-                shown, (axes.set_xlabel, axes.set_ylabel), (axes.set_xlim, axes.set_ylim)
+        for axes, shown in zip(figure.subplots(1, len(self.slices), squeeze=False)[0], self.slices):
+            for k, axis, set_limits in zip(
+                shown, (axes.xaxis, axes.yaxis), (axes.set_xlim, axes.set_ylim)
             ):
-                set_label(dynamics.plant.states[k][:40], parse_math=False)
+                axis.set_label_text(dynamics.plant.states[k][:40], parse_math=False)
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
                 set_limits(*ends[:, k])
-            panels.append(Panel(axes, shown, dynamics))
+            axes.ticklabel_format(scilimits=(-3, 4))
+            panels.append(Panel(axes, shown, dynamics, self.zoom))
+        self.place(figure, **margins)
         return figure, panels

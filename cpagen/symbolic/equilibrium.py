@@ -12,7 +12,7 @@ from cpagen.errors import ModelError
 from cpagen.symbolic.floats import approximately, as_float
 from cpagen.symbolic.newton import PRECISE, Newton
 from cpagen.symbolic.text import Writer, as_fraction
-from cpagen.verifier.algebra.calculus import substituted
+from cpagen.verifier.algebra.calculus import derivative, substituted
 from cpagen.verifier.algebra.continuity import on_seam
 from cpagen.verifier.algebra.expressions import Expr, Values
 from cpagen.verifier.algebra.identities import is_affine, is_zero
@@ -40,7 +40,8 @@ class Finder:
     def __init__(self, equations: Equations) -> None:
         self.equations, self.model, self.x = equations, equations.model, equations.x
         self.guess = [equations.names.constant(text) for text in self.model.guess.values()]
-        self.rates = equations.at(equations.rates, self.x)
+        self.nominal = {p: Expr.of(p.range.middle()) for p in equations.p}
+        self.rates = substituted(equations.at(equations.rates, self.x), self.nominal)
         self.writer = Writer(dict(zip(self.x, self.model.rates)))
 
     def proved(self, point: Point, may_remove: bool = False) -> Plant | None:
@@ -98,7 +99,7 @@ class Finder:
 
         exprs = self.equations.rates + self.equations.outputs + self.equations.constraints
         with suppress(Rejected):
-            list(branches(tuple(self.equations.at(exprs, self.x)), side))
+            list(branches(tuple(substituted(self.equations.at(exprs, self.x), self.nominal)), side))
         return near
 
     def closed_forms(self, values: list[fmpq]) -> list[Expr]:
@@ -141,6 +142,24 @@ class Finder:
         yield from true
         yield self.pinned([], values), False
 
+    def check_stays(self, values: list[fmpq]) -> None:
+        rates = self.equations.at(self.equations.rates, self.x)
+        for name, p in zip(self.model.uncertain, self.equations.p):
+            for value in (p.range.lo, p.range.hi, (2 * p.range.lo + 5 * p.range.hi) / 7):
+                at = Values(zip(self.x, map(Interval.of, values)))
+                at |= {
+                    q: Interval.of(value) if q is p else c.range for q, c in self.nominal.items()
+                }
+                with suppress(Rejected):
+                    for rate in rates:
+                        size = sum(at[derivative(rate, x)].magnitude() * _width(x) for x in self.x)
+                        if at[rate].magnitude() > size * _SAME * 10**6:
+                            raise ModelError(
+                                f"The uncertain parameter {self.model.labels.get(name, name)} "
+                                "moves the equilibrium. Make it an input instead: list it in "
+                                "`inputs`, with its usual value in `equilibrium`."
+                            )
+
     def find(self) -> tuple[Point, Plant]:
         as_guessed: Point = (self.model.guess, {})
         if plant := self.proved(as_guessed):
@@ -160,7 +179,9 @@ class Finder:
             if plant := self.proved(as_guessed, may_remove=True):
                 return as_guessed, plant
             raise
-        for point, may_remove in [*self.candidates(newton.polish(start)), (as_guessed, True)]:
+        values = newton.polish(start)
+        self.check_stays(values)
+        for point, may_remove in [*self.candidates(values), (as_guessed, True)]:
             if plant := self.proved(point, may_remove):
                 return point, plant
         raise ModelError(

@@ -5,6 +5,7 @@ explain it.
 """
 
 import hashlib
+import threading
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,7 +14,7 @@ from functools import cached_property
 from typing import Any
 
 from cpagen.errors import ModelError
-from cpagen.modelling.arguments import expression, label
+from cpagen.modelling.arguments import expression, key_name
 from cpagen.modelling.model import Model
 from cpagen.symbolic import assumptions
 from cpagen.symbolic.equilibrium import Finder
@@ -25,6 +26,9 @@ from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
 from cpagen.verifier.common.plant import Equations, Plant
 from cpagen.verifier.common.statement import has_moved
 from cpagen.verifier.verdicts import Rejected
+
+# Held during all exact algebra: python-flint has one working precision for the whole process.
+EXACT = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -50,21 +54,27 @@ class System:
                 )
         return self.plant.removed
 
-    def text(self, expr: Expr) -> str:
+    def text(self, expr: Expr, kind: type[Writer] = Writer) -> str:
         """For messages: an expression of the plant, in the user's coordinates."""
         plant, equations = self.plant, self.plant.written
         pairs = zip(equations.x + equations.u, plant.rest + equations.operating)
         back = dict(zip(plant.x + plant.u, (variable - rest for variable, rest in pairs)))
-        return _writer(equations).text(substituted([expr], back)[0])
+        return _writer(equations, kind).text(substituted([expr], back)[0])
 
 
-def _writer(equations: Equations) -> Writer:
+def _writer(equations: Equations, kind: type[Writer] = Writer) -> Writer:
     model = equations.model
-    labels = (model.labels.get(name, name) for name in [*model.rates, *model.inputs])
-    return Writer(dict(zip(equations.x + equations.u, labels)))
+    labels = (
+        model.labels.get(name, name) for name in [*model.rates, *model.inputs, *model.uncertain]
+    )
+    return kind(dict(zip(equations.x + equations.u + equations.p, labels)))
 
 
 def _check_boxes(written: Written, equations: Equations) -> None:
+    for name, ends in written.uncertain.items():
+        low, high = map(equations.names.constant, ends)
+        if (high - low).sign() < 0:
+            raise ModelError(f"The range of {written.label(name)} is empty; write (low, high).")
     for name, (low, high) in zip(written.rates, equations.ends):
         if (high - low).sign() <= 0:
             raise ModelError(
@@ -155,15 +165,19 @@ def _check_rest(written: Written, plant: Plant) -> None:
 
 
 def _fingerprint(plant: Plant) -> str:
-    exprs = plant.rates + plant.outputs + plant.constraints + plant.x
+    exprs = plant.rates + plant.outputs + plant.constraints + plant.x + plant.p
     inner = [(end.lo, end.hi) for ends in plant.inner for end in ends]
     return hashlib.sha256(repr([[expr.order for expr in exprs], inner]).encode()).hexdigest()
 
 
 def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
+    with EXACT:
+        return _derived(model, name, parameters)
+
+
+def _derived(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
     overrides = {
-        key if isinstance(key, str) else label(key): expression(value, "parameters")
-        for key, value in parameters.items()
+        key_name(key): expression(value, "parameters") for key, value in parameters.items()
     }
     try:
         scribe = Scribe(model, name, overrides)

@@ -85,4 +85,34 @@ class Writer:
         if expr.op == "case":
             g, above, on, below = args
             return f"Piecewise(({above}, {g} > 0), ({below}, {g} < 0), ({on}, True))"
-        return f"{expr.op}({', '.join(args)})" if args else expr.weights[0]
+        return f"{expr.op}({', '.join(args)})" if args else self.leaf(expr)
+
+    def leaf(self, expr: Expr) -> str:
+        is_root = expr.range and expr.weights[0] != "pi"
+        return f"{float(expr.range.middle()):.12g}" if is_root else expr.weights[0]
+
+
+class Sketcher(Writer):
+    """For labels: three digits, a sum's largest terms, and a factor only up to its scale."""
+
+    def part(self, expr: Expr) -> Text:
+        if expr in self.names or expr.op != "+":
+            return super().part(expr)
+        ranked = sorted(expr.pairs, key=_size, reverse=True)
+        terms = [self.term(term, k) for term, k in expr.pairs if (term, k) in ranked[:2]]
+        return signed(terms + [("…", ATOM)] * (len(ranked) > 2) or [("0", ATOM)])
+
+    def product(self, coefficient: Fraction, factors: list[tuple[Expr, fmpq]]) -> Text:
+        return super().product(Fraction(f"{float(coefficient):.3g}"), factors)
+
+    def power(self, base: Expr, power: fmpq) -> Text:
+        if base.op == "+" and base.free:
+            base = base * (
+                1 / abs(max((pair for pair in base.pairs if pair[0].free), key=_size)[1])
+            )
+        return super().power(base, power)
+
+
+def _size(pair: tuple[Expr, fmpq]) -> fmpq:
+    term, coefficient = pair
+    return abs(coefficient) * (term.range.magnitude() if term.range else 1)

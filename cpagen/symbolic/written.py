@@ -1,5 +1,6 @@
 """The model as the verifier will hold it: text, in the user's own coordinates."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from cpagen.errors import ModelError, printable, suggestion
-from cpagen.modelling.arguments import is_variable, label
+from cpagen.modelling.arguments import is_variable, key_name, label
 from cpagen.modelling.model import Model
 from cpagen.symbolic.assumptions import assumed
 from cpagen.symbolic.names import Namer
@@ -26,6 +27,7 @@ class Written:
     inputs: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)
+    uncertain: dict[str, tuple[str, str]] = field(default_factory=dict)
     domain: dict[str, tuple[str, str]] = field(default_factory=dict)
     inner: dict[str, tuple[str, str]] = field(default_factory=dict)
     constraints: list[tuple[str, str]] = field(default_factory=list)
@@ -43,7 +45,7 @@ class Written:
     def uses(self, *words: str) -> bool:
         """Whether any of these functions or constants occurs."""
         texts: list[dict[str, Any]] = [self.rates, self.inputs, self.outputs, self.definitions]
-        texts += [self.domain, self.inner, self.guess, self.equilibrium]
+        texts += [self.domain, self.inner, self.uncertain, self.guess, self.equilibrium]
         whole = repr([self.constraints, *(list(part.values()) for part in texts)])
         return bool(re.search(rf"\b({'|'.join(words)})\b", whole))
 
@@ -51,9 +53,7 @@ class Written:
 def _parameter_values(
     model: Model, overrides: Mapping[str, sp.Expr], used: set[str]
 ) -> dict[str, Any]:
-    values = {k if isinstance(k, str) else label(k): v for k, v in model.parameters.items()}
-    if len(values) != len(model.parameters):
-        raise ModelError("parameters gives two values for one name; keep one.")
+    values = {key_name(key): v for key, v in [*model.parameters.items(), *model.uncertain.items()]}
     known = sorted((used | set(values)) - set(map(label, model.states + model._inputs)))
     for name in overrides:
         if name not in known:
@@ -71,6 +71,7 @@ class Scribe:
         ends = [end for box in (model.domain, model.inner or {}) for e in box.values() for end in e]
         given = [*(model._dynamics or [*model.f, *sum(model.G, [])]), *model.h, *model.constraints]
         given += [*ends, *model.equilibrium.values(), *model._operating, *model.parameters.values()]
+        given += [end for ends in model.uncertain.values() for end in ends]
         uses = count_uses([*given, *overrides.values()])
         used = {label(node) for node in uses if is_variable(node)}
         self.values = _parameter_values(model, overrides, used)
@@ -82,6 +83,7 @@ class Scribe:
             for k, variable in enumerate(group, start=1)
         }
         self.parameters: dict[str, str | None] = {}  # None while its value is being written
+        self.counter = itertools.count(1)
         self.transcriber = Transcriber(variables, uses, self.name_of, self.define)
         self.text = self.transcriber.text
 
@@ -105,15 +107,20 @@ class Scribe:
             )
         if name not in self.parameters:
             self.parameters[name] = None
-            value = self.text(self.values[name], f"The parameter {name}")
-            self.parameters[name] = self.namer.name(name, "p")
-            self.written.definitions[str(self.parameters[name])] = value
+            value, own = self.values[name], f"The parameter {name}"
+            if isinstance(value, tuple):
+                ends = self.constant(value[0], own), self.constant(value[1], own)
+                self.written.uncertain[identifier := self.namer.name(name, "p")] = ends
+            else:
+                text = self.text(value, own)
+                self.written.definitions[identifier := self.namer.name(name, "p")] = text
+            self.parameters[name] = identifier
         if self.parameters[name] is None:
             raise ModelError(f"The parameter {name} is defined in terms of itself.")
         return self.symbols.setdefault(variable, str(self.parameters[name]))
 
     def define(self, text: str) -> str:
-        name = self.namer.fresh(f"t{len(self.written.definitions) - len(self.parameters) + 1}")
+        name = self.namer.fresh(f"t{next(self.counter)}")
         self.written.definitions[name] = text
         return name
 
@@ -165,7 +172,8 @@ class Scribe:
             (self.text(limit.lts, "constraints"), self.text(limit.gts, "constraints"))
             for limit in model.constraints
         ]
-        for key in model.parameters:  # an assumption may have made it vanish from the equations
+        # An assumption may have made a parameter vanish from the equations.
+        for key in [*model.parameters, *model.uncertain]:
             if is_variable(key) and assumed(key):
                 self.name_of(key, "parameters")
         written.labels = self.namer.labels

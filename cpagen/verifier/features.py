@@ -9,6 +9,7 @@ has_pi = True
 has_atan2 = True
 has_constraints = True
 has_inner = True
+has_uncertain = True
 has_input_limits = True
 has_roots = True  # an equilibrium with no closed form
 has_guess = True  # an equilibrium other than the one written

@@ -9,6 +9,7 @@ from typing import TypeVar
 from flint import fmpq
 
 Item = TypeVar("Item")
+SHOWS_PROGRESS = True
 
 
 class Rejected(Exception):
@@ -26,7 +27,7 @@ def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN, digits: int = 6) -> D
 def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
     due = time.monotonic() + 2
     for done, item in enumerate(items):
-        if time.monotonic() > due:
+        if SHOWS_PROGRESS and time.monotonic() > due:
             print(f"checking {task}: {done} of {len(items)}", file=sys.stderr)
             due = time.monotonic() + 5
         yield item

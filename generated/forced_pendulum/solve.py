@@ -23,10 +23,9 @@ import signal
 import sys
 import threading
 import time
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property, partial, reduce
@@ -42,7 +41,6 @@ try:
     import scipy.linalg
     import scipy.sparse
     import scipy.special
-    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 except ImportError as error:
     print(
         f"This script needs its packages ({error}). Run: pip install cvxpy clarabel numpy scipy",
@@ -88,6 +86,11 @@ class Plant:
 # They are not rounded outwards; the solver's margins cover that. nan marks an undefined range.
 
 
+def is_range(value: Any) -> bool:
+    """Not by class: cpagen's analysis hands its own Ranges to a script's functions."""
+    return hasattr(value, "lo")
+
+
 class Range:
     __array_ufunc__ = None
 
@@ -96,7 +99,7 @@ class Range:
 
     @staticmethod
     def of(value: Any) -> "Range":
-        return value if isinstance(value, Range) else Range(value, value)
+        return value if is_range(value) else Range(value, value)
 
     @staticmethod
     def spanning(*values: Any) -> "Range":
@@ -139,17 +142,17 @@ class Range:
 
 
 def _increasing(function: Any, x: Any) -> Any:
-    return Range(function(x.lo), function(x.hi)) if isinstance(x, Range) else function(x)
+    return Range(function(x.lo), function(x.hi)) if is_range(x) else function(x)
 
 
 def _positive(x: Any) -> Any:
-    if not isinstance(x, Range):
+    if not is_range(x):
         return x
     return x + np.where(x.lo > 1e-12 * (x.hi - x.lo), 0, np.nan)
 
 
 def _wave(function: Any, x: Any, first_peak: float) -> Any:
-    if not isinstance(x, Range):
+    if not is_range(x):
         return function(x)
     span = Range.spanning(function(x.lo), function(x.hi))
 
@@ -255,9 +258,10 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
         self.plant, self.n = plant, len(plant.domain)
-        self.widths = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
+        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
+        self.widths = halves if widths is None else widths
         self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
 
     @abstractmethod
@@ -290,7 +294,7 @@ class ScaledModel(ABC):
 # ---- The linearisation at the equilibrium, from which the searches start.
 
 
-def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
+def peak_gain(A: Array, B: Array, C: Array, D: Array | None = None) -> tuple[float, float]:
     """The H-infinity norm, approached from below, and its frequency.
 
     The Hamiltonian matrix's eigenvalues show where the response crosses a level, and the next
@@ -298,14 +302,22 @@ def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
     """
     poles = np.linalg.eigvals(A)
     trials, best = np.concatenate([[0], np.abs(poles), np.abs(poles.imag)]), (0.0, 0.0)
+    D = np.zeros((len(C), B.shape[1])) if D is None else D
+    trials = np.append(trials, [1e6 * np.abs(poles).max()] * bool(D.any()))
     for _ in range(30):
         responses = C @ np.linalg.solve(1j * trials[:, None, None] * np.eye(len(A)) - A, B[None])
-        gains = np.linalg.norm(responses, 2, axis=(1, 2))
+        gains = np.linalg.norm(responses + D, 2, axis=(1, 2))
         if not gains.max() > best[0] * (1 + 1e-10):
             break
         best = float(gains.max()), float(trials[gains.argmax()])
         level = best[0] * (1 + 1e-9)
-        roots = np.linalg.eigvals(np.block([[A, B @ B.T / level], [-C.T @ C / level, -A.T]]))
+        if not level > np.linalg.norm(D, 2):
+            break
+        # With feedthrough, the level is met through (level^2 - D'D)^-1.
+        lifted = np.linalg.solve(np.eye(len(D.T)) - D.T @ D / level**2, np.c_[D.T @ C / level, B.T])
+        through, driven = np.split(lifted / level, 2, axis=1)
+        loop, seen = A + B @ through, C.T @ (C + D @ through) / level
+        roots = np.linalg.eigvals(np.block([[loop, B @ driven], [-seen, -loop.T]]))
         crossings = np.sort(roots.imag)
         trials = np.abs(crossings[1:] + crossings[:-1]) / 2
     return best
@@ -314,19 +326,24 @@ def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
 class Linearisation:
     """With a kink through the origin there is none, and the branches' mean stands in for it."""
 
-    def __init__(self, A: Array, B: Array, C: Array) -> None:
+    def __init__(
+        self, A: Array, B: Array, C: Array, D: Array | None = None, exists: bool = True
+    ) -> None:
         """A and C have a matrix for each branch that meets the origin."""
-        self.exists = bool(np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12))
+        self.exists = exists and bool(
+            np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12)
+        )
         self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
+        self.D = np.zeros((len(self.C), B.shape[1])) if D is None else D
         poles = np.linalg.eigvals(self.A)
         self.pole = poles[poles.real.argmax()]
-        size = max(np.abs(poles).max(), 1e-3)
+        size = np.abs(poles).max()
         # Rounding moves a repeated pole by far more than the machine's precision.
-        self.unstable = self.exists and self.pole.real > 1e-6 * size
-        self.marginal = self.exists and not self.unstable and self.pole.real > -1e-9 * size
-        if self.pole.real > -1e-9 * size:
+        self.unstable = self.exists and self.pole.real > 1e-7 * size
+        self.marginal = self.exists and not self.unstable and self.pole.real >= -1e-13 * size
+        if self.pole.real >= -1e-13 * size:
             self.A = self.A - (self.pole.real + 0.1) * np.eye(len(B))
-        self.gain, self.frequency = peak_gain(self.A, self.B, self.C)
+        self.gain, self.frequency = peak_gain(self.A, self.B, self.C, self.D)
         self.is_floor = self.exists and not self.marginal  # no certificate can beat its gain
 
     def lyapunov(self, weight: Array | None = None) -> Array:
@@ -364,7 +381,7 @@ def described(default: Any, text: str, kind: Any = None) -> Any:
 @dataclass(frozen=True)
 class Options:
     storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
-    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
+    input_bound: float | None = described(None, "Fix the input bound.", float)
     tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
     max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
     time_limit: float | None = described(None, "Stop after this many seconds.", float)
@@ -389,15 +406,18 @@ class Options:
                 if not (is_number and 0 < value < math.inf):
                     whole = "whole " if kind is int else ""
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
-        if self.storage_only and self.input_bound is not None:
-            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())
 
+    def say(self, text: str) -> None:
+        if not self.quiet and sys.stderr:
+            print(text, file=sys.stderr, flush=True)
+
 
 # ---- One run's budget, progress and history.
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
 class Run:
@@ -405,7 +425,7 @@ class Run:
         self.options = options
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
-        self.interrupted = False
+        self.interrupted = self.aborted = self.cut_short = False
         self.cone_seconds = 0.0
         self.history: list[dict[str, Any]] = []
         self._line: str | None = None  # the stage whose line a terminal is showing
@@ -414,25 +434,71 @@ class Run:
         return time.monotonic() - self.started
 
     def expired(self) -> bool:
-        return time.monotonic() > self.deadline
+        return self._ends_if(time.monotonic() > self.deadline)
 
     def should_settle(self, share: float = 1.0) -> bool:
         """Whether a stage that has a result should keep it, having used its share of the time."""
-        return self.interrupted or self.elapsed() > share * (self.options.time_limit or math.inf)
+        allowed = share * (self.options.time_limit or math.inf)
+        return self._ends_if(self.interrupted or self.elapsed() > allowed)
+
+    def _ends_if(self, condition: bool) -> bool:
+        self.cut_short |= condition
+        return condition
+
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.01)
+
+    def check_solver(self, cone: str) -> None:
+        """By asking cvxpy to prepare the smallest program with that cone."""
+        if self.options.solver == "CLARABEL":
+            return
+        import cvxpy as cp
+
+        x = cp.Variable((3, 3))
+        problem = cp.Problem(
+            cp.Minimize(0), [x >> 0 if cone == "semidefinite" else cp.SOC(x[0, 0], x[1])]
+        )
+        able = []
+        for name in cp.installed_solvers():
+            with suppress(cp.SolverError):
+                able += [name] * bool(problem.get_problem_data(name))
+        if self.options.solver not in able:
+            raise UnusableOption(
+                f"--solver must be an installed cone solver: {', '.join(sorted(able))}."
+            )
+
+    def solve_with_cvxpy(self, problem: Any, careful: bool = True) -> bool:
+        """Whether it gave values, however inaccurate."""
+        import cvxpy as cp
+
+        settings = self.solver_settings(careful)
+        try:
+            data, chain, inverse = problem.get_problem_data(
+                self.options.solver, solver_opts=settings
+            )
+            started = time.perf_counter()
+            raw = chain.solve_via_data(problem, data, solver_opts=settings)
+            self.cone_seconds += time.perf_counter() - started
+            # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
+            problem.unpack(chain.invert(raw, inverse))
+        except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
+            return False
+        return all(variable.value is not None for variable in problem.variables())
 
     def solver_settings(self, careful: bool) -> dict[str, Any]:
         """The quick settings halve the time, and candidates are evaluated afresh in any case."""
         if self.options.solver != "CLARABEL":
-            return {}
+            key = TIME_LIMITS.get(self.options.solver)
+            return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
         quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
         return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,
             "accept_unknown": True,
-            "time_limit": max(self.deadline - time.monotonic(), 0.01),
+            "time_limit": self.seconds_left(),
         }
 
-    def record(self, stage: str, simplices: int, **values: float | None) -> None:
+    def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
         self.history.append(
@@ -442,15 +508,15 @@ class Run:
             f"{name.replace('_', ' ')} {value:.{2 if name in ('b1', 'b2') else 5}g}"
             for name, value in known.items()
         )
-        start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'nothing found'}", stage)
+        start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
+        self._show(f"{start}{shown or 'nothing found'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
 
     def _show(self, text: str, stage: str | None) -> None:
         """A terminal gets one line per stage, redrawn; a log gets every step."""
-        if self.options.quiet:
+        if self.options.quiet or not sys.stderr:
             return
         if stage is None or stage != self._line:
             self.end_line()
@@ -475,19 +541,24 @@ class Run:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
+        """The first Ctrl-C asks the search to finish. A host's own handler is left alone."""
         is_main = threading.current_thread() is threading.main_thread()
-        previous = signal.signal(signal.SIGINT, self._interrupt) if is_main else None
+        is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_ours:
+            signal.signal(signal.SIGINT, self._interrupt)
         try:
             yield
         except KeyboardInterrupt:
-            self.interrupted = True
+            self.interrupted = self.aborted = self.cut_short = True
         finally:
             self.end_line()
-            if is_main:
-                signal.signal(signal.SIGINT, previous)
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 # ---- Running one method's search, and writing down what it found.
+LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
+KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
 
 
 class NoCertificate(Exception):
@@ -526,6 +597,12 @@ def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
             "equilibrium.",
             np.zeros((1, dynamics.n)),
         )
+    if linear.marginal:
+        raise Failure(
+            "The linearisation is only marginally stable: it has an eigenvalue on the imaginary "
+            "axis. Add damping or feedback.",
+            np.zeros((1, dynamics.n)),
+        )
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
@@ -544,8 +621,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
+        if run.aborted:  # all that was found is saved, so the caller may now be stopped too
+            raise KeyboardInterrupt
 
     try:
         with np.errstate(all="ignore"):  # nan marks what is undefined, and fails every test
@@ -560,7 +640,7 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
         write_whole(Path(output), as_text(certificate), CERTIFICATE_FORMAT)
     write_log(certificate=fingerprint(certificate), **found.notes)
     run.say(f"Found a candidate in {run.elapsed():.1f} s: {found.summary}.")
-    if run.should_settle():
+    if run.cut_short:
         run.say("The search was cut short, so this is the best so far.")
     return certificate
 
@@ -921,8 +1001,6 @@ def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Arr
 
 
 # ---- What the stages of a search share, and what they hand on.
-LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
-KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
 
 
 class Storage(NamedTuple):
@@ -1343,19 +1421,8 @@ class Program:
                 + 2 * (rows.T @ squares.constant.ravel()) @ x
             )
         problem = cp.Problem(cp.Minimize(cost), [linear, *cones])
-        settings = run.solver_settings(self.careful)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                data, chain, inverse = problem.get_problem_data(
-                    run.options.solver, solver_opts=settings
-                )
-                started = time.perf_counter()
-                raw = chain.solve_via_data(problem, data, solver_opts=settings)
-                run.cone_seconds += time.perf_counter() - started
-                problem.unpack_results(raw, chain, inverse)
-        except (cp.SolverError, ValueError):  # ValueError: the data overflowed
-            return None
-        if x.value is None or linear.dual_value is None or not np.isfinite(x.value).all():
+        is_solved = run.solve_with_cvxpy(problem, self.careful)
+        if not is_solved or linear.dual_value is None or not np.isfinite(x.value).all():
             return None
         duals, start = [], 0
         for rows, kept in self.rows:
@@ -2123,16 +2190,12 @@ def check_fits(count: int, n: int, budget: int) -> None:
 
 def new_problem(plant: Plant, method: MeshMethod, run: Run) -> Problem:
     options = run.options
-    if options.solver != "CLARABEL":
-        conic = {
-            name
-            for name in cp.installed_solvers()
-            if cp.SOC in getattr(SOLVER_MAP_CONIC.get(name), "SUPPORTED_CONSTRAINTS", [])
-        }
-        if options.solver not in conic:
-            raise UnusableOption(
-                f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
-            )
+    run.check_solver("second order")
+    if options.storage_only and options.input_bound is not None:
+        raise UnusableOption(
+            "On a mesh, --storage-only has no input bound; drop it or --input-bound, or use "
+            "--method sector."
+        )
     n = len(plant.domain)
     budget = options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1]
     check_fits(kuhn_count(n), n, budget)
@@ -2158,11 +2221,6 @@ def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure
     run, options, sentences = problem.run, problem.run.options, [str(failure)]
     if failure.points is not None and len(failure.points):
         sentences.append(f"It fails most near {problem.dynamics.place(failure.points[0])}")
-    if problem.linear.marginal:
-        sentences.append(
-            "The likely cause is that the linearisation is only marginally stable, with an "
-            "eigenvalue on the imaginary axis; add damping or feedback"
-        )
     remedies = {
         "a longer --time-limit": run.expired() and not run.interrupted,
         "a smaller --input-bound": options.input_bound is not None,
@@ -2260,7 +2318,10 @@ def main(plant: Plant, method: Method) -> int:
     output = options.pop("output")
     try:
         certificate_from(plant, method, output, Options(**options))
-    except (NoCertificate, KeyboardInterrupt) as error:
+    except KeyboardInterrupt:
+        print("Interrupted. Any certificate that was written is kept.", file=sys.stderr)
+        return 1
+    except NoCertificate as error:
         print(f"No certificate. {error}", file=sys.stderr)
         return 1
     except (UnusableOption, OSError) as error:

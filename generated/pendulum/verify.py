@@ -14,8 +14,9 @@ and for any input with |u(t)| <= input_bound in each component, the state stays 
     ||y||_2 <= sqrt(gamma) ||u||_2 + sqrt(2 V(x(0)))    on every time interval [0, T].
 
 - A holds the equilibrium, and lies in the domain.
-- With no region, the inequality holds only for as long as the state stays in the domain. An end of
-  the domain at an irrational distance from the equilibrium is then rounded inwards, to 15 digits.
+- With no region, the inequality holds for inputs within any input_bound that is given, and only for
+  as long as the state stays in the domain. An end of the domain at an irrational distance from the
+  equilibrium may then be rounded inwards, to 15 digits.
 
 It follows from V >= 0, dV/dt + |y|^2 / 2 <= gamma |u|^2 / 2, and W falling wherever it is near the
 level. Start at `prove` and `prove_cpa`, which establish these exactly. Exit status: 0 proved,
@@ -60,6 +61,7 @@ class Model:
     inputs = {"u": "0"}
     outputs = {"y": "x2"}
     definitions = {}
+    uncertain = {}
     domain = {"x1": ("-0.8", "0.8"), "x2": ("-0.8", "0.8")}
     guess = {"x1": "0", "x2": "0"}
     labels = {}
@@ -71,6 +73,7 @@ class Model:
 
 # ---- Verdicts and messages.
 Item = TypeVar("Item")
+SHOWS_PROGRESS = True
 
 
 class Rejected(Exception):
@@ -88,7 +91,7 @@ def rounded(value: fmpq, direction: str = ROUND_HALF_EVEN, digits: int = 6) -> D
 def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
     due = time.monotonic() + 2
     for done, item in enumerate(items):
-        if time.monotonic() > due:
+        if SHOWS_PROGRESS and time.monotonic() > due:
             print(f"checking {task}: {done} of {len(items)}", file=sys.stderr)
             due = time.monotonic() + 5
         yield item
@@ -564,11 +567,19 @@ class Equations:
     """In the user's coordinates."""
 
     def __init__(self, model: Model) -> None:
-        taken = ["pi", *model.rates, *model.inputs, *model.outputs, *model.definitions]
+        taken = [
+            "pi",
+            *model.rates,
+            *model.inputs,
+            *model.outputs,
+            *model.definitions,
+            *model.uncertain,
+        ]
         if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
             raise Rejected("each name needs one meaning, and each state one range")
         self.model, self.names = model, Names(model.definitions)
         self.names["pi"] = PI
+        self.p: list[Expr] = []  # the uncertain parameters
         self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
         self.operating = [self.names.constant(value) for value in model.inputs.values()]
         spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
@@ -591,7 +602,8 @@ class Equations:
             span = Interval(-radius, radius) + self.names.constant(text).range.lo
             unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
             constants[x] = leaf("constant", f"root {x.weights[0]}", span)
-        check_has_root(self.at(self.rates, substituted(point, unknowns)), list(unknowns.values()))
+        rates = self.at(self.rates, substituted(point, unknowns))
+        check_has_root(rates, list(unknowns.values()))
         return substituted(point, constants)
 
 
@@ -600,6 +612,7 @@ class Plant:
 
     def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
         self.model, self.written, self.removed = written.model, written, list[str]()
+        self.p = written.p
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
         self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
         if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
@@ -711,6 +724,12 @@ def positive(part: dict[str, Any], key: str) -> fmpq:
     return value
 
 
+def section(value: Any, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Rejected(f"{what} must be a JSON object")
+    return value
+
+
 def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
     if not isinstance(value, list) or length not in (None, len(value)):
         raise Rejected(f"{what} must be a list" + (f" of length {length}" if length else ""))
@@ -730,17 +749,20 @@ def indexes(value: Any, what: str, count: int, length: int | None = None) -> lis
 
 class Proved(NamedTuple):
     gamma: fmpq
-    box: list[tuple[fmpq, fmpq]]  # the part of the domain that is covered, from the equilibrium
-    simplices: int
+    bias: float  # this, the volume and the reach are estimates
     input_bound: fmpq | None = None
-    volume: float | None = None  # an estimate; None if there is no region
+    volume: float | None = None  # None if there is no region
+    reach: str = ""
+    simplices: int = 0
+    is_rounded: bool = False  # whether it covers the domain only up to rounding
 
 
 def own_names(model: Model) -> dict[str, str]:
     """The theorem's letters, each with underscores added until the model has no such name."""
-    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions}
+    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions, *model.uncertain}
     wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    taken -= {name for name, parts in wholes.items() if list(parts) == [name]}
+    for letter, parts in wholes.items():  # the only part may share the name of the whole
+        taken -= {name for name in parts if len(parts) == 1 and name.rstrip("_") == letter}
     if any(value != "0" for value in model.inputs.values()):
         taken |= {*model.inputs}
     names = {}
@@ -792,7 +814,7 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     )
     if volume is None:
         lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
-        if any(a.lo != lo or b.hi != hi for (a, b), (lo, hi) in zip(plant.ends, proved.box)):
+        if proved.is_rounded:
             lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
         lines += [f"with strict inequality in {limits},"] * bool(limits)
     else:
@@ -804,6 +826,7 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
         lines.append(
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
+        lines += [f"From the equilibrium it reaches about {proved.reach}."] * bool(proved.reach)
         lines += [f"{A} satisfies {limits}."] * bool(limits)
     return "\n".join(lines)
 
@@ -853,7 +876,11 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
     }
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
-    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}
+    return figures | {
+        "claim": theorem(plant, proved, figures),
+        "equilibrium": equilibrium,
+        "bias": proved.bias,
+    }
 
 
 # ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
@@ -867,8 +894,8 @@ def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
     rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
-        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    if direct or plant.p or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
 
@@ -930,9 +957,7 @@ class Simplex(NamedTuple):
 
 class Mesh:
     def __init__(self, plant: Terms, part: Any, name: str) -> None:
-        if not isinstance(part, dict):
-            raise Rejected(f"{name} must be a JSON object")
-        self.name, self.part, n = name, part, len(plant.domain)
+        self.name, self.part, n = name, section(part, name), len(plant.domain)
         self.points = [
             [number(x, f"{name} vertex {v}") for x in listed(point, f"{name} vertex {v}", n)]
             for v, point in enumerate(listed(part.get("vertices"), f"{name} vertices"))
@@ -1110,6 +1135,49 @@ def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh)
                 raise Rejected(f"the region may leave the storage set in {simplex.describe(plant)}")
 
 
+# ---- Estimates of the region's volume and of the bias. They are no part of the proof.
+
+
+def estimate_volume(region: Region) -> float:
+    shares = {simplex.number: 1.0 for simplex in region.met}
+    draw, samples = random.Random(0).expovariate, 8 + 30_000 // len(region.rim)
+    for i in (simplex.number for simplex in region.rim):
+        rows = [[w - region.level for w in row] for row in region.W[i]]
+        size = max(abs(w) for row in rows for w in row)
+        table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
+        points = ([draw(1) for _ in rows] for _ in range(samples))
+        shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
+    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
+    return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
+
+
+def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> float:
+    """The largest sqrt(2 V) at some points of the simplices where V is highest."""
+    order = sorted(storage.active, key=lambda i: -max(map(max, V[i])))
+    met = [(s, s.box()) for s in region.met] if region else []
+    draw, best = random.Random(0).randrange, min(storage.values)
+    for simplex in (storage.simplices[i] for i in order[:150]):
+        if max(map(max, V[simplex.number])) * 50 <= best * 51:
+            break
+        [(_, near)] = neighbours([(simplex, simplex.box())], met)
+        views = [(s.number, simplex.frame() * s.frame().inv()) for s, _ in near]
+        for _ in range(30):
+            shares = [draw(1, 99) ** 4 for _ in simplex.corners]
+            point = fmpq_mat([shares]) / sum(shares)
+            value = (point * fmpq_mat(V[simplex.number]) * point.transpose())[0, 0]
+            places = ((i, point * view) for i, view in views)
+            if value > best and (
+                not region
+                or any(
+                    min(at.entries()) >= 0
+                    and (at * fmpq_mat(region.W[i]) * at.transpose())[0, 0] <= region.level
+                    for i, at in places
+                )
+            ):
+                best = value
+    return float(f"{min(float(rounded(2 * best).sqrt()), 1e300):.3g}")
+
+
 # ---- The storage function V.
 
 
@@ -1141,22 +1209,6 @@ def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
         raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
 
 
-# ---- An estimate of the region's volume. It is no part of the proof.
-
-
-def estimate_volume(region: Region) -> float:
-    shares = {simplex.number: 1.0 for simplex in region.met}
-    draw, samples = random.Random(0).expovariate, 8 + 30_000 // len(region.rim)
-    for i in (simplex.number for simplex in region.rim):
-        rows = [[w - region.level for w in row] for row in region.W[i]]
-        size = max(abs(w) for row in rows for w in row)
-        table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
-        points = ([draw(1) for _ in rows] for _ in range(samples))
-        shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
-    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
-    return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
-
-
 # ---- The hypotheses of the theorem on meshes, in order.
 
 
@@ -1166,10 +1218,13 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
     check_dissipation(plant, method, storage, V)
-    proved = Proved(positive(storage.part, "gamma"), plant.domain, len(storage.simplices))
+    gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
     if certificate.get("barrier") is None:
         check_storage_set_is_whole(plant, storage)
-        return proved
+        is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
+        return Proved(
+            gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
+        )
     barrier = Mesh(plant, certificate["barrier"], "barrier")
     check_triangulates_domain(plant, barrier)
     region = Region(barrier, method.controls(barrier))
@@ -1177,7 +1232,13 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     check_region_avoids_boundary(plant, region)
     check_region_is_invariant(plant, method, region)
     check_region_inside_storage_set(plant, region, storage)
-    return proved._replace(input_bound=region.input_bound, volume=estimate_volume(region))
+    return Proved(
+        gamma,
+        estimate_bias(storage, V, region),
+        region.input_bound,
+        estimate_volume(region),
+        simplices=count,
+    )
 
 
 # ---- Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.

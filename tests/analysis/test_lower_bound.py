@@ -46,9 +46,7 @@ def test_a_witness_must_respect_the_constraints():
 
 
 def test_a_gain_below_the_lower_bound_is_reported_as_a_bug(monkeypatch):
-    monkeypatch.setattr(
-        "cpagen.driver.lower_bound", lambda claim: LowerBound(2.0, "a steady state")
-    )
+    monkeypatch.setattr("cpagen.driver.lower_bound", lambda *_: LowerBound(2.0, "a steady state"))
     result = lower(named("cubic"), storage_only=True)
     assert not result.verified
     assert "bug in cpagen" in result.reason

@@ -17,6 +17,8 @@ VARIETY = [
     ("every_option", "cpa"),
     ("every_option", "cpq"),
     ("operating_point", "cpq"),
+    ("every_signal", "sector"),
+    ("duffing", "sector"),
 ]
 WITHOUT = """
 import runpy, sys
@@ -26,7 +28,9 @@ runpy.run_path(sys.argv[0], run_name="__main__")
 """
 
 
-@pytest.mark.parametrize(("name", "seed"), [("pendulum", "1"), ("forced_pendulum", "2")])
+@pytest.mark.parametrize(
+    ("name", "seed"), [("pendulum", "1"), ("forced_pendulum", "2"), ("uncertain_arm", "3")]
+)
 def test_generated_is_current_whatever_the_hash_seed(name, seed, tmp_path):
     """To update it: cpagen build examples/<name>.py"""
     done = python(
@@ -49,16 +53,17 @@ def test_scripts_are_formatted_lint_clean_and_hold_only_their_method(name, metho
     scripts.write(tmp_path)
     linted = python("-m", "ruff", "check", "--isolated", "--select", "F", tmp_path)
     assert linted.returncode == 0, linted.stdout
-    foreign = {"cpa": "def control_means", "cpq": "def error_factors"}
+    marks = {"cpa": "def error_factors", "cpq": "def control_means", "sector": "class Signals"}
     for source in (scripts.solver_source, scripts.verifier_source):
         assert source == formatted(source)
-        assert foreign[method] not in source
-        assert foreign["cpa" if method == "cpq" else "cpq"] in source
+        assert [other for other, mark in marks.items() if mark in source] == [method]
         header = re.search(r"# /// script\n(.*?)# ///", source, re.S)[1]
         assert tomllib.loads(header.replace("# ", ""))["dependencies"]
 
 
-@pytest.mark.parametrize(("name", "method"), [("lag", "cpq"), ("bilinear", "cpa")])
+@pytest.mark.parametrize(
+    ("name", "method"), [("lag", "cpq"), ("bilinear", "cpa"), ("lag", "sector")]
+)
 def test_the_scripts_stand_alone(name, method, tmp_path):
     folder = cpagen.build(FIXTURES / f"{name}.py", tmp_path / "a folder", method=method)
     solved = python("-c", WITHOUT, "cpagen sympy flint black", folder / "solve.py", cwd=tmp_path)
@@ -82,6 +87,7 @@ def test_the_scripts_stand_alone(name, method, tmp_path):
         "method",
         "claim",
         "equilibrium",
+        "bias",
     ]
 
 

@@ -113,4 +113,4 @@ def test_too_many_states_are_refused_with_an_estimate():
     with pytest.raises(
         cpagen.ModelError, match=r"8 states has 10321920 simplices and needs roughly"
     ):
-        cpagen.certify(model)
+        cpagen.certify(model, method="cpq")

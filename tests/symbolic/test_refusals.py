@@ -3,6 +3,7 @@ import re
 import pytest
 import sympy as sp
 
+import cpagen
 from cpagen import Model, ModelError
 from tests.support import planar, scalar, scripts_for, u, x, y
 
@@ -24,7 +25,7 @@ REFUSALS = {
     "no option input. Did you mean inputs?": lambda: Model.from_dynamics([x], input=[u]),
     "states lists x twice": lambda: Model([x, x], [0, 0], [1, 1], x, BOX),
     "states holds 2*x": lambda: Model([2 * x], [0], [1], x, BOX),
-    "13 states": lambda: Model(sp.symbols("s:13"), 0, 0, 0, {}),
+    "61 states": lambda: Model(sp.symbols("s:61"), 0, 0, 0, {}),
     "f holds '-x'": lambda: scalar("-x"),
     "needs a pair (low, high) for y": lambda: Model([x, y], [-x, -y], [1, 1], x, BOX),
     "names y, which is not a state": lambda: scalar(equilibrium={y: 1}),
@@ -75,6 +76,13 @@ REFUSALS = {
     "x' is not affine": lambda: dynamics(sp.Max(u, 0) - x),
     "where u = 0": lambda: dynamics(sp.Piecewise((1, u > 0), (0, True)) - x),
     "u reaches the output directly": lambda: dynamics(u - x, x + u),
+    "k moves the equilibrium. Make it an input": lambda: scalar(k - x, uncertain={k: (-0.1, 0.1)}),
+    "the parameter k is uncertain. Use --method sector": lambda: scalar(
+        -k * x, uncertain={k: (1, 2)}
+    ),
+    "range of k is empty": lambda: scalar(-k * x, uncertain={k: (2, 1)}),
+    "uncertain needs a pair": lambda: scalar(-k * x, uncertain={k: 2}),
+    "p was declared positive, and": lambda: scalar(-x * abs(p), uncertain={p: (-1, 2)}),
     "G is zero": lambda: dynamics(-x),
     "h does not depend": lambda: scalar(h=1),
     "list inequalities": lambda: scalar(constraints=[sp.Eq(x, 1)]),
@@ -83,9 +91,9 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("message", REFUSALS)
-def test_an_unusable_model_is_explained(message):
+def test_an_unusable_model_is_explained(message, tmp_path):
     with pytest.raises(ModelError, match=re.escape(message)):
-        assert scripts_for(REFUSALS[message]()).solver_source
+        cpagen.build(REFUSALS[message](), tmp_path, method="cpq")
 
 
 def test_a_denominator_that_only_looks_dangerous_is_accepted():

@@ -20,7 +20,7 @@ class Case(NamedTuple):
 
     def inputs(self):
         """The script and the certificate's bytes."""
-        small = {"cpa": "bilinear", "cpq": "lag"}[self.method]
+        small = {"cpa": "bilinear", "cpq": "lag"}.get(self.method)
         model = {"small": small, "large": "every_option"}.get(self.base, self.base)
         certificate = fixture(model if self.base == "small" else f"{model}.{self.method}")
         source = scripts_for(named(model), self.method).verifier_source
@@ -230,3 +230,63 @@ case("no root", "not a point", edit=("roots = {", "roots = {} and {"), **NEW)
 case("pinned root", "one smooth equation", edit=('{"level": "level"}', '{"level": "1/0"}'), **NEW)
 case("format 1", "does not vanish", put("format", "cpagen-certificate/1"), **NEW)
 case("signed input", "what its symbol assumes", edit=('limits = ["1"]', 'limits = ["0.1"]'), **NEW)
+
+
+def sector(name, cause, change=None, base="soft_spring", edit=()):
+    case(name, cause, change, base, ["sector"], edit)
+
+
+def on_the_box(certificate):
+    certificate["barrier"] = None
+
+
+for base in ("soft_spring", "every_signal"):
+    sector("lower gamma", "storage inequality fails", put("storage.gamma", times("0.8")), base)
+    sector("higher input", "", put("barrier.input_bound", times("1.1")), base)
+    sector("lower tau", "barrier inequality fails", put("barrier.tau.0", times("0.8")), base)
+    sector("higher alpha", "barrier inequality fails", put("barrier.alpha", times(9)), base)
+    sector("negative P", "V may be negative", put("storage.P.0.0", -1), base)
+    sector("negative Q", "Q is not positive", put("barrier.Q.0.0", -1), base)
+    sector("narrow range", "factor 0 may", put("ranges.0", [0, 1e-9]), base)
+    sector("negative multiplier", "multiplier 0 is not", put("storage.multipliers.0.0.0", -1), base)
+    sector("no multiplier", "barrier inequality fails", put("barrier.multipliers.0", None), base)
+    sector("short ranges", "ranges must be a list", put("ranges", lambda r: r[1:]), base)
+for path in ("storage.gamma", "barrier.alpha", "barrier.input_bound"):
+    sector(f"{path} = 0", "must be positive", put(path, 0))
+for path in (
+    "ranges.0.0",
+    "storage.P.0.0",
+    "storage.integrals.0",
+    "barrier.tau.0",
+    "barrier.Q.0.0",
+):
+    sector(f"{path} = nan", "must be a finite number", put(path, float("nan")))
+sector("singular storage", "storage inequality fails", put("storage.gamma", 2))
+sector("singular barrier", "barrier inequality fails", put("barrier.tau.0", 16))
+sector("input too large", "too large for tau", put("barrier.input_bound", 0.236))
+sector("region on the edge", "strictly inside the domain", put("barrier.Q.0.0", 4))
+sector("range a little short", "factor 0 may leave", put("ranges.0.1", str(Fraction(1, 8) - TINY)))
+sector("range the wrong way round", "factor 0 may leave", put("ranges.0", [0.25, 0]))
+sector("multiplier without a range", "must be null", put("ranges.0", None))
+sector("integral that outweighs P", "V may be negative", put("storage.integrals.0", -8))
+sector("wrong integral", "storage inequality fails", put("storage.integrals.0", 50))
+sector(
+    "integral without a range",
+    "needs the range",
+    lambda c: [on_the_box(c), put("ranges.0", None)(c), put("storage.integrals.0", 1)(c)],
+)
+sector("barrier is a list", "JSON object", put("barrier", []))
+sector("wider box", "factor 0 may leave", on_the_box, edit=('"1/2")', '"0.51")'))
+sector("narrow bump", "factor 0 may leave", edit=("x**3", "x**3*(1 + 99*exp(-1e12*(x - 0.3)**2))"))
+sector("pole", "factor 0 may leave", edit=("x**3", "x**3*(1 + 1e-20/(x - 0.3))"))
+EVERY = {"base": "every_signal"}
+sector(
+    "no input bound",
+    "needs an input bound",
+    lambda c: [on_the_box(c), put("ranges", lambda r: [[-9, 9]] * len(r))(c)],
+    **EVERY,
+)
+sector("wider uncertainty", "may reach", edit=('("3/2", "2")', '("1.4", "2.1")'), **EVERY)
+sector("uncertain rest", "one smooth equation", edit=(" + 0.3", " + 0.3*k"), **EVERY)
+sector("tighter constraint", "may break constraint", edit=('"1")]', '"0.3")]'), **EVERY)
+sector("larger inner", "may not hold the inner", edit=('"-0.1"', '"-0.79"'), **EVERY)

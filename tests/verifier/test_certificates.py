@@ -1,12 +1,19 @@
 import json
 import random
+import re
 from fractions import Fraction
 
 import pytest
 import sympy as sp
 
+from flint import fmpq
+
 import cpagen
+from cpagen.verifier.algebra.expressions import Values
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.sector.signals import Chord, Signals, Spread, T
 from tests.oracle import assert_true
+from tests.sector_oracle import assert_sector_true
 from tests.support import FIXTURES, fixture, named, proved, scalar, scripts_for, verdict, x
 
 
@@ -14,7 +21,9 @@ from tests.support import FIXTURES, fixture, named, proved, scalar, scripts_for,
     "path", sorted(FIXTURES.parent.glob("format-*/*.json")), ids=lambda path: path.name
 )
 def test_released_certificates_still_verify(path):
-    assert cpagen.verify(path.with_name(f"{path.name.partition('.')[0]}.py"), path).verified
+    assert cpagen.verify(
+        path.with_name(f"{path.name.partition('.')[0]}.py"), path, lower_bound=False
+    )
 
 
 def test_figures_are_rounded_to_the_safe_side():
@@ -30,6 +39,7 @@ def test_figures_are_rounded_to_the_safe_side():
         "method": "cpq",
         "claim": result["claim"],
         "equilibrium": {"x": 0},
+        "bias": pytest.approx(0.5, rel=0.1),
     }
 
 
@@ -104,3 +114,73 @@ def test_whatever_random_change_is_accepted_is_true(method):
             accepted += 1
             assert_true(model, certificate, 3000)
     assert 10 < accepted < 110
+
+
+def test_whatever_random_change_to_a_sector_certificate_is_accepted_is_true():
+    model, draw, accepted = named("every_signal"), random.Random(6), 0
+    for _ in range(60):
+        certificate = fixture("every_signal.sector")
+        certificate["storage"]["gamma"] *= draw.uniform(0.98, 1.3)
+        part, key = certificate, draw.choice(["ranges", "storage", "barrier"])
+        while isinstance(part[key], list | dict) and part[key]:
+            part = part[key]
+            key = draw.choice(list(part) if isinstance(part, dict) else range(len(part)))
+        if part[key]:
+            part[key] *= 1 + draw.gauss(0, 10 ** draw.uniform(-7, 0))
+        if verdict(scripts_for(model, "sector"), certificate)["verified"]:
+            accepted += 1
+            if accepted % 4 == 0:
+                assert_sector_true(
+                    model, cpagen.verify(model, certificate, lower_bound=False), 1000
+                )
+    assert 10 < accepted < 55
+
+
+def test_the_signals_are_the_model():
+    """F xi and H xi against the model itself, with each w found from its definition."""
+    plant, draw = scripts_for(named("every_signal"), "sector").system.plant, random.Random(7)
+    signals = Signals(plant)
+    for _ in range(20):
+        at = Values(
+            (v, Interval.of(fmpq(draw.randint(-70, 70) * 2 + 1, 201))) for v in signals.variables
+        )
+        at[plant.p[0]] = Interval.of(fmpq(draw.randint(150, 200), 100))
+        xi, rays = dict(enumerate(at[v] for v in signals.variables)), {}
+
+        def value(form, xi=xi):
+            return sum((c * xi[k] for k, c in form.items()), Interval.of(0))
+
+        facts = [(w, f.delta, z) for f in signals.factors.values() for w, z in f.pairs]
+        for w, delta, z in sorted(facts, key=lambda fact: fact[0]):
+            if isinstance(delta, Chord):
+                c = at[delta.rest]
+                rise = Values({T: c + value(z)})[delta.shape] - Values({T: c})[delta.shape]
+                xi[w] = rise - value(z) * delta.slope
+            elif not isinstance(delta, Spread):
+                xi[w] = value(delta) * value(z)
+            elif delta.whole is delta.expr:
+                xi[w] = (at[delta.expr] - delta.middle) * value(z)
+            else:  # only the sum over its variables is known, so the first takes it all
+                whole = at[delta.whole] - at[plant.at_rest(delta.whole)]
+                xi[w] = rays.setdefault(delta.whole, whole) - value(z) * delta.middle
+                rays[delta.whole] = Interval.of(0)
+        for form, expr in zip(signals.F + signals.H, plant.rates + plant.outputs):
+            assert (value(form) - at[expr]).magnitude() < fmpq(1, 10**25)
+
+
+def test_the_readers_survive_random_damage():
+    """A quick stand-in for fuzz_reader.py."""
+    draw = random.Random(8)
+    pieces = [b"null", b"[]", b"{}", b"-1", b"0", b"1e999", b"1e-999", b'"1/3"', b"true", b"[[0]]"]
+    for model, name, method in [
+        ("lag", "lag", "cpq"),
+        ("soft_spring", "soft_spring.sector", "sector"),
+    ]:
+        data, rejected = json.dumps(fixture(name)).encode(), 0
+        values = list(re.finditer(rb"-?[0-9.]+(?=[],}])|\[[^][]*]", data))
+        for _ in range(300):
+            start, end = draw.choice(values).span()
+            rejected += not verdict(
+                scripts_for(named(model), method), data[:start] + draw.choice(pieces) + data[end:]
+            )["verified"]
+        assert rejected > 200

@@ -38,7 +38,10 @@ def main(plant: Plant, method: Method) -> int:
     output = options.pop("output")
     try:
         certificate_from(plant, method, output, Options(**options))
-    except (NoCertificate, KeyboardInterrupt) as error:
+    except KeyboardInterrupt:
+        print("Interrupted. Any certificate that was written is kept.", file=sys.stderr)
+        return 1
+    except NoCertificate as error:
         print(f"No certificate. {error}", file=sys.stderr)
         return 1
     except (UnusableOption, OSError) as error:

@@ -6,7 +6,7 @@ import scipy.linalg
 from cpagen.solver.common.scaled_model import Array
 
 
-def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
+def peak_gain(A: Array, B: Array, C: Array, D: Array | None = None) -> tuple[float, float]:
     """The H-infinity norm, approached from below, and its frequency.
 
     The Hamiltonian matrix's eigenvalues show where the response crosses a level, and the next
@@ -14,14 +14,22 @@ def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
     """
     poles = np.linalg.eigvals(A)
     trials, best = np.concatenate([[0], np.abs(poles), np.abs(poles.imag)]), (0.0, 0.0)
+    D = np.zeros((len(C), B.shape[1])) if D is None else D
+    trials = np.append(trials, [1e6 * np.abs(poles).max()] * bool(D.any()))
     for _ in range(30):
         responses = C @ np.linalg.solve(1j * trials[:, None, None] * np.eye(len(A)) - A, B[None])
-        gains = np.linalg.norm(responses, 2, axis=(1, 2))
+        gains = np.linalg.norm(responses + D, 2, axis=(1, 2))
         if not gains.max() > best[0] * (1 + 1e-10):
             break
         best = float(gains.max()), float(trials[gains.argmax()])
         level = best[0] * (1 + 1e-9)
-        roots = np.linalg.eigvals(np.block([[A, B @ B.T / level], [-C.T @ C / level, -A.T]]))
+        if not level > np.linalg.norm(D, 2):
+            break
+        # With feedthrough, the level is met through (level^2 - D'D)^-1.
+        lifted = np.linalg.solve(np.eye(len(D.T)) - D.T @ D / level**2, np.c_[D.T @ C / level, B.T])
+        through, driven = np.split(lifted / level, 2, axis=1)
+        loop, seen = A + B @ through, C.T @ (C + D @ through) / level
+        roots = np.linalg.eigvals(np.block([[loop, B @ driven], [-seen, -loop.T]]))
         crossings = np.sort(roots.imag)
         trials = np.abs(crossings[1:] + crossings[:-1]) / 2
     return best
@@ -30,19 +38,24 @@ def peak_gain(A: Array, B: Array, C: Array) -> tuple[float, float]:
 class Linearisation:
     """With a kink through the origin there is none, and the branches' mean stands in for it."""
 
-    def __init__(self, A: Array, B: Array, C: Array) -> None:
+    def __init__(
+        self, A: Array, B: Array, C: Array, D: Array | None = None, exists: bool = True
+    ) -> None:
         """A and C have a matrix for each branch that meets the origin."""
-        self.exists = bool(np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12))
+        self.exists = exists and bool(
+            np.allclose(A, A[0], 1e-9, 1e-12) and np.allclose(C, C[0], 1e-9, 1e-12)
+        )
         self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
+        self.D = np.zeros((len(self.C), B.shape[1])) if D is None else D
         poles = np.linalg.eigvals(self.A)
         self.pole = poles[poles.real.argmax()]
-        size = max(np.abs(poles).max(), 1e-3)
+        size = np.abs(poles).max()
         # Rounding moves a repeated pole by far more than the machine's precision.
-        self.unstable = self.exists and self.pole.real > 1e-6 * size
-        self.marginal = self.exists and not self.unstable and self.pole.real > -1e-9 * size
-        if self.pole.real > -1e-9 * size:
+        self.unstable = self.exists and self.pole.real > 1e-7 * size
+        self.marginal = self.exists and not self.unstable and self.pole.real >= -1e-13 * size
+        if self.pole.real >= -1e-13 * size:
             self.A = self.A - (self.pole.real + 0.1) * np.eye(len(B))
-        self.gain, self.frequency = peak_gain(self.A, self.B, self.C)
+        self.gain, self.frequency = peak_gain(self.A, self.B, self.C, self.D)
         self.is_floor = self.exists and not self.marginal  # no certificate can beat its gain
 
     def lyapunov(self, weight: Array | None = None) -> Array:

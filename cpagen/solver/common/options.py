@@ -1,11 +1,13 @@
 """The solver's options, defined once for solve.py, the command line and the Python API."""
 
 import math
+import sys
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
 MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
+MESH_OPTIONS = {"tolerance", "max_simplices", "refinement", "storage_init", "barrier_init"}
 
 
 class UnusableOption(ValueError):
@@ -20,7 +22,7 @@ def described(default: Any, text: str, kind: Any = None) -> Any:
 @dataclass(frozen=True)
 class Options:
     storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
-    input_bound: float | None = described(None, "Fix the input bound and grow the region.", float)
+    input_bound: float | None = described(None, "Fix the input bound.", float)
     tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
     max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
     time_limit: float | None = described(None, "Stop after this many seconds.", float)
@@ -45,8 +47,10 @@ class Options:
                 if not (is_number and 0 < value < math.inf):
                     whole = "whole " if kind is int else ""
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
-        if self.storage_only and self.input_bound is not None:
-            raise UnusableOption("--storage-only has no input bound; drop it or --input-bound.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())
+
+    def say(self, text: str) -> None:
+        if not self.quiet and sys.stderr:
+            print(text, file=sys.stderr, flush=True)

@@ -7,12 +7,13 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from cpagen.solver.common.options import Options
+from cpagen.solver.common.options import Options, UnusableOption
 
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
 class Run:
@@ -20,7 +21,7 @@ class Run:
         self.options = options
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
-        self.interrupted = False
+        self.interrupted = self.aborted = self.cut_short = False
         self.cone_seconds = 0.0
         self.history: list[dict[str, Any]] = []
         self._line: str | None = None  # the stage whose line a terminal is showing
@@ -29,25 +30,71 @@ class Run:
         return time.monotonic() - self.started
 
     def expired(self) -> bool:
-        return time.monotonic() > self.deadline
+        return self._ends_if(time.monotonic() > self.deadline)
 
     def should_settle(self, share: float = 1.0) -> bool:
         """Whether a stage that has a result should keep it, having used its share of the time."""
-        return self.interrupted or self.elapsed() > share * (self.options.time_limit or math.inf)
+        allowed = share * (self.options.time_limit or math.inf)
+        return self._ends_if(self.interrupted or self.elapsed() > allowed)
+
+    def _ends_if(self, condition: bool) -> bool:
+        self.cut_short |= condition
+        return condition
+
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.01)
+
+    def check_solver(self, cone: str) -> None:
+        """By asking cvxpy to prepare the smallest program with that cone."""
+        if self.options.solver == "CLARABEL":
+            return
+        import cvxpy as cp
+
+        x = cp.Variable((3, 3))
+        problem = cp.Problem(
+            cp.Minimize(0), [x >> 0 if cone == "semidefinite" else cp.SOC(x[0, 0], x[1])]
+        )
+        able = []
+        for name in cp.installed_solvers():
+            with suppress(cp.SolverError):
+                able += [name] * bool(problem.get_problem_data(name))
+        if self.options.solver not in able:
+            raise UnusableOption(
+                f"--solver must be an installed cone solver: {', '.join(sorted(able))}."
+            )
+
+    def solve_with_cvxpy(self, problem: Any, careful: bool = True) -> bool:
+        """Whether it gave values, however inaccurate."""
+        import cvxpy as cp
+
+        settings = self.solver_settings(careful)
+        try:
+            data, chain, inverse = problem.get_problem_data(
+                self.options.solver, solver_opts=settings
+            )
+            started = time.perf_counter()
+            raw = chain.solve_via_data(problem, data, solver_opts=settings)
+            self.cone_seconds += time.perf_counter() - started
+            # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
+            problem.unpack(chain.invert(raw, inverse))
+        except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
+            return False
+        return all(variable.value is not None for variable in problem.variables())
 
     def solver_settings(self, careful: bool) -> dict[str, Any]:
         """The quick settings halve the time, and candidates are evaluated afresh in any case."""
         if self.options.solver != "CLARABEL":
-            return {}
+            key = TIME_LIMITS.get(self.options.solver)
+            return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
         quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
         return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,
             "accept_unknown": True,
-            "time_limit": max(self.deadline - time.monotonic(), 0.01),
+            "time_limit": self.seconds_left(),
         }
 
-    def record(self, stage: str, simplices: int, **values: float | None) -> None:
+    def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
         self.history.append(
@@ -57,15 +104,15 @@ class Run:
             f"{name.replace('_', ' ')} {value:.{2 if name in ('b1', 'b2') else 5}g}"
             for name, value in known.items()
         )
-        start = f"{self.elapsed():6.1f} s  {stage}: {simplices} simplices"
-        self._show(f"{start}, {shown or 'nothing found'}", stage)
+        start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
+        self._show(f"{start}{shown or 'nothing found'}", stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
 
     def _show(self, text: str, stage: str | None) -> None:
         """A terminal gets one line per stage, redrawn; a log gets every step."""
-        if self.options.quiet:
+        if self.options.quiet or not sys.stderr:
             return
         if stage is None or stage != self._line:
             self.end_line()
@@ -90,13 +137,16 @@ class Run:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
+        """The first Ctrl-C asks the search to finish. A host's own handler is left alone."""
         is_main = threading.current_thread() is threading.main_thread()
-        previous = signal.signal(signal.SIGINT, self._interrupt) if is_main else None
+        is_ours = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_ours:
+            signal.signal(signal.SIGINT, self._interrupt)
         try:
             yield
         except KeyboardInterrupt:
-            self.interrupted = True
+            self.interrupted = self.aborted = self.cut_short = True
         finally:
             self.end_line()
-            if is_main:
-                signal.signal(signal.SIGINT, previous)
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -10,6 +10,11 @@ import numpy as np
 import scipy.special
 
 
+def is_range(value: Any) -> bool:
+    """Not by class: cpagen's analysis hands its own Ranges to a script's functions."""
+    return hasattr(value, "lo")
+
+
 class Range:
     __array_ufunc__ = None
 
@@ -18,7 +23,7 @@ class Range:
 
     @staticmethod
     def of(value: Any) -> "Range":
-        return value if isinstance(value, Range) else Range(value, value)
+        return value if is_range(value) else Range(value, value)
 
     @staticmethod
     def spanning(*values: Any) -> "Range":
@@ -61,17 +66,17 @@ class Range:
 
 
 def _increasing(function: Any, x: Any) -> Any:
-    return Range(function(x.lo), function(x.hi)) if isinstance(x, Range) else function(x)
+    return Range(function(x.lo), function(x.hi)) if is_range(x) else function(x)
 
 
 def _positive(x: Any) -> Any:
-    if not isinstance(x, Range):
+    if not is_range(x):
         return x
     return x + np.where(x.lo > 1e-12 * (x.hi - x.lo), 0, np.nan)
 
 
 def _wave(function: Any, x: Any, first_peak: float) -> Any:
-    if not isinstance(x, Range):
+    if not is_range(x):
         return function(x)
     span = Range.spanning(function(x.lo), function(x.hi))
 
@@ -92,11 +97,11 @@ def cos(x: Any) -> Any:
 
 
 def tan(x: Any) -> Any:
-    return _increasing(np.tan, x + 0 / cos(x) if isinstance(x, Range) else x)
+    return _increasing(np.tan, x + 0 / cos(x) if is_range(x) else x)
 
 
 def cosh(x: Any) -> Any:
-    return _increasing(np.cosh, magnitude(x) if isinstance(x, Range) else x)
+    return _increasing(np.cosh, magnitude(x) if is_range(x) else x)
 
 
 def sqrt(x: Any) -> Any:
@@ -145,7 +150,7 @@ def erf(x: Any) -> Any:
 
 def atan2(y: Any, x: Any) -> Any:
     """By the quotient that stays bounded, so that a complex step works too."""
-    if isinstance(x, Range) or isinstance(y, Range):
+    if is_range(x) or is_range(y):
         x, y = Range.of(x), Range.of(y)
         right, left = atan(y / x), np.sign(y.lo) * np.pi / 2 - atan(x / y)
         return Range(np.where(x.lo > 0, right.lo, left.lo), np.where(x.lo > 0, right.hi, left.hi))
@@ -158,3 +163,23 @@ def atan2(y: Any, x: Any) -> Any:
 def magnitude(x: Any) -> Range:
     x = Range.of(x)
     return Range(np.maximum(np.maximum(x.lo, -x.hi), 0), np.maximum(-x.lo, x.hi))
+
+
+def larger(a: Any, b: Any) -> Any:
+    if is_range(a) or is_range(b):
+        a, b = Range.of(a), Range.of(b)
+        return Range(np.maximum(a.lo, b.lo), np.maximum(a.hi, b.hi))
+    return np.where(np.real(a) >= np.real(b), a, b)
+
+
+def choose(g: Any, above: Any, on: Any, below: Any) -> Any:
+    """By the sign of g. A piece that is not met may be undefined."""
+    if not is_range(g):
+        return np.select(
+            [np.real(g) > 0, np.real(g) == 0, np.real(g) < 0], [above, on, below], np.nan
+        )
+    met = [g.hi > 0, (g.lo <= 0) & (g.hi >= 0), g.lo < 0]
+    pieces = list(zip(met, map(Range.of, (above, on, below))))
+    lo = reduce(np.minimum, (np.where(is_met, piece.lo, np.inf) for is_met, piece in pieces))
+    hi = reduce(np.maximum, (np.where(is_met, piece.hi, -np.inf) for is_met, piece in pieces))
+    return Range(lo, hi) + 0 * (g.lo + g.hi)

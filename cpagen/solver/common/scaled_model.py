@@ -30,9 +30,10 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
         self.plant, self.n = plant, len(plant.domain)
-        self.widths = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
+        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
+        self.widths = halves if widths is None else widths
         self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
 
     @abstractmethod

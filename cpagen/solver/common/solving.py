@@ -20,6 +20,9 @@ from cpagen.solver.common.plant import Plant
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.scaled_model import Array, ScaledModel
 
+LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
+KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
+
 
 class NoCertificate(Exception):
     """The search found none. The message says where it failed and what to try."""
@@ -57,6 +60,12 @@ def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
             "equilibrium.",
             np.zeros((1, dynamics.n)),
         )
+    if linear.marginal:
+        raise Failure(
+            "The linearisation is only marginally stable: it has an eigenvalue on the imaginary "
+            "axis. Add damping or feedback.",
+            np.zeros((1, dynamics.n)),
+        )
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
@@ -75,8 +84,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
+        if run.aborted:  # all that was found is saved, so the caller may now be stopped too
+            raise KeyboardInterrupt
 
     try:
         with np.errstate(all="ignore"):  # nan marks what is undefined, and fails every test
@@ -91,6 +103,6 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
         write_whole(Path(output), as_text(certificate), CERTIFICATE_FORMAT)
     write_log(certificate=fingerprint(certificate), **found.notes)
     run.say(f"Found a candidate in {run.elapsed():.1f} s: {found.summary}.")
-    if run.should_settle():
+    if run.cut_short:
         run.say("The search was cut short, so this is the best so far.")
     return certificate

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.common.solving import Failure
+from cpagen.solver.common.solving import KEPT_INPUT, Failure
 from cpagen.solver.cpa.barrier_program import Layout, VertexDecrease
 from cpagen.solver.cpa.error_bounds import affine_controls, vertex_values
 from cpagen.solver.mesh.lyapunov import invariant_ellipsoid
 from cpagen.solver.mesh.obstacles import Obstacles, other_equilibria, region_mesh
 from cpagen.solver.mesh.refinement import refine
-from cpagen.solver.mesh.search_state import KEPT_INPUT, Barrier, Problem, worst_places
+from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.triangulation import Mesh, refined_to
 from cpagen.solver.mesh.volume import box_share, on_rim
 

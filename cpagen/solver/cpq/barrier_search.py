@@ -6,20 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.common.solving import Failure
+from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
 from cpagen.solver.cpq.barrier_program import TrustRegion
 from cpagen.solver.cpq.decrease_condition import Decrease
 from cpagen.solver.cpq.first_barrier import first_candidate
 from cpagen.solver.mesh.obstacles import Obstacles, other_equilibria
 from cpagen.solver.mesh.refinement import refine
-from cpagen.solver.mesh.search_state import (
-    KEPT_INPUT,
-    LARGEST_INPUT,
-    Barrier,
-    Problem,
-    worst_places,
-)
+from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.volume import on_rim, volume_gradient
 
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import LARGEST_INPUT
 from cpagen.solver.cpq.control_points import control_means, derivative, gradients
 from cpagen.solver.mesh.enclosures import enclosure
-from cpagen.solver.mesh.search_state import LARGEST_INPUT, Barrier, Problem
+from cpagen.solver.mesh.search_state import Barrier, Problem
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh
 

@@ -1,7 +1,5 @@
 """Cone programs, solved through cvxpy."""
 
-import time
-import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -78,19 +76,8 @@ class Program:
                 + 2 * (rows.T @ squares.constant.ravel()) @ x
             )
         problem = cp.Problem(cp.Minimize(cost), [linear, *cones])
-        settings = run.solver_settings(self.careful)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                data, chain, inverse = problem.get_problem_data(
-                    run.options.solver, solver_opts=settings
-                )
-                started = time.perf_counter()
-                raw = chain.solve_via_data(problem, data, solver_opts=settings)
-                run.cone_seconds += time.perf_counter() - started
-                problem.unpack_results(raw, chain, inverse)
-        except (cp.SolverError, ValueError):  # ValueError: the data overflowed
-            return None
-        if x.value is None or linear.dual_value is None or not np.isfinite(x.value).all():
+        is_solved = run.solve_with_cvxpy(problem, self.careful)
+        if not is_solved or linear.dual_value is None or not np.isfinite(x.value).all():
             return None
         duals, start = [], 0
         for rows, kept in self.rows:

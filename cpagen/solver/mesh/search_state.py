@@ -13,9 +13,6 @@ from cpagen.solver.mesh.dynamics import Dynamics
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh, first_mesh
 
-LARGEST_INPUT = 1e4  # in scaled units; some regions are invariant under any input
-KEPT_INPUT = 0.95  # the share of the largest input bound that is kept while the region grows
-
 
 class Storage(NamedTuple):
     """In scaled units, except for b1."""

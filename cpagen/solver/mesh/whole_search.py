@@ -1,8 +1,6 @@
 """One whole search: what rules it out, what it found, and what to try if it found nothing."""
 
-import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from cpagen.solver.common.options import MOST_SIMPLICES, UnusableOption
 from cpagen.solver.common.progress import Run
@@ -33,16 +31,12 @@ def check_fits(count: int, n: int, budget: int) -> None:
 
 def new_problem(plant: Plant, method: MeshMethod, run: Run) -> Problem:
     options = run.options
-    if options.solver != "CLARABEL":
-        conic = {
-            name
-            for name in cp.installed_solvers()
-            if cp.SOC in getattr(SOLVER_MAP_CONIC.get(name), "SUPPORTED_CONSTRAINTS", [])
-        }
-        if options.solver not in conic:
-            raise UnusableOption(
-                f"--solver must be an installed cone solver: {', '.join(sorted(conic))}."
-            )
+    run.check_solver("second order")
+    if options.storage_only and options.input_bound is not None:
+        raise UnusableOption(
+            "On a mesh, --storage-only has no input bound; drop it or --input-bound, or use "
+            "--method sector."
+        )
     n = len(plant.domain)
     budget = options.max_simplices or method.budgets[min(n, len(method.budgets)) - 1]
     check_fits(kuhn_count(n), n, budget)
@@ -74,11 +68,6 @@ def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure
     run, options, sentences = problem.run, problem.run.options, [str(failure)]
     if failure.points is not None and len(failure.points):
         sentences.append(f"It fails most near {problem.dynamics.place(failure.points[0])}")
-    if problem.linear.marginal:
-        sentences.append(
-            "The likely cause is that the linearisation is only marginally stable, with an "
-            "eigenvalue on the imaginary axis; add damping or feedback"
-        )
     remedies = {
         "a longer --time-limit": run.expired() and not run.interrupted,
         "a smaller --input-bound": options.input_bound is not None,

@@ -49,15 +49,17 @@ class MeshForm:
             for expr in [*self.terms.exprs[: len(self.terms.keys)], *self.plant.outputs]:
                 self.lowered(expr, ())
         except Rejected as error:
-            raise Unsuitable(f"A mesh cannot take this model: {error}.") from None
+            raise Unsuitable(str(error)) from None
 
     def _check_inputs(self) -> None:
         written, plant = self.system.written, self.plant
         if len(plant.x) > MAX_STATES:
-            raise Unsuitable(f"The model has {len(plant.x)} states; a mesh takes {MAX_STATES}.")
+            raise Unsuitable(f"the model has {len(plant.x)} states, and a mesh takes {MAX_STATES}")
+        if plant.p:
+            raise Unsuitable(f"the parameter {written.label([*written.uncertain][0])} is uncertain")
         for name, u in zip(map(written.label, written.inputs), plant.u):
             if any(u in output.free for output in plant.outputs):
-                raise Unsuitable(f"The input {name} reaches the output directly.")
+                raise Unsuitable(f"the input {name} reaches the output directly")
         for x, rate in zip(written.rates, plant.rates):
             try:
                 if is_affine_in_u(plant, rate) or is_affine_in_u(plant, expanded(rate)):
@@ -68,7 +70,7 @@ class MeshForm:
             names = [name for name, u in pairs if not derivative(rate, u).free.isdisjoint(plant.u)]
             raise Unsuitable(
                 f"{written.label(x)}' is not affine in the input "
-                f"{', '.join(map(written.label, names))}."
+                f"{', '.join(map(written.label, names))}"
             )
 
     def check_smooth(self) -> None:
@@ -79,7 +81,7 @@ class MeshForm:
                 raise ModelError(
                     f"{what} has a pole, or is undefined or not smooth, in the domain: "
                     f"{self.system.text(culprit)} at {self.terms.place(point)}. "
-                    "Shrink the domain to leave that out."
+                    "Shrink the domain to leave that out, or use --method sector."
                 )
 
     def _lowered(self, expr: Expr, signs: Signs) -> Expr:
@@ -105,7 +107,7 @@ class MeshForm:
             )
         plane = Plane.of(g, self.plant.x) if is_affine(g) else None
         if plane is None:
-            raise Unsuitable(f"The model switches on the curved surface {self.system.text(g)} = 0.")
+            raise Unsuitable(f"the model switches on the curved surface {self.system.text(g)} = 0")
         if not self.box[g].lo < 0 < self.box[g].hi:
             return Expr.of(1 if self.box[g].hi > 0 else -1)
         if (
@@ -113,11 +115,11 @@ class MeshForm:
             and plane.offset.range.magnitude() < 1000 * SLIVER * plane.extent
             and not plane.is_exact
         ):
-            raise Unsuitable(f"The kink {self.system.text(g)} = 0 all but touches the equilibrium.")
+            raise Unsuitable(f"the kink {self.system.text(g)} = 0 all but meets the equilibrium")
         name = f"side {len(self.planes):02}"
         self.planes.setdefault(plane, leaf("variable", name, Interval(fmpq(-1), fmpq(1))))
         if len(self.planes) > MAX_PLANES:
-            raise Unsuitable(f"The model is over a mesh's limit of {MAX_PLANES} switching planes.")
+            raise Unsuitable(f"a mesh takes at most {MAX_PLANES} switching planes")
         return self.planes[plane]
 
     def hessians(self) -> dict[str, dict[tuple[int, ...], Expr]]:

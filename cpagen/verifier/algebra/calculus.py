@@ -89,8 +89,9 @@ def derivative(expr: Expr, x: Expr) -> Expr:
         return total((product([(expr, 1), (base, -1), (slope, 1)]), k) for base, k, slope in moved)
     if features.has_switches:
         if expr.op in SWITCHES:
-            same = slopes[1] is slopes[2] is slopes[3]
-            return slopes[1] if same else call("case", expr.args[0], *slopes[1:])
+            _, above, on, below = slopes
+            on = (above + below) / 2 if expr.op == "max" else on  # any mean of the two serves
+            return above if above is on is below else call("case", expr.args[0], above, on, below)
     if features.has_atan2:
         if expr.op == "atan2":
             rise, run = expr.args

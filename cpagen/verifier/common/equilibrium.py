@@ -3,8 +3,8 @@
 from flint import arb, arb_mat, ctx, fmpq
 
 from cpagen.verifier.algebra.calculus import derivative
-from cpagen.verifier.algebra.expressions import ZERO, Expr, Values, whole_range
-from cpagen.verifier.algebra.identities import is_zero
+from cpagen.verifier.algebra.expressions import ZERO, Expr, Values, product, whole_range
+from cpagen.verifier.algebra.identities import as_quotient, is_zero
 from cpagen.verifier.algebra.intervals import PRECISION, Interval
 from cpagen.verifier.verdicts import Rejected
 
@@ -14,6 +14,19 @@ ROUNDING = fmpq(1, 10**14)
 
 def as_ball(span: Interval) -> arb:
     return arb(span.lo).union(arb(span.hi))
+
+
+def coefficients(rate: Expr, parameters: list[Expr]) -> list[Expr]:
+    """Where these are all zero, so is the rate, whatever the parameters are."""
+    if rate.free.isdisjoint(parameters):
+        return [rate]
+    sums: dict[Expr, Expr] = {}
+    for term, k in as_quotient(rate)[0].terms():
+        factors = term.pairs if term.op == "*" else [(term, fmpq(1))]
+        varying = product(pair for pair in factors if not pair[0].free.isdisjoint(parameters))
+        fixed = product(pair for pair in factors if pair[0].free.isdisjoint(parameters))
+        sums[varying] = fixed * k + sums.get(varying, ZERO)
+    return list(sums.values())
 
 
 def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:

@@ -7,9 +7,9 @@ from cpagen.verifier.algebra.calculus import PI, substituted
 from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
 from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, whole_range
 from cpagen.verifier.algebra.identities import is_zero
-from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.intervals import Interval, hull
 from cpagen.verifier.algebra.parsing import Names
-from cpagen.verifier.common.equilibrium import RADIUS, check_has_root, is_rounding
+from cpagen.verifier.common.equilibrium import RADIUS, check_has_root, coefficients, is_rounding
 from cpagen.verifier.common.written import Model
 from cpagen.verifier.verdicts import Rejected, rounded
 
@@ -18,11 +18,24 @@ class Equations:
     """In the user's coordinates."""
 
     def __init__(self, model: Model) -> None:
-        taken = ["pi", *model.rates, *model.inputs, *model.outputs, *model.definitions]
+        taken = [
+            "pi",
+            *model.rates,
+            *model.inputs,
+            *model.outputs,
+            *model.definitions,
+            *model.uncertain,
+        ]
         if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
             raise Rejected("each name needs one meaning, and each state one range")
         self.model, self.names = model, Names(model.definitions)
         self.names["pi"] = PI
+        self.p: list[Expr] = []  # the uncertain parameters
+        if features.has_uncertain:
+            for k, ends in enumerate(model.uncertain.values()):
+                span = hull(self.names.constant(end).range for end in ends)
+                self.p.append(leaf("variable", f"p{k:03}", span))
+            self.names.update(zip(model.uncertain, self.p))
         self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
         self.operating = [self.names.constant(value) for value in model.inputs.values()]
         spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
@@ -49,7 +62,10 @@ class Equations:
             span = Interval(-radius, radius) + self.names.constant(text).range.lo
             unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
             constants[x] = leaf("constant", f"root {x.weights[0]}", span)
-        check_has_root(self.at(self.rates, substituted(point, unknowns)), list(unknowns.values()))
+        rates = self.at(self.rates, substituted(point, unknowns))
+        if features.has_uncertain:
+            rates = [part for rate in rates for part in coefficients(rate, self.p)]
+        check_has_root(rates, list(unknowns.values()))
         return substituted(point, constants)
 
 
@@ -58,6 +74,7 @@ class Plant:
 
     def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
         self.model, self.written, self.removed = written.model, written, list[str]()
+        self.p = written.p
         if features.has_jumps:
             check_has_value(written.names.holes)
             check_continuous(written.rates + written.outputs + written.constraints)
@@ -107,7 +124,7 @@ class Plant:
         if is_zero(value):
             return expr
         if features.has_residual:
-            if is_rounding(expr, self.sizes()):
+            if not value.free and is_rounding(expr, self.sizes()):
                 size = f"about {float(rounded(whole_range(value).middle())):.3g}"
                 self.removed.append(
                     f"the constant {size}, its value at the equilibrium, is removed from {what}"

@@ -68,4 +68,8 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
     }
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
-    return figures | {"claim": theorem(plant, proved, figures), "equilibrium": equilibrium}
+    return figures | {
+        "claim": theorem(plant, proved, figures),
+        "equilibrium": equilibrium,
+        "bias": proved.bias,
+    }

@@ -83,6 +83,12 @@ def positive(part: dict[str, Any], key: str) -> fmpq:
     return value
 
 
+def section(value: Any, what: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise Rejected(f"{what} must be a JSON object")
+    return value
+
+
 def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
     if not isinstance(value, list) or length not in (None, len(value)):
         raise Rejected(f"{what} must be a list" + (f" of length {length}" if length else ""))

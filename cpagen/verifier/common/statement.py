@@ -13,17 +13,20 @@ from cpagen.verifier.verdicts import rounded
 
 class Proved(NamedTuple):
     gamma: fmpq
-    box: list[tuple[fmpq, fmpq]]  # the part of the domain that is covered, from the equilibrium
-    simplices: int
+    bias: float  # this, the volume and the reach are estimates
     input_bound: fmpq | None = None
-    volume: float | None = None  # an estimate; None if there is no region
+    volume: float | None = None  # None if there is no region
+    reach: str = ""
+    simplices: int = 0
+    is_rounded: bool = False  # whether it covers the domain only up to rounding
 
 
 def own_names(model: Model) -> dict[str, str]:
     """The theorem's letters, each with underscores added until the model has no such name."""
-    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions}
+    taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions, *model.uncertain}
     wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    taken -= {name for name, parts in wholes.items() if list(parts) == [name]}
+    for letter, parts in wholes.items():  # the only part may share the name of the whole
+        taken -= {name for name in parts if len(parts) == 1 and name.rstrip("_") == letter}
     if any(value != "0" for value in model.inputs.values()):
         taken |= {*model.inputs}
     names = {}
@@ -39,6 +42,9 @@ def model_lines(model: Model) -> Iterator[str]:
     yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
     yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
     yield from (f"where {name} = {text}" for name, text in model.definitions.items())
+    if features.has_uncertain:
+        for name, (lo, hi) in model.uncertain.items():
+            yield f"where {lo} <= {name} <= {hi}, and {name} may vary in time"
     yield from (f"{name} is the model's {label!a}" for name, label in model.labels.items())
     inputs = [name if at == "0" else f"{name} - ({at})" for name, at in model.inputs.items()]
     for title, name, parts in [
@@ -87,7 +93,7 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     )
     if volume is None:
         lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
-        if any(a.lo != lo or b.hi != hi for (a, b), (lo, hi) in zip(plant.ends, proved.box)):
+        if proved.is_rounded:
             lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
         lines += [f"with strict inequality in {limits},"] * bool(limits)
     else:
@@ -99,6 +105,7 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
         lines.append(
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
+        lines += [f"From the equilibrium it reaches about {proved.reach}."] * bool(proved.reach)
         if features.has_inner:
             spans = (f"{lo} <= {name} <= {hi}" for name, (lo, hi) in model.inner.items())
             lines += [f"{A} holds the inner set {', '.join(spans)}."] * bool(plant.inner)

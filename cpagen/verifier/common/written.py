@@ -11,6 +11,7 @@ class Model(Protocol):
     inputs: dict[str, str]  # each input's operating value
     outputs: dict[str, str]
     definitions: dict[str, str]  # parameters, and subexpressions that recur
+    uncertain: dict[str, tuple[str, str]]
     domain: dict[str, tuple[str, str]]
     inner: dict[str, tuple[str, str]]
     constraints: list[tuple[str, str]]  # each says left <= right

@@ -6,6 +6,7 @@ from cpagen.verifier import features
 from cpagen.verifier.common.reading import positive
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
+from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
 from cpagen.verifier.mesh.inequalities import MeshMethod
 from cpagen.verifier.mesh.region import (
     Region,
@@ -22,7 +23,6 @@ from cpagen.verifier.mesh.storage import (
 )
 from cpagen.verifier.mesh.terms import Terms
 from cpagen.verifier.mesh.triangulation import Mesh, check_triangulates_domain
-from cpagen.verifier.mesh.volume import estimate_volume
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
@@ -31,10 +31,13 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
     check_dissipation(plant, method, storage, V)
-    proved = Proved(positive(storage.part, "gamma"), plant.domain, len(storage.simplices))
+    gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
     if certificate.get("barrier") is None:
         check_storage_set_is_whole(plant, storage)
-        return proved
+        is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
+        return Proved(
+            gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
+        )
     barrier = Mesh(plant, certificate["barrier"], "barrier")
     check_triangulates_domain(plant, barrier)
     region = Region(barrier, method.controls(barrier))
@@ -46,4 +49,10 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     check_region_inside_storage_set(plant, region, storage)
     if features.has_constraints:
         check_region_satisfies_constraints(plant, region.met)
-    return proved._replace(input_bound=region.input_bound, volume=estimate_volume(region))
+    return Proved(
+        gamma,
+        estimate_bias(storage, V, region),
+        region.input_bound,
+        estimate_volume(region),
+        simplices=count,
+    )

@@ -25,8 +25,8 @@ def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
     rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or not all(is_affine_in_u(plant, rate) for rate in rates):
-        raise Rejected("this method needs rates that are affine in u, and outputs without u")
+    if direct or plant.p or not all(is_affine_in_u(plant, rate) for rate in rates):
+        raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
 

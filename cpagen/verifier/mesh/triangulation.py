@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_mat
 
 from cpagen.verifier.algebra.intervals import Interval
-from cpagen.verifier.common.reading import indexes, listed, number
+from cpagen.verifier.common.reading import indexes, listed, number, section
 from cpagen.verifier.mesh.terms import Terms
 from cpagen.verifier.verdicts import Rejected, with_progress
 
@@ -37,9 +37,7 @@ class Simplex(NamedTuple):
 
 class Mesh:
     def __init__(self, plant: Terms, part: Any, name: str) -> None:
-        if not isinstance(part, dict):
-            raise Rejected(f"{name} must be a JSON object")
-        self.name, self.part, n = name, part, len(plant.domain)
+        self.name, self.part, n = name, section(part, name), len(plant.domain)
         self.points = [
             [number(x, f"{name} vertex {v}") for x in listed(point, f"{name} vertex {v}", n)]
             for v, point in enumerate(listed(part.get("vertices"), f"{name} vertices"))

@@ -1,0 +1,93 @@
+"""A sector certificate's figures, in order, each with its caption."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cpagen.analysis.sector_claim import SectorClaim
+from cpagen.report import state_figures as draw
+from cpagen.report.gallery import Picture, history_pictures, trajectory_pictures
+from cpagen.report.search_log import Search
+from cpagen.report.views import Panel, Views
+from cpagen.solver.common.scaled_model import Array
+
+MOST_TERMS = 12
+
+
+def introduction(claim: SectorClaim) -> str:
+    if claim.dynamics.n <= 2:
+        return ""
+    kind = "the region's shadow on two states" if claim.W else "a slice through the equilibrium"
+    return f"Each panel shows {kind}. The states are those that matter most to the output, and those nearest to the domain's edge."
+
+
+def _filled_shares(claim: SectorClaim) -> Array:
+    """Each state's reach, as a share of the way to the nearer end of its domain."""
+    return 1 / np.minimum(-claim.dynamics.lo, claim.dynamics.hi)
+
+
+def _views(claim: SectorClaim, new_figure: Callable[..., Figure] = Figure) -> Views:
+    dynamics, linear = claim.dynamics, claim.linear
+    order = list(range(dynamics.n))
+    if dynamics.n > 3:
+        seen = np.argsort(-np.diag(linear.lyapunov(linear.C.T @ linear.C)), kind="stable")
+        tight = np.argsort(-_filled_shares(claim), kind="stable")
+        order = list(dict.fromkeys(map(int, [*seen[:4], *tight])))[:6]
+    # A small region would be a dot in its box, so the panels close in on it.
+    return Views(dynamics, new_figure, order, 2.0 if claim.W else np.inf)
+
+
+def _shadow(panel: Panel, claim: SectorClaim, fill: bool = False) -> None:
+    shape = np.linalg.inv(claim.W.matrix)[np.ix_(panel.shown, panel.shown)]
+    angles, points = np.linspace(0, 2 * np.pi, 200), np.zeros((200, claim.dynamics.n))
+    values, axes = np.linalg.eigh(shape)
+    points[:, panel.shown] = (
+        np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(np.abs(values)) @ axes.T
+    )
+    panel.axes.fill(*panel.user(points).T, facecolor=draw.PALE, edgecolor=draw.BLUE, zorder=0)
+    draw.box(panel, claim.dynamics.lo, claim.dynamics.hi, edgecolor=draw.GREY)
+
+
+def _outline(claim: SectorClaim) -> draw.Outline:
+    return _shadow if claim.W and claim.dynamics.n > 1 else draw.outline
+
+
+def region(claim: SectorClaim, new_figure: Callable[..., Figure]) -> Figure:
+    return draw.region_figure(_views(claim, new_figure), claim, [], _outline(claim))
+
+
+def _bars(views: Views, labels: list[str], values: Array, notes: list[str], title: str) -> Figure:
+    figure = views.figure(10.4, 0.8 + 0.22 * len(labels))
+    axes = figure.subplots()
+    bars = axes.barh(range(len(labels)), values, color=draw.BLUE)
+    axes.bar_label(bars, notes, padding=3, fontsize=8)
+    axes.set_yticks(range(len(labels)), labels, parse_math=False, fontsize=9)
+    axes.set(xlabel=title, ylim=(len(labels) - 0.4, -0.6), xlim=(0, 1.12 * values.max()))
+    views.place(figure, left=0.3 + 0.075 * max(map(len, labels)), bottom=0.55)
+    return figure
+
+
+def pictures(claim: SectorClaim, search: Search) -> Iterator[Picture]:
+    views, dynamics = _views(claim), claim.dynamics
+    caption = "The invariant region." if claim.W else "The set on which the claim holds."
+    yield Picture("region", caption, region(claim, Figure))
+    if claim.W:
+        labels = [state[:40] for state in dynamics.plant.states]
+        notes = [f"±{radius:.3g}" for radius in dynamics.widths]
+        title = "% of the way to the nearer end of the domain"
+        figure = _bars(views, labels, 100 * _filled_shares(claim), notes, title)
+        yield Picture("reach", "How far the region reaches along each state.", figure)
+    costs = np.array(search.costs[: len(dynamics.plant.signals)])
+    if costly := [
+        k for k in np.argsort(-costs)[:MOST_TERMS] if costs[k] > max(1e-4, 1e-3 * costs.max())
+    ]:
+        labels, notes = [dynamics.plant.signals[k] for k in costly], [
+            f"{costs[k]:.2g}" for k in costly
+        ]
+        figure = _bars(views, labels, costs[costly], notes, "% of the gain")
+        caption = "The nonlinear terms that cost most: what 1% less of each one's range would save."
+        yield Picture("terms", caption, figure)
+    yield from trajectory_pictures(views, claim, _outline(claim))
+    if not search.failure:
+        yield from history_pictures(views, search.history)

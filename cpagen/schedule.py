@@ -1,0 +1,29 @@
+"""How a command's time is shared among its stages."""
+
+import math
+import time
+
+SEARCH = 0.55  # of what is left of a limit; the proof takes up to half as long again
+LOWER_BOUND = 0.25  # of the time before it, which makes it a fifth of the whole
+LEAST_FOR_LOWER_BOUND, MOST_FOR_LOWER_BOUND = 2.0, 30.0  # seconds
+
+
+class Schedule:
+    def __init__(self, limit: float | None = None, started: float | None = None) -> None:
+        self.limit = limit
+        self.started = time.monotonic() if started is None else started
+        self.end = self.started + (limit or math.inf)
+
+    def search_seconds(self) -> float | None:
+        """Even a command that was slow to start gives its search a little."""
+        if self.limit is None:
+            return None
+        return max(SEARCH * (self.end - time.monotonic()), 0.15 * self.limit)
+
+    def lower_bound_deadline(self) -> float:
+        now = time.monotonic()
+        allowed = max(LOWER_BOUND * (now - self.started), LEAST_FOR_LOWER_BOUND)
+        return now + min(allowed, MOST_FOR_LOWER_BOUND, (self.end - now) / 2)
+
+    def report_deadline(self) -> float:
+        return self.end + 0.1 * (self.limit or 0)

@@ -1,0 +1,82 @@
+"""The scaled model, with inputs that may enter in any way."""
+
+import numpy as np
+
+from cpagen.solver.common.linearisation import Linearisation
+from cpagen.solver.common.ranges import Range
+from cpagen.solver.common.scaled_model import Array, ScaledModel, stacked
+from cpagen.solver.sector.plant import Plant
+from cpagen.solver.sector.signals import Signals
+
+
+class Dynamics(ScaledModel):
+    """The uncertain parameters have the values in `parameters`, at first their middles."""
+
+    plant: Plant
+
+    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
+        super().__init__(plant, widths)
+        self.signals, self.m = Signals(plant), len(plant.inputs)
+        self.parameters = [(low + high) / 2 for low, high in plant.uncertain]
+        self.constraint_count = len(plant.limits)
+        A, B, C, D = self.linear_parts()
+        self.time = 1 / (np.abs(np.linalg.eigvals(A)).max() or 1.0)
+        self.input = 1 / (np.abs(B / self.widths[:, None]).max() * self.time or 1.0)
+        self.output = float(np.abs(np.c_[C * self.widths, D * self.input]).max()) or 1.0
+        self.limit_sizes = np.abs([rest for rest, _ in plant.limits])
+        self.is_smooth = self._is_smooth()
+
+    def _near_rest(self, share: float) -> tuple[Array, Array]:
+        reach = share * np.abs(self.signals.directions) @ self.widths
+        with np.errstate(all="ignore"):
+            return self.signals.on(Range(-reach, reach), share * getattr(self, "input", 0.0))[:2]
+
+    def _is_smooth(self) -> bool:
+        """Whether the ranges vanish with the region, the uncertain parameters' aside."""
+        (a, b), (wide_a, wide_b) = self._near_rest(1e-13), self._near_rest(1e-10)
+        middles = np.abs([factor.get("middle", 0.0) for factor in self.plant.factors])
+        shrinks = b - a <= 0.1 * (wide_b - wide_a) + 1e-9 * middles + 1e-30
+        factors = zip(shrinks, self.plant.factors, self.signals.pairs)
+        return all(does or f.get("variables") == [] or not pairs for does, f, pairs in factors)
+
+    def linear_parts(self) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D in the user's units. At a kink, the mean of the slopes stands in."""
+        xi = self.signals.closed(np.mean(self._near_rest(1e-13), axis=0))
+        F, H = self.signals.F @ xi, self.signals.H @ xi
+        return F[:, : self.n], F[:, self.n :], H[:, : self.n], H[:, self.n :]
+
+    def linearisation(self) -> Linearisation:
+        """By the model's own functions if it is smooth, so that it follows `parameters`."""
+        origin, rest = np.zeros((1, self.n)), np.zeros((self.m, self.m))
+        if self.is_smooth:
+            A, C, B = (
+                self.jacobian("f", origin),
+                self.jacobian("h", origin),
+                self.at("G", origin)[0],
+            )
+            D = self.outputs(origin.repeat(self.m, 0), rest + 1e-30j * np.eye(self.m)).imag.T * 1e30
+            return Linearisation(A, B, C, D)
+        A, B, C, D = self.linear_parts()
+        rates = self.time / self.widths[:, None]
+        A, C = (A * rates * self.widths)[None], (C * self.widths / self.output)[None]
+        return Linearisation(A, B * rates * self.input, C, D * self.input / self.output, False)
+
+    def _call(self, name: str, points: Array, inputs: Array) -> Array:
+        x, u = np.moveaxis(points * self.widths, -1, 0), np.moveaxis(inputs * self.input, -1, 0)
+        with np.errstate(all="ignore"):
+            return stacked(getattr(self.plant, name)([*x, *u, *self.parameters]), x[0] + u[0])
+
+    def rates(self, points: Array, inputs: Array) -> Array:
+        return self._call("rates", points, inputs) * self.time / self.widths
+
+    def outputs(self, points: Array, inputs: Array) -> Array:
+        return self._call("outputs", points, inputs) / self.output
+
+    def at(self, name: str, points: Array) -> Array:
+        rest = np.zeros((*points.shape[:-1], self.m))
+        if name == "G":
+            columns = [self.rates(points, rest + 1e-30j * step).imag for step in np.eye(self.m)]
+            return np.stack(columns, axis=-1) * 1e30
+        if name == "constraints":
+            return self._call(name, points, rest) / self.limit_sizes
+        return (self.rates if name == "f" else self.outputs)(points, rest)

@@ -1,0 +1,148 @@
+"""Method sector: what rules a search out, and the certificate of one that succeeds."""
+
+from typing import Any
+
+import numpy as np
+
+from cpagen.solver.common.options import UnusableOption
+from cpagen.solver.common.progress import Run
+from cpagen.solver.common.ranges import Range
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import Failure, Found, Method, check_stable
+from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.frame import Multipliers
+from cpagen.solver.sector.plant import Plant
+from cpagen.solver.sector.region_search import RegionSearch
+from cpagen.solver.sector.search_state import Ellipsoid, Problem
+from cpagen.solver.sector.storage_program import Storage, find_storage
+
+
+def box_reach(problem: Problem) -> Range:
+    """Over the domain, cut down by each constraint on a single state."""
+    dynamics, directions = problem.dynamics, problem.signals.directions
+    lo, hi = dynamics.lo * dynamics.widths, dynamics.hi * dynamics.widths
+    for rest, form in dynamics.plant.limits:
+        for k, c in form.items() if len(form) == 1 and max(form) < dynamics.n else []:
+            if not dynamics.plant.uncertain:
+                lo[k], hi[k] = (
+                    (lo[k], min(hi[k], -rest / c)) if c > 0 else (max(lo[k], -rest / c), hi[k])
+                )
+    ends = np.sort([directions * lo, directions * hi], axis=0).sum(axis=2) * (1 + 1e-9)
+    return Range(*ends)
+
+
+def storage_on_box(problem: Problem) -> Storage:
+    signals, reach, asked = problem.signals, box_reach(problem), problem.run.options.input_bound
+
+    def lacking(u_hat: float) -> list[int]:
+        known = np.isfinite(signals.on(reach, u_hat).a)
+        moving = range(signals.n + signals.m, signals.size)
+        return [w for w in moving if not any(known[k] for k, _ in signals.facts[w])]
+
+    signals.pieces = 128 if not lacking(asked or 0.0) else 2048
+    if without := lacking(asked or np.nan):
+        term = signals.plant.signals[without[0] - signals.n - signals.m]
+        if not asked and without[0] not in lacking(0.0):
+            raise UnusableOption(
+                f"The term {term} is not affine in the input, so --storage-only needs --input-bound."
+            )
+        raise Failure(f"The term {term} has no bounded slope in the domain")
+    shape = np.diag(problem.dynamics.widths**-2)
+    storage = find_storage(
+        problem, signals.on(reach, asked or np.nan), shape, asked or problem.dynamics.input
+    )
+    if not storage:
+        raise Failure("No storage function covers the whole domain")
+    problem.run.record("storage", None, gain=storage.gamma**0.5)
+    return storage
+
+
+def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
+    options, dynamics = problem.run.options, problem.dynamics
+    if problem.run.expired():
+        return Failure(
+            "The search was stopped before it had a certificate. Try a longer --time-limit."
+        )
+    remedies = {
+        "a smaller --input-bound": options.input_bound is not None and has_start,
+        "a smaller inner set": len(problem.inner) > 0 and has_start and not options.storage_only,
+        "dropping --storage-only, or a smaller domain": options.storage_only,
+        "narrower ranges for the uncertain parameters": bool(dynamics.plant.uncertain),
+    }
+    sentences = [str(failure)]
+    if not dynamics.is_smooth:
+        sentences.append(
+            "A kink passes through the equilibrium, and one quadratic function must serve all its sides"
+        )
+    if fitting := [remedy for remedy, fits in remedies.items() if fits]:
+        sentences.append("Try " + ", or ".join(fitting))
+    return Failure(". ".join(sentences) + ".")
+
+
+def _listed(multipliers: Multipliers, count: int) -> list[Any]:
+    return [multipliers[k].tolist() if k in multipliers else None for k in range(count)]
+
+
+def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
+    (a, b, *_), asked = storage.bounds, problem.run.options.input_bound
+    parts: dict[str, Any] = {
+        "ranges": [[lo, hi] if np.isfinite(lo) else None for lo, hi in zip(a.tolist(), b.tolist())],
+        "storage": {
+            "gamma": float(storage.gamma),
+            "P": storage.P.tolist(),
+            "integrals": storage.integrals.tolist(),
+            "multipliers": _listed(storage.multipliers, len(a)),
+        },
+        "barrier": None,
+    }
+    summary = f"a gain of {storage.gamma**0.5:.5g}"
+    if region:
+        parts["barrier"] = {
+            "input_bound": float(asked or region.u_hat),
+            "Q": region.Q.tolist(),
+            "alpha": float(region.alpha),
+            "tau": region.tau.tolist(),
+            "multipliers": _listed(region.multipliers, len(a)),
+        } | ({"inner": region.inner.tolist()} if len(problem.inner) else {})
+        summary += f", for inputs up to {asked or region.u_hat:.4g}"
+    elif asked:
+        parts["storage"]["input_bound"] = float(asked)
+    return Found(parts, summary, {"costs": costs(problem, storage).tolist()})
+
+
+def costs(problem: Problem, storage: Storage) -> Array:
+    """For each signal, the percentage of the gain that 1% less of its range would save."""
+    ends = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b])
+    by_factor, signals = (storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2, problem.signals
+    shares = np.zeros(signals.size)
+    for cost, pairs in zip(by_factor, signals.pairs):
+        shares[[w for w, _ in pairs]] += cost / max(len(pairs), 1)
+    return shares[signals.n + signals.m :]
+
+
+def search_sectors(plant: Plant, run: Run) -> Found:
+    run.check_solver("semidefinite")
+    dynamics = Dynamics(plant)
+    problem = Problem(dynamics, run)
+    check_stable(dynamics, problem.linear)
+    if not problem.decay > 0:
+        raise explained(
+            problem, Failure("The mean of the slopes at the equilibrium is not stable"), False
+        )
+    search, failure = RegionSearch(problem), Failure("The search was interrupted")
+    with run.interruptible():
+        try:
+            if run.options.storage_only:
+                return as_found(problem, storage_on_box(problem), None)
+            search.search()
+        except Failure as error:
+            failure = error
+        except np.linalg.LinAlgError:
+            failure = Failure("The model's time scales lie too far apart for floating point")
+    if not search.best:
+        raise explained(problem, failure, bool(run.history) or run.options.storage_only)
+    assert search.best.storage
+    return as_found(problem, search.best.storage, search.best.region)
+
+
+METHOD = Method("sector", search_sectors)

@@ -1,0 +1,31 @@
+"""What the sector search expects of the class Plant in solve.py."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from cpagen.solver.common import plant
+
+Form = dict[int, float]  # the coefficients of xi = (x, u, w)
+
+
+class Plant(plant.Plant, Protocol):
+    """A point lists the states and inputs, relative to the equilibrium, then the parameters."""
+
+    inputs: list[str]
+    uncertain: list[tuple[float, float]]
+    signals: list[str]  # what each w is the nonlinear part of
+    moving: int  # the entries of xi that F and H use; the others serve only the constraints
+    F: list[Form]
+    H: list[Form]
+    limits: list[tuple[float, Form]]  # each constraint is its largest value at rest, plus a form
+    # Each factor has `pairs`, a list of (w, z) with w = delta * z, and delta is one of:
+    #   the `form`;
+    #   the slope of a chord of `function` from `rest` over the pair's z, less `middle`;
+    #   `function` of the `variables`, less `middle`.
+    # Each function is a method. It gives a value that must exist, and the slope or delta.
+    factors: list[dict[str, Any]]
+    integrals: list[tuple[int, int]]  # the w and the factor of each term that V may integrate
+
+    def rates(self, point: Sequence[Any]) -> list[Any]: ...
+    def outputs(self, point: Sequence[Any]) -> list[Any]: ...
+    def constraints(self, point: Sequence[Any]) -> list[Any]: ...

@@ -1,0 +1,74 @@
+"""What the stages of a sector search share, and what they hand on."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from cpagen.solver.common.progress import Run
+from cpagen.solver.common.ranges import Range
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.frame import Multipliers, root_of_inverse
+from cpagen.solver.sector.signals import Bounds
+
+MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
+
+
+class Ellipsoid(NamedTuple):
+    """A region x'Qx <= 1, in the user's units. It is invariant only once it has been settled."""
+
+    Q: Array
+    alpha: float
+    u_hat: float
+    bounds: Bounds | None = None  # the ranges that the multipliers are for
+    multipliers: Multipliers = {}
+    tau: Array = np.zeros(0)
+    inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
+    inner_level: float = 0.0  # that bound
+
+    def scaled(self, factor: float) -> "Ellipsoid":
+        return self._replace(Q=self.Q / factor**2, u_hat=self.u_hat * factor)
+
+    def log_radius(self) -> float:
+        """Of the ball with the same volume."""
+        return float(np.log(np.diag(root_of_inverse(self.Q))).mean())
+
+
+def round_lyapunov(A: Array, weight: Array) -> Array:
+    """X with AX + XA' = -weight, kept positive definite against rounding."""
+    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
+    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
+
+
+class Problem:
+    def __init__(self, dynamics: Dynamics, run: Run) -> None:
+        self.dynamics, self.run, self.signals = dynamics, run, dynamics.signals
+        self.linear = dynamics.linearisation()
+        self.parts = dynamics.linear_parts()
+        self.decay = float(-np.linalg.eigvals(self.parts[0]).real.max())
+        self.room = np.minimum(-dynamics.lo, dynamics.hi) * dynamics.widths
+        self.inner = np.array(dynamics.plant.inner, dtype=float)
+
+    def reach(self, Q: Array) -> Array:
+        """Along each of the signals' directions, of which the first are the states."""
+        return np.linalg.norm(self.signals.directions @ root_of_inverse(Q), axis=1) * (1 + 1e-7)
+
+    def bounds(self, region: Ellipsoid) -> Bounds:
+        reach = self.reach(region.Q)
+        return self.signals.on(Range(-reach, reach), region.u_hat)
+
+    def fitted(self, region: Ellipsoid) -> Ellipsoid | None:
+        """Shrunk until it keeps to the domain and the constraints, and every range exists."""
+        reach = self.reach(region.Q)
+        top = min((self.room / reach[: len(self.room)]).min() * (1 - 1e-6), 1)
+        for shares in (np.r_[1, 1 - np.geomspace(1e-5, 0.5, 25)], 0.5 ** np.arange(2, 100)):
+            factors = top * shares
+            reaches = np.outer(factors, reach)
+            a, _, limits, _ = self.signals.bounds(Range(-reaches, reaches), factors * region.u_hat)
+            fits = np.isfinite(a).all(axis=1) & (limits < -1e-7 * self.dynamics.limit_sizes).all(
+                axis=1
+            )
+            if fits.any():
+                return region.scaled(factors[fits.argmax()])
+        return None

@@ -1,0 +1,89 @@
+"""The region A = {x'Qx <= 1}; or with none, the box on which the claim holds."""
+
+from typing import Any
+
+from flint import arb, arb_mat, fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.expressions import whole_range
+from cpagen.verifier.algebra.intervals import Interval, upper_root
+from cpagen.verifier.common.equilibrium import as_ball
+from cpagen.verifier.common.plant import Plant
+from cpagen.verifier.common.reading import listed, number
+from cpagen.verifier.sector.matrices import (
+    check_positive_definite,
+    inverse,
+    read_square,
+    rows_of,
+    symmetric,
+)
+from cpagen.verifier.sector.ranges import Ranges
+from cpagen.verifier.sector.signals import Form, Signals
+from cpagen.verifier.verdicts import Rejected
+
+BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region too
+
+
+class Ellipsoid:
+    def __init__(self, plant: Plant, part: dict[str, Any]) -> None:
+        self.n = len(plant.x)
+        self.Q = symmetric(read_square(part.get("Q"), "Q", self.n))
+        check_positive_definite(self.Q, "Q is not positive definite")
+        self.shape = inverse(self.Q)
+        self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]
+
+    def reach(self, form: Form) -> Interval:
+        c = rows_of([form], self.n)
+        size = upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND
+        return Interval(-size, size)
+
+    def volume(self) -> float:
+        half = arb(self.n) / 2
+        volume = arb.pi() ** half / (half + 1).gamma() / self.Q.det().sqrt()
+        return float(f"{min(float(volume.mid()), 1e300):.6g}")
+
+
+class Box:
+    """The domain, cut down by each constraint on a single state."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.spans = [Interval(lo.lo, hi.hi) for lo, hi in signals.plant.ends]
+        if features.has_constraints:
+            for g, form in zip(signals.plant.constraints, signals.limits):
+                for k, c in form.items() if len(form) == 1 else []:
+                    if k < len(self.spans) and not c.lo <= 0 <= c.hi:
+                        end, old = -whole_range(signals.plant.at_rest(g)) / c, self.spans[k]
+                        ends = (
+                            (old.lo, min(old.hi, end.hi))
+                            if c.lo > 0
+                            else (max(old.lo, end.lo), old.hi)
+                        )
+                        self.spans[k] = Interval(min(ends[0], fmpq(0)), max(ends[1], fmpq(0)))
+
+    def reach(self, form: Form) -> Interval:
+        return sum((c * self.spans[k] for k, c in form.items()), Interval.of(0))
+
+
+def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
+    for x, radius, (lo, hi) in zip(plant.model.rates, region.radii, plant.ends):
+        if not radius < min(-lo.hi, hi.lo):
+            raise Rejected(f"the region is not strictly inside the domain of {x}")
+
+
+def check_ellipsoid_satisfies_constraints(signals: Signals, ranges: Ranges) -> None:
+    for k, (g, form) in enumerate(zip(signals.plant.constraints, signals.limits), start=1):
+        value = ranges.bounded(form, f"constraint {k}") + whole_range(signals.plant.at_rest(g))
+        if not value.hi <= 0:
+            raise Rejected(f"the region may break constraint {k}")
+
+
+def check_ellipsoid_holds_inner(plant: Plant, region: Ellipsoid, weights: Any) -> None:
+    """1 - x'Qx exceeds a sum of terms |weight| (x - near)(far - x), which are >= 0 on the box."""
+    n = region.n
+    M = arb_mat([[*row, arb(0)] for row in (-region.Q).tolist()] + [[arb(0)] * n + [arb(1)]])
+    for k, (weight, ends) in enumerate(zip(listed(weights, "inner", n), plant.inner)):
+        weight, (near, far) = abs(number(weight, "inner")), map(as_ball, ends)
+        M[k, k] += weight
+        M[k, n] -= weight * (near + far)
+        M[n, n] += weight * near * far
+    check_positive_definite(M, "the region may not hold the inner set")

@@ -1,0 +1,189 @@
+"""The model as x' = F xi and y = H xi, exactly, where xi = (x, u, w).
+
+Each signal w equals delta * z for a linear form z in the entries before it, and a factor delta
+whose range can be bounded. The order of the signals and factors is part of the format.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple
+
+from flint import fmpq
+
+from cpagen.verifier import features
+from cpagen.verifier.algebra.calculus import derivative, rebuilt, substituted
+from cpagen.verifier.algebra.continuity import find_jump
+from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, product, total, whole_range
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.parsing import larger
+from cpagen.verifier.common.plant import Plant
+
+Form = dict[int, Interval]  # the coefficients of xi
+T = leaf("variable", "t", None)
+
+
+class Chord(NamedTuple):
+    """delta = (shape(c + z) - shape(c)) / z - slope, where c is the argument's value at rest."""
+
+    shape: Expr
+    rest: Expr
+    slope: fmpq
+    z: Form
+
+
+class Spread(NamedTuple):
+    """delta lies in the range of `expr`, less `middle`, wherever `whole` has a value."""
+
+    expr: Expr
+    middle: fmpq
+    whole: Expr
+
+
+class Factor(NamedTuple):
+    delta: Chord | Spread | Form
+    pairs: list[tuple[int, Form]]  # the index of each w, with its z
+
+
+def combined(parts: Iterable[tuple[Form, Any]]) -> Form:
+    result: Form = {}
+    for form, weight in parts:
+        for k, coefficient in form.items():
+            result[k] = coefficient * weight + result.get(k, 0)
+    return {k: coefficient for k, coefficient in result.items() if coefficient.magnitude() != 0}
+
+
+def primitive(expr: Expr) -> Expr:
+    """Without its constant term, and with 1 as its first coefficient."""
+    return total((term, k / expr.lead()) for term, k in expr.terms() if term.free)
+
+
+@cache
+def as_function(expr: Expr) -> tuple[Expr, Expr]:
+    """The innermost argument on which alone it depends, and itself with T for that argument."""
+    parts = [as_function(arg) if arg.free else (None, arg) for arg in expr.args]
+    arguments = {argument for argument, _ in parts if argument}
+    if len(arguments) == 1:
+        return arguments.pop(), rebuilt(expr, [shape for _, shape in parts])
+    return primitive(expr), expr + (T - primitive(expr)) * expr.lead()
+
+
+def is_continuous(expr: Expr) -> bool:
+    if features.has_jumps:
+        return not find_jump(expr)
+    else:
+        return True
+
+
+class Signals:
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.variables, self.size = plant, plant.x + plant.u, len(plant.x + plant.u)
+        self.factors: dict[Any, Factor] = {}
+        self.sources: list[Expr] = []  # what each signal is the nonlinear part of
+        self.integrals: list[tuple[int, Factor, Chord]] = []  # those that V may integrate
+        self.form, self.times, self.scaled = (
+            cache(self._form),
+            cache(self._times),
+            cache(self._scaled),
+        )
+        self.F, self.H = [*map(self.form, plant.rates)], [*map(self.form, plant.outputs)]
+        self.moving = self.size  # any later signal serves only the constraints
+        self.limits = [*map(self.form, plant.constraints)]
+
+    def signal(self, source: Expr, *facts: tuple[Any, Chord | Spread | Form, Form]) -> Form:
+        """A new w. Each fact is a key that names delta, then delta, then z."""
+        for key, delta, z in facts:
+            self.factors.setdefault(key, Factor(delta, [])).pairs.append((self.size, z))
+        self.sources.append(source)
+        self.size += 1
+        return {self.size - 1: Interval.of(1)}
+
+    def allow_integral(self, key: Any, chord: Chord) -> None:
+        """For the newest signal, if it is a function of one linear form in x."""
+        if max(chord.z) < len(self.plant.x) and not chord.rest.free:
+            self.integrals.append((self.size - 1, self.factors[key], chord))
+
+    def _form(self, expr: Expr) -> Form:
+        """A continuous expression, less its value at rest."""
+        if expr.free.isdisjoint(self.variables):
+            return {}
+        if expr in self.variables:
+            return {self.variables.index(expr): Interval.of(1)}
+        if expr.op == "+":  # terms that jump can only be taken together
+            plain = [(term, k) for term, k in expr.pairs if is_continuous(term)]
+            forms = [(self.form(term), k) for term, k in plain]
+            return combined([*forms, (self.function(expr - total(plain)), 1)])
+        fixed = [(base, k) for base, k in expr.pairs if base.free.isdisjoint(self.variables)]
+        if expr.op == "*" and fixed and is_continuous(rest := expr / product(fixed)):
+            return self.scaled(product(fixed), rest)
+        return self.function(expr)
+
+    def _scaled(self, coefficient: Expr, expr: Expr) -> Form:
+        """The form of `expr`, times a constant or a function of the uncertain parameters."""
+        span, z = whole_range(coefficient), self.form(expr)
+        if features.has_uncertain:
+            if coefficient.free and z:
+                key = primitive(coefficient)
+                delta = Spread(key, whole_range(key).middle(), key)
+                w = self.signal(coefficient * expr, (key, delta, z))
+                middle = whole_range(coefficient - (key - delta.middle) * coefficient.lead())
+                return combined([(z, middle), (w, coefficient.lead())])
+        return combined([(z, span)])
+
+    def function(self, expr: Expr) -> Form:
+        if expr is ZERO:
+            return {}
+        argument, shape = as_function(expr)
+        if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
+            if is_continuous(argument):  # as a product, a square shares its factor with others
+                return self.multiplied(expr.args[0], expr.args[0])
+        if argument is not primitive(expr) and is_continuous(argument) and is_continuous(shape):
+            return self.chord(expr, argument, shape)
+        if features.has_switches:
+            if expr.op == "max" and all(map(is_continuous, expr.args)):
+                g, below = expr.args[0], expr.args[3]  # max(a, b) = b + max(a - b, 0)
+                ramp = larger(g + (T - primitive(g)) * g.lead(), ZERO)
+                return combined([(self.form(below), 1), (self.chord(expr, primitive(g), ramp), 1)])
+        groups: dict[Expr, list[tuple[Expr, fmpq]]] = {}
+        for base, k in expr.pairs if expr.op == "*" else []:
+            groups.setdefault(as_function(base)[0], []).append((base, k))
+        if len(groups) > 1:
+            last = product(groups.popitem()[1])
+            first = product(pair for group in groups.values() for pair in group)
+            if is_continuous(first) and is_continuous(last):
+                return self.multiplied(first, last)
+        return self.by_slopes(expr)
+
+    def chord(self, expr: Expr, argument: Expr, shape: Expr) -> Form:
+        rest, z, slope = self.plant.at_rest(argument), self.form(argument), derivative(shape, T)
+        middle = Expr.of(whole_range(rest).middle())
+        chord = Chord(shape, rest, whole_range(substituted([slope], {T: middle})[0]).middle(), z)
+        w = self.signal(expr, ((expr,), chord, z)) if z else {}
+        if w:
+            self.allow_integral((expr,), chord)
+        return combined([(z, chord.slope), (w, 1)])
+
+    def multiplied(self, a: Expr, b: Expr) -> Form:
+        """(c + z)(d + v) - c d = d z + c v + z v."""
+        c, d = self.plant.at_rest(a), self.plant.at_rest(b)
+        both = self.times(*sorted([primitive(a), primitive(b)], key=lambda expr: expr.order))
+        return combined(
+            [(self.scaled(d, a), 1), (self.scaled(c, b), 1), (both, a.lead() * b.lead())]
+        )
+
+    def _times(self, a: Expr, b: Expr) -> Form:
+        z, v = self.form(a), self.form(b)
+        if not z or not v:
+            return {}
+        w = self.signal(a * b, (a, z, v), *[(b, v, z)] * (a is not b))
+        if a is b:
+            self.allow_integral(a, Chord(T**2, ZERO, fmpq(0), z))
+        return w
+
+    def by_slopes(self, expr: Expr) -> Form:
+        """Along the ray from rest it changes by its mean slope in each variable, times that."""
+        parts = []
+        for x in (x for x in self.variables if x in expr.free):
+            slope, z = derivative(expr, x), self.form(x)
+            delta = Spread(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
+            parts += [(z, delta.middle), (self.signal(expr, ((expr, x), delta, z)), fmpq(1))]
+        return combined(parts)
