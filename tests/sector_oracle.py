@@ -5,7 +5,7 @@ import sympy as sp
 
 
 def compiled(model, expressions):
-    """A function of points, inputs and uncertain parameters, with one column for each expression."""
+    """A function of points, inputs and uncertain parameters, with a column for each expression."""
     inputs = model._inputs or sp.symbols(f"in:{len(model.G[0])}")
     if expressions is None:
         expressions = model._dynamics or list(

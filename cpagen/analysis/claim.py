@@ -42,10 +42,10 @@ class Claim:
         return [self]
 
     def clipped(self, points: Array) -> Array:
-        return np.clip(points, self.dynamics.lo, self.dynamics.hi)
+        return self.dynamics.clipped(points)
 
     def in_domain(self, points: Array) -> Array:
-        return (np.abs(self.clipped(points) - points) <= 1e-14).all(axis=1)
+        return (np.abs(self.clipped(points) - points) <= 1e-13).all(axis=1)
 
     def room(self, points: Array) -> Array:
         """For each point, numbers that are all >= 0 where the claim holds, the domain aside."""

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.orbit_starts import NODES, first_orbits
 from cpagen.analysis.simulation import advance, fastest_rate
 from cpagen.solver.common.scaled_model import Array
 
-NODES, MOST_SUBSTEPS, NUDGE = 32, 16, 1e-7
+MOST_SUBSTEPS, NUDGE = 16, 1e-7
 
 
 class Shooting:
@@ -123,40 +124,11 @@ class Shooting:
         return float(np.sqrt(results[:, -2].sum() / results[:, -1].sum()))
 
 
-def _modes(claim: Claim) -> Iterator[tuple[float, Array]]:
-    """Frequencies of the linearisation, each with the shape of its motion."""
-    linear = claim.linear
-    poles, shapes = np.linalg.eig(linear.A)
-    ringing = [k for k in np.argsort(-poles.real / np.abs(poles)) if poles[k].imag > 0][:2]
-    if not linear.B.any():
-        yield from ((abs(poles[k]), shapes[:, k]) for k in ringing)
-        return
-    tried: list[float] = []
-    for frequency in [linear.frequency, *np.abs(poles[ringing]), np.abs(poles).min() / 2]:
-        if frequency > 1e-3 * np.abs(poles).min() and all(
-            abs(frequency / f - 1) > 0.2 for f in tried
-        ):
-            tried.append(frequency)
-            response = np.linalg.solve(1j * frequency * np.eye(len(poles)) - linear.A, linear.B)
-            yield frequency, response @ np.linalg.svd(linear.C @ response)[2][0].conj()
-
-
 def periodic_ratios(claim: Claim, tick: Callable[..., None]) -> Iterator[float]:
-    dynamics = claim.dynamics
-    for frequency, shape in _modes(claim):
-        motion = np.exp(2j * np.pi * np.arange(NODES) / NODES)[:, None] * shape
-        motion *= 0.9 * claim.reach(motion.real + 1e-12).min()
-        x, G = motion.real, dynamics.at("G", motion.real)
-        wanted = (1j * frequency * motion).real - dynamics.at("f", x)
-        damping = (1e-2 * np.mean(G**2) + 1e-30) * np.eye(dynamics.m)
-        u = np.linalg.solve(G.mT @ G + damping, G.mT @ wanted[..., None])[..., 0]
-        period = 2 * np.pi / frequency
+    for x, u, period in first_orbits(claim):
         substeps = max(2, int(2 * period / NODES * fastest_rate(claim, x)) + 1)
         if substeps > MOST_SUBSTEPS:  # too stiff for an explicit integrator
             continue
-        if dynamics.at("G", np.zeros((1, dynamics.n))).any():
-            fit = min(1, claim.input_bound / (np.abs(u).max() + 1e-30))
-            x, u = x * fit, u * fit
         shooting, unknowns = Shooting(claim, substeps), np.append(np.c_[x, u], np.log(period))
         for shrink in (0.996, 0.992, 0.98):
             unknowns = shooting.optimise(unknowns, shrink, tick)

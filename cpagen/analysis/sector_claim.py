@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cpagen.analysis.claim import Claim, as_floats
+from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
-from cpagen.solver.sector.frame import root_of_inverse
 from cpagen.solver.sector.plant import Plant
 
 # Gauss's rule on many panels of [0, 1], so that a kink costs little accuracy.

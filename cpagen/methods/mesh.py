@@ -1,20 +1,24 @@
 """Methods cpa and cpq."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from cpagen.analysis.claim import Claim
+import numpy as np
+
+from cpagen.analysis.claim import Claim, as_floats
 from cpagen.analysis.mesh_function import MeshFunction
 from cpagen.codegen.bodies import Function, identifiers
 from cpagen.codegen.emit import SolverPlant
 from cpagen.errors import Unsuitable
 from cpagen.method import Gallery, Method
-from cpagen.solver.mesh.dynamics import Dynamics
+from cpagen.solver.mesh.dynamics import Cover, Dynamics
 from cpagen.solver.mesh.search_state import linearised
 from cpagen.solver.mesh.triangulation import first_mesh
 from cpagen.symbolic.mesh.form import MeshForm, input_at_rest
 from cpagen.symbolic.system import System
+from cpagen.verifier.common.reading import FORMATS
 
 
 def _plant(system: System) -> SolverPlant:
@@ -56,8 +60,14 @@ def _features_with_vanishing_input(system: System) -> Mapping[str, bool]:
 
 
 def _claim(plant: Any, certificate: dict[str, Any], quadratic: bool) -> Claim:
-    dynamics = Dynamics(plant)
     storage, barrier = certificate["storage"], certificate.get("barrier")
+    cover = None
+    if barrier and certificate["format"] != FORMATS[0] and barrier.get("faces"):
+        points = as_floats(barrier["vertices"])
+        box = [(Fraction(axis.min()), Fraction(axis.max())) for axis in points.T]
+        inside = points[as_floats(barrier["values"]) <= as_floats(barrier["level"])]
+        cover = Cover(box, as_floats(barrier["faces"]).tolist(), np.r_[inside, points / 100])
+    dynamics = Dynamics(plant, cover)
     V = MeshFunction(storage, quadratic, dynamics.widths)
     W = barrier and MeshFunction(barrier, quadratic, dynamics.widths)
     numbers = {"gamma": storage["gamma"]}

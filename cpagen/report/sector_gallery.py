@@ -19,7 +19,10 @@ def introduction(claim: SectorClaim) -> str:
     if claim.dynamics.n <= 2:
         return ""
     kind = "the region's shadow on two states" if claim.W else "a slice through the equilibrium"
-    return f"Each panel shows {kind}. The states are those that matter most to the output, and those nearest to the domain's edge."
+    return (
+        f"Each panel shows {kind}. The states are those that matter most to the output, and "
+        "those nearest to the domain's edge."
+    )
 
 
 def _filled_shares(claim: SectorClaim) -> Array:
@@ -46,7 +49,7 @@ def _shadow(panel: Panel, claim: SectorClaim, fill: bool = False) -> None:
         np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(np.abs(values)) @ axes.T
     )
     panel.axes.fill(*panel.user(points).T, facecolor=draw.PALE, edgecolor=draw.BLUE, zorder=0)
-    draw.box(panel, claim.dynamics.lo, claim.dynamics.hi, edgecolor=draw.GREY)
+    draw.domain(panel)
 
 
 def _outline(claim: SectorClaim) -> draw.Outline:

@@ -26,6 +26,11 @@ def box(panel: Panel, lo: Array, hi: Array, **style: Any) -> None:
         panel.axes.add_patch(Rectangle(tuple(start), *(end - start), fill=False, **style))
 
 
+def domain(panel: Panel) -> None:
+    lo, hi = np.array(panel.dynamics.plant.domain, dtype=float).T / panel.dynamics.widths
+    box(panel, lo, hi, edgecolor=GREY)
+
+
 def outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
     """The domain, and the set on which the claim holds."""
     *grid, room = panel.sample(lambda x: claim.room(x).min(axis=1))
@@ -40,7 +45,7 @@ def outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
             panel.axes.contourf(*grid, room, [0, np.inf], colors=[PALE], zorder=0)
         if room.min() < 0:
             panel.axes.contour(*grid, room, [0], colors=[BLUE], linewidths=1.6)
-    box(panel, claim.dynamics.lo, claim.dynamics.hi, edgecolor=GREY)
+    domain(panel)
 
 
 def _legend(figure: Figure, handles: list[Any]) -> Figure:
@@ -73,7 +78,7 @@ def region_figure(
                 if g.max() > 0:
                     panel.axes.contour(*grid, g, [0], colors=[RED], linewidths=1)
         elif claim.W:
-            panel.axes.plot(*panel.sample(claim.W), color=BLUE)
+            panel.axes.plot(*panel.sample(lambda x: claim.W(claim.clipped(x))), color=BLUE)
             panel.axes.axhline(claim.level, color=GREY, linestyle=":")
             panel.axes.set_ylabel("W, and its level")
         else:
@@ -111,7 +116,11 @@ def field_figure(
     views: Views, claim: Claim, function: Callable[[Array], Array], label: str, **style: Any
 ) -> Figure:
     figure, panels = views.panels(right=1.1 if claim.dynamics.n > 1 else 0.15)
-    samples = [panel.sample(function) for panel in panels]
+
+    def on_mesh(points: Array) -> Array:
+        return np.where(claim.in_domain(points), function(claim.clipped(points)), np.nan)
+
+    samples = [panel.sample(on_mesh) for panel in panels]
     known = np.concatenate([sample[-1][np.isfinite(sample[-1])] for sample in samples])
     if "norm" not in style:
         style = {"vmin": known.min(), "vmax": np.quantile(known, 0.98)} | style
@@ -149,7 +158,7 @@ def paths_figure(views: Views, claim: Claim, paths: Trajectories, outline: Outli
 def failure_figure(views: Views, points: Array) -> Figure:
     figure, panels = views.panels()
     for panel in panels:
-        box(panel, views.dynamics.lo, views.dynamics.hi, edgecolor=GREY)
+        domain(panel)
         shown = np.c_[points[:, panel.shown], np.zeros(len(points))]
         panel.axes.plot(shown[:, 0], shown[:, 1], "x", color=RED, markersize=5)
         panel.axes.plot(shown[0, 0], shown[0, 1], "o", color=RED, fillstyle="none", markersize=14)

@@ -45,8 +45,8 @@ def _markup(tree: Any) -> str:
     match tree:
         case ast.Constant(True):
             return "<mtext>otherwise</mtext>"
-        case ast.Constant():
-            return f"<mn>{tree.value:.6g}</mn>"
+        case ast.Constant(int() | float() as value):
+            return f"<mn>{value:.6g}</mn>"
         case ast.Name(name):
             return _name(name)
         case ast.UnaryOp(_, operand):

@@ -58,7 +58,7 @@ class Panel(NamedTuple):
 
 
 class Views:
-    """`order` lists the states to show; `zoom` is the farthest that a panel shows, in scaled units."""
+    """`order` lists the states to show; `zoom` is how far a panel reaches, in scaled units."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement, permutations, product
@@ -41,6 +41,7 @@ try:
     import scipy.linalg
     import scipy.sparse
     import scipy.special
+    from scipy.optimize import minimize
 except ImportError as error:
     print(
         f"This script needs its packages ({error}). Run: pip install cvxpy clarabel numpy scipy",
@@ -258,11 +259,19 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
+        """`box` is a part of the domain, if only that matters."""
+        self.box = box or plant.domain
         self.plant, self.n = plant, len(plant.domain)
-        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
-        self.widths = halves if widths is None else widths
-        self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
+        self.widths = self.halves(self.box) if widths is None else widths
+        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
+
+    @staticmethod
+    def halves(box: Any) -> Array:
+        return np.array([float(hi - lo) / 2 for lo, hi in box])
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.lo, self.hi)
 
     @abstractmethod
     def at(self, name: str, points: Array) -> Array:
@@ -277,7 +286,8 @@ class ScaledModel(ABC):
     def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
         """By a complex step, which has no cancellation error."""
         columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
-        return np.stack(columns, axis=-1) * 1e30
+        slopes = np.stack(columns, axis=-1) * 1e30
+        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
 
     def user_gain(self, gamma: float) -> float:
         return float(np.sqrt(gamma)) * self.output / self.input
@@ -678,16 +688,27 @@ def derivative(controls: Any, sizes: Any, slopes: Array, centre: Array, spread: 
 # ---- The scaled model, branch by branch, with ranges over simplices.
 
 
+class Cover(NamedTuple):
+    """A convex part of the domain, in the user's units."""
+
+    box: list[tuple[Any, Any]]  # the least that holds it
+    faces: list[list[Any]]  # it lies where each a . x + b <= 0
+    samples: Array  # points at which the model is of a typical size
+
+
 class Dynamics(ScaledModel):
     plant: Plant
 
-    def __init__(self, plant: Plant) -> None:
-        super().__init__(plant)
+    def __init__(self, plant: Plant, cover: Cover | None = None) -> None:
+        super().__init__(plant, box=cover and cover.box)
+        self.cover = cover
+        faces = np.array(cover.faces if cover else [], dtype=float).reshape(-1, self.n + 1)
+        self.faces = faces[:, :-1] * self.widths / -faces[:, -1:]  # inside, x . face <= 1
         self.planes = np.zeros((0, self.n + 1))
         per_state = 1 / self.widths
         self.scales: dict[str, Any] = {"f": per_state, "G": per_state[:, None], "h": 1.0}
         ticks = [[0.83 * a, 0.19 * a, 0.19 * b, 0.83 * b] for a, b in zip(self.lo, self.hi)]
-        grid = np.array(list(product(*ticks)))
+        grid = np.array(list(product(*ticks))) if cover is None else cover.samples / self.widths
 
         def unit(name: str) -> float:
             return float(np.sqrt(np.mean(self.at(name, grid) ** 2))) or 1.0
@@ -704,6 +725,12 @@ class Dynamics(ScaledModel):
             "constraints": 1.0,
         }
         self.m = self.at("G", grid[:1]).shape[-1]
+
+    def clipped(self, points: Array) -> Array:
+        points = super().clipped(points)
+        if not len(self.faces):
+            return points
+        return points / (points @ self.faces.T).max(axis=-1, keepdims=True, initial=1)
 
     def heights(self, points: Array) -> Array:
         """Above each switching plane."""
@@ -865,6 +892,15 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
+def kept(mesh: Mesh, chosen: Array) -> Mesh:
+    """Only those simplices, measured in half-widths of the box that holds them."""
+    used, simplices = np.unique(mesh.simplices[chosen], return_inverse=True)
+    exact, simplices = mesh.exact[used], simplices.reshape(-1, mesh.simplices.shape[1])
+    widths = (exact.max(axis=0) - exact.min(axis=0)).astype(float) / 2
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     for axis, ends in enumerate(box):
         for end in ends:
@@ -897,15 +933,15 @@ def bisect(
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
 
 
-def refined_to(mesh: Mesh, count: int) -> Mesh:
+def refined_to(mesh: Mesh, count: int, metric: Array | None = None) -> Mesh:
     """Uniform refinement, largest simplices first, until there are at least this many."""
     while len(mesh) < count:
-        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max())
+        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max(), metric)
     return mesh
 
 
-def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
-    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | None = None) -> Mesh:
+    mesh, planes = start or kuhn_mesh(dynamics.box), dynamics.plant.cuts
     for plane in planes:
         mesh = cut(mesh, plane)
         if (
@@ -1011,6 +1047,8 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
+    multipliers: Array | None = None  # sigma and nu for each simplex
+    parents: Array | None = None  # the barrier's simplex that holds each one
 
 
 @dataclass(frozen=True)
@@ -1034,14 +1072,22 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 
 class Problem:
-    def __init__(self, dynamics: Dynamics, run: Run, max_simplices: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+    ) -> None:
         self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
-        self.mesh = first_mesh(dynamics, run.options.storage_only)
+        self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
         values, vectors = np.linalg.eigh(self.linear.lyapunov())
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
+        self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def domain_share(self, share: float) -> float:
+        """From a share of the mesh."""
+        covered = self.mesh.volumes.sum() * np.prod(self.dynamics.widths)
+        return share * covered / np.prod(2 * self.dynamics.halves(self.dynamics.plant.domain))
 
     def keep(self, storage: Storage, barrier: Barrier | None) -> None:
         self.best = storage, barrier
@@ -1058,6 +1104,7 @@ class MeshMethod(NamedTuple):
     budgets: list[int]  # the default --max-simplices for 1, 2, ... states
     is_quadratic: bool  # whether edges have control values of their own
     remedies: tuple[str, ...] = ()  # to suggest after a failure
+    refit: Callable[[Problem], Problem] | None = None  # before a search for a region
 
 
 # ---- The decrease condition for a piecewise quadratic barrier.
@@ -1137,6 +1184,11 @@ class Decrease:
         np.minimum.at(hi, owners, np.where(rates.height >= 0, limit, np.inf).min(axis=1))
         return lo[owners], hi[owners]
 
+    def shortfalls(self, controls: Array, input_bound: float) -> Array:
+        """For each cell, 0 if a multiplier serves it, and up to 1 the further it is from that."""
+        lo, hi = self.multipliers(self.rates(controls), input_bound)
+        return np.maximum(lo - hi, 0) / (np.abs(lo) + np.abs(hi) + 1e-300)
+
     def largest_input(self, rates: Rates) -> float:
         """By bisection, on a scale that is linear near 0 and logarithmic far from it."""
         low, high = np.arcsinh([-LARGEST_INPUT * 1e6, LARGEST_INPUT * 1e6])
@@ -1171,7 +1223,7 @@ def scattered(dynamics: Dynamics, count: int) -> Array:
     """The same points on every run, at all distances from the origin."""
     random = np.random.default_rng(0)
     points = random.uniform(dynamics.lo, dynamics.hi, (count, dynamics.n))
-    return points * np.exp(-4 * random.random((count, 1)) ** 2)
+    return dynamics.clipped(points) * np.exp(-4 * random.random((count, 1)) ** 2)
 
 
 def other_equilibria(dynamics: Dynamics) -> Array:
@@ -1182,7 +1234,7 @@ def other_equilibria(dynamics: Dynamics) -> Array:
         steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
             ..., 0
         ]
-        points = np.clip(points - np.clip(steps, -0.2, 0.2), dynamics.lo, dynamics.hi)
+        points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
     at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
         np.abs(steps).max(axis=1) < 1e-9
     )
@@ -1204,6 +1256,7 @@ class Obstacles:
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
+        faces.append(np.abs(ends @ dynamics.faces.T - 1) < 1e-9)
         self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
         self.outside[mesh.nodes[self.blocked]] = True
         self.core = np.zeros(len(mesh), dtype=bool)
@@ -1596,7 +1649,7 @@ def simulated_values(problem: Problem, mesh: Mesh) -> Array:
     horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
 
     def rate(points: Array) -> Array:
-        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
+        return dynamics.at("f", dynamics.clipped(points))
 
     total = np.zeros(len(x))
     for _ in range(min(int(horizon / step), 300)):
@@ -1666,11 +1719,47 @@ def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: floa
     return None
 
 
+def coarse_mesh(problem: Problem, limit: int) -> Mesh:
+    count = min({1: 16, 2: 128}.get(problem.dynamics.n, 192), limit // 2)
+    return refined_to(
+        region_mesh(problem), count, problem.metric if problem.dynamics.cover else None
+    )
+
+
+def ellipsoid_candidate(
+    problem: Problem, equilibria: Array, wanted: float, limit: int
+) -> Candidate | None:
+    """The best ellipsoid, on a mesh refined until that withstands most of what it truly does."""
+    if problem.ellipsoid is None:
+        return None
+    (Q, bound), mesh, best = problem.ellipsoid, coarse_mesh(problem, limit), None
+    while True:
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        controls = quadratic_controls(mesh, Q)
+        heights = mesh.node_values(controls)
+        found = levels_of(problem, mesh, obstacles, heights, 0.95)[:3]
+        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.95)
+        best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
+        aim = min(0.85 * level**0.5 * bound, wanted)
+        if (best and best.input_bound >= aim) or problem.run.expired():
+            return best
+        decrease = Decrease(problem, mesh, on_rim(controls - level))
+        errors = decrease.cells.per_simplex(decrease.shortfalls(controls - level, aim))
+        # A simplex whose control values put the boundary inside the ellipsoid is too coarse.
+        pinched = (obstacles.outside & (heights < level))[mesh.nodes].any(axis=(1, 2))
+        scores = errors + pinched * (
+            1 + level - np.where(obstacles.outside, heights, 1)[mesh.nodes].min(axis=(1, 2))
+        )
+        if not (finer := refine(problem, mesh, scores, scores > 0, 0.5, limit)):
+            return best
+        mesh = finer
+
+
 def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
     """The best of several levels of several Lyapunov functions."""
     n = problem.dynamics.n
     shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
-    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
+    mesh = coarse_mesh(problem, limit)
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         quadratics = [quadratic_controls(mesh, P) for P in shapes]
@@ -1699,7 +1788,11 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
         mesh = finer
     if best is None or obstacles.clashes.any():
         places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
-        raise Failure("No region fits between the constraints and other equilibria", places)
+        if obstacles.clashes.any():
+            raise Failure(
+                "The mesh is too coarse to part the region from what it must avoid", places
+            )
+        raise Failure("No invariant region was found", places)
     return best
 
 
@@ -1748,7 +1841,12 @@ class BarrierSearch:
         if bound > 0:
             b2 = self.barrier(candidate, bound).b2 / self.dynamics.time
             values = {"input_bound": bound * self.dynamics.input, "b2": b2}
-        self.run.record(goal.stage, len(candidate.mesh), **values, box_share=candidate.share)
+        self.run.record(
+            goal.stage,
+            len(candidate.mesh),
+            **values,
+            box_share=self.problem.domain_share(candidate.share),
+        )
         return candidate
 
     def is_over(self, current: Candidate, goal: Goal) -> bool:
@@ -1763,7 +1861,9 @@ class BarrierSearch:
             if self.is_over(current, goal):
                 break
             region = TrustRegion(self.problem, current, trust)
-            self.effort -= len(region.decrease.cells) + len(current.mesh) / 10
+            cost = len(region.decrease.cells) + len(current.mesh) / 10
+            # A G that varies takes a row for each pair of a simplex's vertices.
+            self.effort -= cost * max(len(region.decrease.first) / 2 - 2, 1) ** 1.5
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
@@ -1822,18 +1922,37 @@ class BarrierSearch:
         decrease = Decrease(self.problem, candidate.mesh, on_rim(candidate.controls))
         return decrease.barrier(candidate.controls, input_bound)
 
+    def climbed(self, start: Candidate, raised: Goal) -> Candidate:
+        current = self.pursue(self.accept(start, raised), input_goal(1e-6, np.inf))
+        if not current.input_bound > 0:
+            raise self.stuck(current, "No invariant region was found")
+        return self.pursue(current, raised)
+
+    def raised(self, goal: Goal) -> Candidate:
+        """From the start that suits the mesh; then from the other, if an ellipsoid does better."""
+        starts = [first_candidate, ellipsoid_candidate][:: -1 if self.dynamics.cover else 1]
+        least = min(self.problem.ellipsoid[1], goal.enough) if self.problem.ellipsoid else 0
+        found, failures = [], []
+        for start in starts:
+            try:
+                limit = self.limit * 3 // 2 if self.dynamics.cover else self.limit
+                if candidate := start(self.problem, self.equilibria, goal.enough, limit):
+                    found.append(self.climbed(candidate, goal))
+            except Failure as failure:
+                failures.append(failure)
+            is_done = found and (self.dynamics.cover or found[0].input_bound >= 0.98 * least)
+            if is_done or self.run.expired() or (found and self.run.should_settle(goal.time_share)):
+                break
+        if not found:
+            raise (failures or [Failure("No invariant region was found")])[0]
+        return max(found, key=lambda candidate: candidate.input_bound)
+
     def barriers(self) -> Iterator[Barrier]:
         """The best barrier; then smaller ones, in case no storage function covers it."""
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, 0.2 if asked is None else np.inf)
-        current = self.pursue(
-            self.accept(first_candidate(self.problem, self.equilibria, wanted, self.limit), raised),
-            input_goal(1e-6, np.inf),
-        )
-        if not current.input_bound > 0:
-            raise self.stuck(current, "No invariant region was found")
-        current = self.pursue(current, raised)
+        current = self.raised(raised)
         if asked is None:
             current = self.unstall(current, raised)
             wanted = min(current.input_bound, raised.enough) * KEPT_INPUT
@@ -1854,15 +1973,308 @@ class BarrierSearch:
                 ceiling = best.share * shrink
 
 
+# ---- Ellipsoids from the linearisation, from which the searches for a region start.
+
+
+def root_of_inverse(Q: Array) -> Array:
+    """T with T'QT = I."""
+    sizes = np.sqrt(np.diag(Q))
+    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
+    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
+
+
+def round_lyapunov(A: Array, weight: Array) -> Array:
+    """X with AX + XA' = -weight, kept positive definite against rounding."""
+    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
+    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
+
+
+def natural_sizes(A: Array, B: Array, room: Array) -> Array:
+    """How far the inputs drive each state, so that neither the units nor the box matter."""
+    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
+    pushes = B / units[:, None]
+    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
+    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
+    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
+
+
+def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
+    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
+    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
+    axes, speeds, _ = np.linalg.svd(A)
+    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
+        shifted = A + alpha / 2 * np.eye(len(A))
+        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
+        # Every direction gets some width, in proportion to its speed in case the model is stiff.
+        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
+        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
+        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
+    return found
+
+
+# ---- The ellipsoid that withstands the largest input, judged at sample points of its surface.
+SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
+# Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
+LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
+COARSE_FALL = 0.15
+ROUNDNESS = 0.03  # the weight of its radius beside û
+
+
+class EllipsoidSearch:
+    """An ellipsoid is the image of the unit ball under T."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
+        self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
+        self.decay = -np.linalg.eigvals(self.linear.A).real.max()
+        self.random = np.random.default_rng(0)
+        self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
+
+    @staticmethod
+    def unit(vectors: Array) -> Array:
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    def rates(self, T: Array, directions: Array) -> tuple[Array, Array]:
+        """How fast the radius grows with no input, and with each unit of the worst input."""
+        x, normals = directions @ T.T, self.unit(directions) @ np.linalg.inv(T)
+        points = self.dynamics.clipped(x)
+        drift = (normals * self.dynamics.at("f", points)).sum(axis=-1) / np.linalg.norm(
+            directions, axis=-1
+        )
+        push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
+        return (
+            np.nan_to_num(drift, nan=1e30) + LEAST_FALL.get(len(T), COARSE_FALL) * self.decay,
+            np.nan_to_num(push) + 1e-300,
+        )
+
+    def excess(self, T: Array, directions: Array) -> Array:
+        """Positive where it leaves the domain or breaks a constraint."""
+        beyond = np.linalg.norm(T, axis=1) / self.room - 1
+        return beyond
+
+    def weakest(self, T: Array, count: int) -> tuple[Array, float]:
+        """The directions that withstand least, sharpened by random steps; and the û there."""
+
+        def bounds(directions: Array) -> Array:
+            drift, push = self.rates(T, directions)
+            return np.where(drift < 0, -drift / push, -drift)
+
+        whitened = np.linalg.solve(T, self.linear.A @ T)
+        axes = np.linalg.eigh(whitened + whitened.T)[1].T  # a stiff model is slow only near these
+        pool = np.r_[self.directions, axes, -axes]
+        found = pool[np.argsort(bounds(pool))[:count]]
+        for step in np.geomspace(0.3, 1e-4, 14):
+            trials = self.unit(found + step * self.random.normal(size=(8, *found.shape)))
+            trials = np.r_[[found], trials]
+            found = trials[bounds(trials).argmin(axis=0), np.arange(len(found))]
+        inside = self.rates(T, SHELLS[1:, None, None] * pool)[0].max()
+        is_valid = inside < 0 and self.excess(T, pool).max() < 1e-3
+        return found, min(float(bounds(found).min()), 1e4) if is_valid else -np.inf
+
+    def step(self, T: Array, bound: float, weak: Array, trust: float) -> Array:
+        n, lower = len(T), np.tril_indices(len(T))
+        some = self.directions[:300]
+        surface = np.r_[
+            some,
+            weak,
+            self.unit(weak + trust / 3 * self.random.normal(size=(4, *weak.shape))).reshape(-1, n),
+        ]
+        points = np.r_[surface, some[:60] * SHELLS[1], some[:60] * SHELLS[2]]
+        driven = np.arange(len(points)) < len(surface)
+        drift, push = self.rates(T, points)
+        sizes = np.abs(drift) + bound * push + self.decay
+
+        def moved(z: Array) -> Array:
+            change = np.zeros((n, n))
+            change[lower] = z[:-1]
+            return T @ (np.eye(n) + (change + change.T) / 2)
+
+        def slack(z: Array) -> Array:
+            drift, push = self.rates(moved(z), points)
+            falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
+            return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
+
+        gains = np.append(ROUNDNESS / n * (lower[0] == lower[1]), 1)
+        found = minimize(
+            lambda z: (-gains @ z, -gains),
+            np.zeros(len(gains)),
+            jac=True,
+            method="SLSQP",
+            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0]) + [(-0.5, 4 * trust)],
+            constraints={"type": "ineq", "fun": slack},
+            options={"maxiter": 6, "ftol": 1e-4},
+        )
+        return moved(np.nan_to_num(found.x))
+
+    def start(self) -> Array | None:
+        """The best size of the linearisation's ellipsoids."""
+        A, B, best = self.linear.A, self.linear.B, (0.0, None)
+        for sizes in (natural_sizes(A, B, self.room), self.room):
+            for Q, _ in driven_ellipsoids(A, B, sizes)[::2]:
+                T = root_of_inverse(Q)
+                T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
+                for _ in range(40):
+                    drift, push = self.rates(T, self.directions[:300])
+                    bound = (
+                        (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                    )
+                    if 0 < last and bound < 1.01 * last:
+                        break
+                    if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
+                        best = bound, T
+                    T, last = T * 0.6, bound
+        return best[1]
+
+    def search(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
+        if (T := self.start()) is None:
+            return None
+
+        def merit(T: Array, bound: float) -> float:
+            return np.log(max(bound, 1e-300)) + ROUNDNESS * np.linalg.slogdet(T)[1] / len(T)
+
+        (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
+        for _ in range(60):
+            trial = self.step(T, bound, weak, trust)
+            trial /= max(1 + self.excess(trial, self.directions[:1])[: len(T)].max(), 1)
+            missed, reached = self.weakest(trial, 8 * len(T))
+            gained = merit(trial, reached) - merit(T, bound)
+            if gained > 0:
+                T, weak, bound = trial, missed, reached
+            else:
+                weak = np.r_[weak, missed][-40 * len(T) :]
+            trust = (
+                min(1.5 * trust, 0.6)
+                if gained > 0.1 * trust
+                else trust * (0.7 if gained > 0.002 else 0.4)
+            )
+            if trust < 0.01 or is_late():
+                break
+        return T, bound
+
+
+# ---- A mesh around the best ellipsoid, for a region that is thin or small in its box.
+# Of the mesh, in radii of the ellipsoid. With more states, simplices outside the region cost more.
+REACH = {1: 16.0, 2: 5.0, 3: 2.0}
+TIGHT_REACH = 1.2
+ROOM = 2.5  # the ellipsoid's input bound, in multiples of the one asked for
+FAT = 0.2  # of the domain; an ellipsoid with no shorter axis suits the box's own mesh
+
+
+def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Mesh, Cover] | None:
+    """The domain's part of a box along T's scaled columns. None if it takes too many simplices."""
+    dynamics, n = problem.dynamics, len(T)
+    inverse = np.linalg.inv(T)
+    reaches = np.full(n, reach)
+    # The faces are short decimals, and the axes their exact inverse.
+    rows = [
+        [Fraction(f"{a:.6e}") for a in row] for row in inverse / dynamics.widths / reaches[:, None]
+    ]
+    cube = kuhn_mesh([(Fraction(-1), Fraction(1))] * n)
+    mesh = kept(
+        replace(cube, exact=cube.exact @ exact_inverse(rows).T), np.ones(len(cube), dtype=bool)
+    )
+    for axis, (lo, hi) in enumerate(dynamics.plant.domain):
+        for sign, end in ((-1, lo), (1, hi)):
+            mesh = cut(mesh, [Fraction(k == axis) for k in range(n)] + [-end])
+            beyond = (sign * (mesh.exact[:, axis] - end) > 0).astype(bool)
+            mesh = kept(mesh, ~beyond[mesh.simplices].any(axis=1))
+            if len(mesh) > most:
+                return None
+    faces = [[sign * a for a in row] + [Fraction(-1)] for row in rows for sign in (1, -1)]
+    box = list(zip(mesh.exact.min(axis=0), mesh.exact.max(axis=0)))
+    samples = (
+        np.array(list(product([-0.9, -0.2, 0.2, 0.9], repeat=n))) / n**0.5 @ T.T * dynamics.widths
+    )
+    return mesh, Cover(box, faces, samples)
+
+
+def widest_mesh(problem: Problem, T: Array) -> tuple[Mesh, Cover] | None:
+    """Each face of the domain that cuts the box multiplies the simplices, so it may be smaller."""
+    most = max(problem.max_simplices // 5, kuhn_count(len(T)) * 2)
+    for reach in REACH.get(len(T), TIGHT_REACH) * 0.93 ** np.arange(25):
+        if found := mesh_around(problem, T, reach, most):
+            return found
+    return None
+
+
+def exact_inverse(rows: list[list[Fraction]]) -> Array:
+    n = len(rows)
+    table = np.c_[np.array(rows, dtype=object), np.eye(n, dtype=int).astype(object)]
+    for k in range(n):
+        pivot = k + np.abs(table[k:, k]).argmax()
+        table[[k, pivot]] = table[[pivot, k]]
+        table[k] = table[k] / table[k, k]
+        table -= np.outer(table[:, k] * (np.arange(n) != k), table[k])
+    return table[:, n:]
+
+
+def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
+    """The problem on a mesh around an ellipsoid that withstands this input."""
+    if not (around := widest_mesh(problem, T)) or len(around[0]) > problem.max_simplices:
+        return None
+    old, new = problem.dynamics, Dynamics(problem.dynamics.plant, around[1])
+    fitted = Problem(new, problem.run, problem.max_simplices, around[0])
+    T = T * (old.widths / new.widths)[:, None]
+    fitted.metric = np.linalg.inv(T @ T.T)
+    fitted.ellipsoid = fitted.metric, bound * old.input / new.input
+    return fitted if len(fitted.mesh) <= problem.max_simplices else None
+
+
+def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
+    """Curvature costs a smaller ellipsoid less, so it shrinks until the budget can prove it."""
+    asked = problem.run.options.input_bound
+    is_fixed = len(T) < 3 or problem.dynamics.plant.has_inner
+    # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
+    needed = ROOM * asked / problem.dynamics.input / bound if asked and not is_fixed else 1
+    for size in min(needed, 1) * 0.7 ** np.arange(8):
+        fitted = fitted_to(problem, T * size, bound * size)
+        if not fitted or is_fixed or problem.run.expired():
+            return fitted
+        wanted = np.inf if asked is None else asked / fitted.dynamics.input
+        equilibria = other_equilibria(fitted.dynamics)
+        start = ellipsoid_candidate(fitted, equilibria, wanted, problem.max_simplices // 2)
+        if start and start.input_bound > 0:
+            return fitted
+    return None
+
+
+def refitted(problem: Problem) -> Problem:
+    """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
+    found = EllipsoidSearch(problem).search(lambda: problem.run.should_settle(0.15))
+    if found is None:
+        return problem
+    T, bound = found
+    problem.ellipsoid = np.linalg.inv(T @ T.T), bound
+    problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
+    if np.linalg.svd(T)[1].min() >= FAT:
+        return problem
+    # Along these axes a stiff model's fast motions are parted from its slow ones.
+    whitened = np.linalg.solve(T, problem.linear.A @ T)
+    return affordable(problem, T @ np.linalg.eigh(whitened + whitened.T)[1], bound) or problem
+
+
 # ---- The search for a storage function: solve, refine, and repeat until the gain settles.
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
 SHARE = 0.25  # of the simplices, split in each round
+
+
+class Admitted(NamedTuple):
+    """What the claim admits: the barrier on the storage mesh, and its input bound."""
+
+    controls: Array
+    parents: Array  # the barrier's simplex that holds each one
+    input_bound: float
+
+    def on(self, finer: Mesh) -> "Admitted":
+        return Admitted(finer.inherit(self.controls), self.parents[finer.parents], self.input_bound)
 
 
 class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
+    sigma: Array | None = None  # for each simplex
+    admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
@@ -1871,50 +2283,59 @@ class Step(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / gamma at each point of each cell, with size its scale."""
+    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
+    sigma: Any = 0.0
 
 
-def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Storage | None:
+def tightest(
+    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
+    drift, output, square, size, sigma, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
+        for x in (*terms[:4], terms.sigma, units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            gamma = (factor**2 * square / room)[square >= 0].max(initial=1e-12) * (1 + 1e-9)
-            if (factor**2 * square / gamma <= room).all():
+            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
+            gamma = least[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / gamma
+    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
+    scaled = None if multipliers is None else multipliers * factor
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
-def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
+def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     """The simplices on which the inequality must hold."""
-    if region is not None:
-        return region.min(axis=(1, 2)) <= 1e-9
+    if admitted:
+        return admitted.controls.min(axis=(1, 2)) <= 1e-9
     return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
+def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
@@ -1934,11 +2355,14 @@ def find_storage(
     give_up_at: int | None = None,
 ) -> Storage:
     """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
-    run, region = problem.run, barrier.controls if barrier else None
+    run = problem.run
+    if barrier:
+        admitted = Admitted(barrier.controls, np.arange(len(mesh)), barrier.input_bound)
+        guess = guess._replace(admitted=admitted)
     narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
     best, rounds = None, []
     while True:
-        active = needed(problem, mesh, region)
+        active = needed(problem, mesh, guess.admitted)
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
@@ -1946,15 +2370,18 @@ def find_storage(
         else:
             storage, scores = None, cells.per_simplex(~smooth)
         if storage:
-            guess = Guess(storage.controls, storage.gamma, feasible=True)
+            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
+            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
             if best is None or storage.gamma < best.gamma:
-                best = storage
+                best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
         if best:
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds) or run.should_settle(time_share):
+            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
+                time_share
+            ):
                 return best
         limit = (
             problem.max_simplices
@@ -1970,7 +2397,8 @@ def find_storage(
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        region = None if region is None else mesh.inherit(region)
+        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
+        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(
@@ -2020,22 +2448,38 @@ def input_factors(cells: Cells) -> Array:
     return G[:, :1] if (G[:, :1] == G).all() else G
 
 
+def local_units(cells: Cells, sizes: Array) -> tuple[Array, Array]:
+    """The size of V / |x|^2 for each cell and each node. Near a region's edge it may be huge."""
+    nodes, typical = cells.mesh.nodes[cells.owners], float(np.median(sizes))
+    by_node = np.full(len(cells.mesh.node_ends), max(typical * 1e-2, sizes.max() * 1e-7))
+    np.maximum.at(by_node, nodes, sizes[:, None, None] + 0 * nodes)
+    return by_node[nodes].max(axis=(1, 2)), by_node
+
+
 class StorageInequality:
     """H_ij on a set of cells."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Cells, admitted: Admitted | None = None) -> None:
         self.cells, self.n = cells, cells.dynamics.n
         self.F, self.E = enclosure(cells, "f")
         self.L, Q = input_factors(cells), output_bound(cells)
         self.output = control_means(self.n, lambda a, b, k: Q[:, b, k])
         self.radii = np.linalg.norm(cells.corners, axis=2).max(axis=1)
         self.claimed = ~(cells.at_origin[:, None] & ((control_points(self.n) == 0).sum(axis=0) > 1))
+        # What sigma and nu each add to H, and the simplices that may have them.
+        self.allowed = np.zeros((len(cells.mesh), 2), dtype=bool)
+        self.added = np.zeros((*self.output.shape, 2))
+        if admitted:
+            W, away = admitted.controls, cells.chosen & (cells.mesh.simplices[:, 0] != 0)
+            self.allowed = np.c_[away, away & (W.max(axis=(1, 2)) > 0)]
+            self.added[..., 0] = cells.dynamics.m * admitted.input_bound**2 / 2
+            self.added[..., 1] = control_means(self.n, lambda a, b, k: -W[cells.owners][:, a, b])
 
     def inputs(self, controls: Array) -> Array:
         """z = L_k' p_a: (cell, k, a, column)."""
         return gradients(controls, self.cells.slopes)[:, None] @ self.L
 
-    def evaluate(self, controls: Array, unit: float) -> Storage | None:
+    def evaluate(self, controls: Array, unit: Array, multipliers: Array) -> Storage | None:
         cells, own = self.cells, controls[self.cells.owners]
         z, sizes = self.inputs(own), np.abs(gradients(own, cells.slopes))
         last = z.shape[1]
@@ -2043,14 +2487,25 @@ class StorageInequality:
             self.n, lambda a, b, k: (z[:, k % last, a] * z[:, k % last, b]).sum(-1)
         )
         drift = derivative(own, sizes, cells.slopes, self.F, self.E)
-        terms = Terms(drift, self.output, square / 2, unit * self.radii[:, None] ** 2, self.claimed)
+        added = self.added * multipliers[cells.owners, None]
+        size = (unit * self.radii**2)[:, None] + np.abs(added).sum(axis=-1)
+        sigma = multipliers[cells.owners, :1]
+        terms = Terms(
+            drift + added.sum(axis=-1), self.output, square / 2, size, self.claimed, sigma
+        )
         user_radii = np.linalg.norm(cells.corners * cells.dynamics.widths, axis=2).max(axis=1)
-        return tightest(cells, controls, terms, user_radii[:, None] ** 2)
+        return tightest(
+            cells,
+            controls,
+            terms,
+            user_radii[:, None] ** 2,
+            multipliers if self.allowed.any() else None,
+        )
 
     def improve(
         self, problem: Problem, guess: Guess, kappa_share: float, careful: bool
     ) -> tuple[Step, float]:
-        """Maximises mu, where V = unit * v / mu and gamma = guess.gamma / mu, and returns it.
+        """Maximises mu, where V = v / mu and gamma = guess.gamma / mu, and returns it.
 
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
@@ -2058,15 +2513,18 @@ class StorageInequality:
         cells, mesh, rho = self.cells, self.cells.mesh, self.radii
         own, program = guess.controls[cells.owners], Program(careful)
         norms = np.linalg.norm(mesh.points, axis=1)
-        unit = float(np.mean(own.max(axis=(1, 2)) / rho**2))
+        # A guess from the linearisation is far too small if that does not show the output.
+        least = 0 if guess.feasible else 0.1 * (self.output / rho[:, None] ** 2).max()
+        unit, node_units = local_units(cells, np.maximum(own.max(axis=(1, 2)) / rho**2, least))
         free = np.zeros(len(mesh.node_ends), dtype=bool)
         free[mesh.nodes[cells.owners]] = True
         free &= mesh.node_ends[:, 0] != 0
         relative, mu = program.unknowns(free.shape, free), program.unknowns()
         program.nonpositive(-relative, free)
         program.nonpositive(mu - 1e4)
-        nodes = relative * norms[mesh.node_ends].prod(axis=1)
-        v = nodes[mesh.nodes[cells.owners]] / rho[:, None, None] ** 2  # every row is over rho^2
+        nodes = relative * (norms[mesh.node_ends].prod(axis=1) * node_units)
+        row_units = unit * rho**2
+        v = nodes[mesh.nodes[cells.owners]] / row_units[:, None, None]
 
         moving = (cells.vertices != 0)[:, :, None]
         p = gradients(v, cells.slopes) * rho[:, None, None]
@@ -2074,43 +2532,59 @@ class StorageInequality:
             program.magnitudes(p, moving & (self.E.max(axis=(1, 2)) > 0)[:, None])
             / rho[:, None, None]
         )
-        L = self.L * np.sqrt(unit / guess.gamma)
+        L = self.L * np.sqrt(unit / guess.gamma)[:, None, None, None]
         along = 2 * cells.slopes[:, None] @ L * rho[:, None, None, None]
         z = (v[:, None, :, :, None] * along[:, :, None]).sum(3)
         driven = moving[:, None, :, 0] & L.any(axis=(2, 3))[:, :, None]
         squares = program.unknowns(driven.shape, driven)
-        program.squares_at_most(z, squares, 1.0, driven)
-        old = (
-            self.inputs(own) * kappa_share / np.sqrt(unit * guess.gamma) / rho[:, None, None, None]
-        )
+        # sigma and nu, in units of gamma + sigma at the guess, and of the rows' size.
+        before = 1 + (0 if guess.sigma is None else guess.sigma / guess.gamma) + np.zeros(len(mesh))
+        shares, eased = program.unknowns(self.allowed.shape, self.allowed), before[cells.owners]
+        program.nonpositive(-shares, self.allowed)
+        sizes_of = np.c_[before * guess.gamma, np.zeros(len(mesh))]
+        sizes_of[cells.owners, 1] = row_units
+        multipliers = shares * sizes_of
+        weight = (shares[cells.owners, 0] + 1 / eased)[:, None, None] + 0 * driven
+        z = z / np.sqrt(eased)[:, None, None, None]
+        program.squares_at_most(z, squares, weight, driven)
+        old = self.inputs(own) * kappa_share / np.sqrt(row_units * guess.gamma)[:, None, None, None]
 
         def product(a: Array, b: Array, k: Array) -> object:
             """z_a . z_b / 2, bounded above; the bound is exact at the guess."""
             k = k % L.shape[1]
-            kappa = old[:, k, a] - old[:, k, b]
+            kappa = (old[:, k, a] - old[:, k, b]) / eased[:, None, None]
             tangent = 2 * (along[:, k] * kappa[:, :, None]).sum(-1)
             cross = ((v[:, a] - v[:, b]) * tangent).sum(-1)
-            bound = squares[:, k, a] + squares[:, k, b] + (kappa**2).sum(-1) - cross
+            bound = (
+                squares[:, k, a]
+                + squares[:, k, b]
+                + weight[:, 0, :1] * ((kappa**2).sum(-1) * eased[:, None])
+                - cross
+            )
             return bound * (driven[:, k, a] & driven[:, k, b]) / 4
 
-        output = self.output / (unit * rho[:, None] ** 2)
+        output = self.output / row_units[:, None]
         output = output + (1e-2 if careful else 1e-4) * max(np.abs(output).max(), 1e-3)
         H = derivative(v, sizes, cells.slopes, self.F, self.E) + control_means(self.n, product)
+        if self.allowed.any():
+            added = self.added / row_units[:, None, None]
+            H += (multipliers[cells.owners][:, None] * added).sum(-1)
         rows = program.nonpositive(H + mu * output, self.claimed)
-        # The small cost on V keeps it bounded where nothing else would.
-        solution = program.minimise(relative.sum(0) * (1e-6 / free.sum()) - mu, problem.run)
+        # The small cost on V keeps it, and so the bias, no larger than the gain needs.
+        solution = program.minimise(relative.sum(0) * (2e-4 / free.sum()) - mu, problem.run)
         if solution is None:
             return Step(None, np.zeros(len(mesh))), 1.0
         scores = cells.per_simplex(solution.duals[rows].sum(axis=1) * (cells.diameters / rho) ** 2)
         scale = float(mu.at(solution.values))
         if not scale > 1e-9:
             return Step(None, scores), 0.0
-        controls = (np.maximum(nodes.at(solution.values), 0) * unit / scale)[mesh.nodes]
-        return Step(self.evaluate(controls, unit), scores), scale
+        controls = (np.maximum(nodes.at(solution.values), 0) / scale)[mesh.nodes]
+        found = np.maximum(multipliers.at(solution.values), 0) / scale
+        return Step(self.evaluate(controls, unit, found), scores), scale
 
 
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
-    inequality = StorageInequality(cells)
+    inequality = StorageInequality(cells, guess.admitted)
     # A poor kappa or an inaccurate solve can fail where kappa = 0 or a larger margin does not.
     attempts = {None: [(1, False), (0, False)], False: [(0, False)], True: [(1, False), (1, True)]}
     for kappa_share, careful in attempts[guess.feasible]:
@@ -2166,7 +2640,17 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
             entries["multipliers"] = (barrier.multipliers / dynamics.time).tolist()
+        if dynamics.cover:
+            entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
+        if storage.multipliers is not None and storage.parents is not None:
+            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
+            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            certificate["storage"]["multipliers"] = [
+                [*row, i] if any(row) else None for row, i in rows
+            ]
+        if dynamics.cover or storage.multipliers is not None:
+            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate
 
 
@@ -2227,7 +2711,7 @@ def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure
         "a smaller inner set": bool(problem.dynamics.plant.inner) and not options.storage_only,
         **dict.fromkeys(method.remedies, True),
         "dropping --storage-only": options.storage_only,
-        "a smaller domain": True,
+        "a smaller domain": options.storage_only or not method.refit,
         f"--max-simplices above {problem.max_simplices}": not run.expired(),
     }
     sentences.append("Try " + ", or ".join(remedy for remedy, fits in remedies.items() if fits))
@@ -2239,6 +2723,11 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
     with run.interruptible():
         try:
             method.search(problem)
+        except np.linalg.LinAlgError:
+            stopped = Failure(
+                "The mesh has a simplex too thin for floating point, as where two kinks or "
+                "constraints all but coincide"
+            )
         except Failure as failure:
             stopped = failure
             if run.expired():
@@ -2254,14 +2743,23 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
 def search_on_meshes(method: MeshMethod, plant: Plant, run: Run) -> Found:
     problem = new_problem(plant, method, run)
     check_possible(problem)
-    run_search(problem, method)
+    if method.refit and not run.options.storage_only:
+        problem = method.refit(problem)
+    try:
+        run_search(problem, method)
+    except Failure as failure:  # its points are to be in half-widths of the whole domain
+        if failure.points is not None:
+            failure.points = (
+                failure.points * problem.dynamics.widths / ScaledModel.halves(plant.domain)
+            )
+        raise
     assert problem.best
     (storage, barrier), dynamics, notes = problem.best, problem.dynamics, {}
     summary = f"a gain of {dynamics.user_gain(storage.gamma):.5g}"
     if barrier:
-        share = box_share(barrier.mesh, barrier.controls)
+        share = problem.domain_share(box_share(barrier.mesh, barrier.controls))
         bound = barrier.input_bound * dynamics.input
-        summary += f", for inputs up to {bound:.4g}, on {share:.1%} of the box"
+        summary += f", for inputs up to {bound:.4g}, on {100 * share:.3g}% of the box"
         if barrier.core is not None:
             notes["core"] = np.flatnonzero(barrier.core).tolist()
     else:
@@ -2284,7 +2782,9 @@ def search_quadratic(problem: Problem) -> None:
         cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
 
 
-QUADRATIC = MeshMethod(search_quadratic, [1000, 3000, 4000, 3000, 6000], is_quadratic=True)
+QUADRATIC = MeshMethod(
+    search_quadratic, [1000, 3000, 4000, 3000, 6000], is_quadratic=True, refit=refitted
+)
 METHOD = Method("cpq", partial(search_on_meshes, QUADRATIC))
 
 

@@ -263,11 +263,19 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
+        """`box` is a part of the domain, if only that matters."""
+        self.box = box or plant.domain
         self.plant, self.n = plant, len(plant.domain)
-        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
-        self.widths = halves if widths is None else widths
-        self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
+        self.widths = self.halves(self.box) if widths is None else widths
+        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
+
+    @staticmethod
+    def halves(box: Any) -> Array:
+        return np.array([float(hi - lo) / 2 for lo, hi in box])
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.lo, self.hi)
 
     @abstractmethod
     def at(self, name: str, points: Array) -> Array:
@@ -282,7 +290,8 @@ class ScaledModel(ABC):
     def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
         """By a complex step, which has no cancellation error."""
         columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
-        return np.stack(columns, axis=-1) * 1e30
+        slopes = np.stack(columns, axis=-1) * 1e30
+        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
 
     def user_gain(self, gamma: float) -> float:
         return float(np.sqrt(gamma)) * self.output / self.input
@@ -653,16 +662,27 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
 # ---- The scaled model, branch by branch, with ranges over simplices.
 
 
+class Cover(NamedTuple):
+    """A convex part of the domain, in the user's units."""
+
+    box: list[tuple[Any, Any]]  # the least that holds it
+    faces: list[list[Any]]  # it lies where each a . x + b <= 0
+    samples: Array  # points at which the model is of a typical size
+
+
 class Dynamics(ScaledModel):
     plant: Plant
 
-    def __init__(self, plant: Plant) -> None:
-        super().__init__(plant)
+    def __init__(self, plant: Plant, cover: Cover | None = None) -> None:
+        super().__init__(plant, box=cover and cover.box)
+        self.cover = cover
+        faces = np.array(cover.faces if cover else [], dtype=float).reshape(-1, self.n + 1)
+        self.faces = faces[:, :-1] * self.widths / -faces[:, -1:]  # inside, x . face <= 1
         self.planes = np.zeros((0, self.n + 1))
         per_state = 1 / self.widths
         self.scales: dict[str, Any] = {"f": per_state, "G": per_state[:, None], "h": 1.0}
         ticks = [[0.83 * a, 0.19 * a, 0.19 * b, 0.83 * b] for a, b in zip(self.lo, self.hi)]
-        grid = np.array(list(product(*ticks)))
+        grid = np.array(list(product(*ticks))) if cover is None else cover.samples / self.widths
 
         def unit(name: str) -> float:
             return float(np.sqrt(np.mean(self.at(name, grid) ** 2))) or 1.0
@@ -679,6 +699,12 @@ class Dynamics(ScaledModel):
             "constraints": 1.0,
         }
         self.m = self.at("G", grid[:1]).shape[-1]
+
+    def clipped(self, points: Array) -> Array:
+        points = super().clipped(points)
+        if not len(self.faces):
+            return points
+        return points / (points @ self.faces.T).max(axis=-1, keepdims=True, initial=1)
 
     def heights(self, points: Array) -> Array:
         """Above each switching plane."""
@@ -840,6 +866,15 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
+def kept(mesh: Mesh, chosen: Array) -> Mesh:
+    """Only those simplices, measured in half-widths of the box that holds them."""
+    used, simplices = np.unique(mesh.simplices[chosen], return_inverse=True)
+    exact, simplices = mesh.exact[used], simplices.reshape(-1, mesh.simplices.shape[1])
+    widths = (exact.max(axis=0) - exact.min(axis=0)).astype(float) / 2
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     for axis, ends in enumerate(box):
         for end in ends:
@@ -872,15 +907,15 @@ def bisect(
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
 
 
-def refined_to(mesh: Mesh, count: int) -> Mesh:
+def refined_to(mesh: Mesh, count: int, metric: Array | None = None) -> Mesh:
     """Uniform refinement, largest simplices first, until there are at least this many."""
     while len(mesh) < count:
-        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max())
+        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max(), metric)
     return mesh
 
 
-def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
-    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | None = None) -> Mesh:
+    mesh, planes = start or kuhn_mesh(dynamics.box), dynamics.plant.cuts
     for plane in planes:
         mesh = cut(mesh, plane)
         if (
@@ -1187,6 +1222,8 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
+    multipliers: Array | None = None  # sigma and nu for each simplex
+    parents: Array | None = None  # the barrier's simplex that holds each one
 
 
 @dataclass(frozen=True)
@@ -1210,14 +1247,22 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 
 class Problem:
-    def __init__(self, dynamics: Dynamics, run: Run, max_simplices: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+    ) -> None:
         self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
-        self.mesh = first_mesh(dynamics, run.options.storage_only)
+        self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
         values, vectors = np.linalg.eigh(self.linear.lyapunov())
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
+        self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def domain_share(self, share: float) -> float:
+        """From a share of the mesh."""
+        covered = self.mesh.volumes.sum() * np.prod(self.dynamics.widths)
+        return share * covered / np.prod(2 * self.dynamics.halves(self.dynamics.plant.domain))
 
     def keep(self, storage: Storage, barrier: Barrier | None) -> None:
         self.best = storage, barrier
@@ -1234,6 +1279,7 @@ class MeshMethod(NamedTuple):
     budgets: list[int]  # the default --max-simplices for 1, 2, ... states
     is_quadratic: bool  # whether edges have control values of their own
     remedies: tuple[str, ...] = ()  # to suggest after a failure
+    refit: Callable[[Problem], Problem] | None = None  # before a search for a region
 
 
 # ---- The decrease condition for a piecewise affine barrier, and the program of Theorem 5.
@@ -1323,7 +1369,7 @@ def scattered(dynamics: Dynamics, count: int) -> Array:
     """The same points on every run, at all distances from the origin."""
     random = np.random.default_rng(0)
     points = random.uniform(dynamics.lo, dynamics.hi, (count, dynamics.n))
-    return points * np.exp(-4 * random.random((count, 1)) ** 2)
+    return dynamics.clipped(points) * np.exp(-4 * random.random((count, 1)) ** 2)
 
 
 def other_equilibria(dynamics: Dynamics) -> Array:
@@ -1334,7 +1380,7 @@ def other_equilibria(dynamics: Dynamics) -> Array:
         steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
             ..., 0
         ]
-        points = np.clip(points - np.clip(steps, -0.2, 0.2), dynamics.lo, dynamics.hi)
+        points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
     at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
         np.abs(steps).max(axis=1) < 1e-9
     )
@@ -1356,6 +1402,7 @@ class Obstacles:
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
+        faces.append(np.abs(ends @ dynamics.faces.T - 1) < 1e-9)
         self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
         self.outside[mesh.nodes[self.blocked]] = True
         self.core = np.zeros(len(mesh), dtype=bool)
@@ -1641,10 +1688,23 @@ SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts 
 SHARE = 0.25  # of the simplices, split in each round
 
 
+class Admitted(NamedTuple):
+    """What the claim admits: the barrier on the storage mesh, and its input bound."""
+
+    controls: Array
+    parents: Array  # the barrier's simplex that holds each one
+    input_bound: float
+
+    def on(self, finer: Mesh) -> "Admitted":
+        return Admitted(finer.inherit(self.controls), self.parents[finer.parents], self.input_bound)
+
+
 class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
+    sigma: Array | None = None  # for each simplex
+    admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
@@ -1653,50 +1713,59 @@ class Step(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / gamma at each point of each cell, with size its scale."""
+    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
+    sigma: Any = 0.0
 
 
-def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Storage | None:
+def tightest(
+    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
+    drift, output, square, size, sigma, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
+        for x in (*terms[:4], terms.sigma, units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            gamma = (factor**2 * square / room)[square >= 0].max(initial=1e-12) * (1 + 1e-9)
-            if (factor**2 * square / gamma <= room).all():
+            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
+            gamma = least[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / gamma
+    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
+    scaled = None if multipliers is None else multipliers * factor
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
-def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
+def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     """The simplices on which the inequality must hold."""
-    if region is not None:
-        return region.min(axis=(1, 2)) <= 1e-9
+    if admitted:
+        return admitted.controls.min(axis=(1, 2)) <= 1e-9
     return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
+def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
@@ -1716,11 +1785,14 @@ def find_storage(
     give_up_at: int | None = None,
 ) -> Storage:
     """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
-    run, region = problem.run, barrier.controls if barrier else None
+    run = problem.run
+    if barrier:
+        admitted = Admitted(barrier.controls, np.arange(len(mesh)), barrier.input_bound)
+        guess = guess._replace(admitted=admitted)
     narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
     best, rounds = None, []
     while True:
-        active = needed(problem, mesh, region)
+        active = needed(problem, mesh, guess.admitted)
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
@@ -1728,15 +1800,18 @@ def find_storage(
         else:
             storage, scores = None, cells.per_simplex(~smooth)
         if storage:
-            guess = Guess(storage.controls, storage.gamma, feasible=True)
+            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
+            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
             if best is None or storage.gamma < best.gamma:
-                best = storage
+                best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
         if best:
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds) or run.should_settle(time_share):
+            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
+                time_share
+            ):
                 return best
         limit = (
             problem.max_simplices
@@ -1752,7 +1827,8 @@ def find_storage(
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        region = None if region is None else mesh.inherit(region)
+        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
+        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(
@@ -1922,7 +1998,17 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
             entries["multipliers"] = (barrier.multipliers / dynamics.time).tolist()
+        if dynamics.cover:
+            entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
+        if storage.multipliers is not None and storage.parents is not None:
+            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
+            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            certificate["storage"]["multipliers"] = [
+                [*row, i] if any(row) else None for row, i in rows
+            ]
+        if dynamics.cover or storage.multipliers is not None:
+            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate
 
 
@@ -1983,7 +2069,7 @@ def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure
         "a smaller inner set": bool(problem.dynamics.plant.inner) and not options.storage_only,
         **dict.fromkeys(method.remedies, True),
         "dropping --storage-only": options.storage_only,
-        "a smaller domain": True,
+        "a smaller domain": options.storage_only or not method.refit,
         f"--max-simplices above {problem.max_simplices}": not run.expired(),
     }
     sentences.append("Try " + ", or ".join(remedy for remedy, fits in remedies.items() if fits))
@@ -1995,6 +2081,11 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
     with run.interruptible():
         try:
             method.search(problem)
+        except np.linalg.LinAlgError:
+            stopped = Failure(
+                "The mesh has a simplex too thin for floating point, as where two kinks or "
+                "constraints all but coincide"
+            )
         except Failure as failure:
             stopped = failure
             if run.expired():
@@ -2010,14 +2101,23 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
 def search_on_meshes(method: MeshMethod, plant: Plant, run: Run) -> Found:
     problem = new_problem(plant, method, run)
     check_possible(problem)
-    run_search(problem, method)
+    if method.refit and not run.options.storage_only:
+        problem = method.refit(problem)
+    try:
+        run_search(problem, method)
+    except Failure as failure:  # its points are to be in half-widths of the whole domain
+        if failure.points is not None:
+            failure.points = (
+                failure.points * problem.dynamics.widths / ScaledModel.halves(plant.domain)
+            )
+        raise
     assert problem.best
     (storage, barrier), dynamics, notes = problem.best, problem.dynamics, {}
     summary = f"a gain of {dynamics.user_gain(storage.gamma):.5g}"
     if barrier:
-        share = box_share(barrier.mesh, barrier.controls)
+        share = problem.domain_share(box_share(barrier.mesh, barrier.controls))
         bound = barrier.input_bound * dynamics.input
-        summary += f", for inputs up to {bound:.4g}, on {share:.1%} of the box"
+        summary += f", for inputs up to {bound:.4g}, on {100 * share:.3g}% of the box"
         if barrier.core is not None:
             notes["core"] = np.flatnonzero(barrier.core).tolist()
     else:

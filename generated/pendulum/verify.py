@@ -165,6 +165,13 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
+    def shortened(self) -> "Interval":
+        """Rounded outwards if its ends have grown long, since those slow all that follows."""
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+            return self
+        low, _, _, high = self.at_ends(lambda end: end)
+        return Interval(low, high)
+
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):
             ends = [Interval.around(function(arb(end))) for end in (self.lo, self.hi)]
@@ -910,6 +917,8 @@ class Terms:
     def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
         self.plant, self.x, axes = plant, plant.x, range(len(f))
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
+        self.widths = [hi - lo for lo, hi in self.domain]  # as weights, they make units irrelevant
         terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
         terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
         terms["hth",] = total((y**2, 1) for y in plant.outputs)
@@ -930,7 +939,7 @@ class Terms:
         return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)
 
 
-# ---- The meshes, and the proof that each one triangulates the domain.
+# ---- The meshes, and the proof that each one triangulates the domain, within any faces.
 Point = Sequence[fmpq]
 
 
@@ -973,25 +982,32 @@ class Mesh:
 
 
 def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
-    """Whether the points all lie in one face of the domain."""
-    faces = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
-    return any(all(point[axis] == end for point in points) for axis, end in faces)
+    """Whether the points all lie in one face of the part that the meshes cover."""
+    ends = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
+    if any(all(point[axis] == end for point in points) for axis, end in ends):
+        return True
+    return any(all(height(face, point) == 0 for point in points) for face in plant.faces)
+
+
+def height(face: Point, point: Point) -> fmpq:
+    return sum((a * x for a, x in zip(face, point)), face[-1])
 
 
 def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
-    """Matching facets make the simplices cover the box evenly; their volume shows it is once."""
+    """Matching facets make the simplices cover a convex set evenly; one point shows it is once."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
             raise Rejected(f"{mesh.name} vertex {v} lies outside the domain")
+        if not all(height(face, point) <= 0 for face in plant.faces):
+            raise Rejected(f"{mesh.name} vertex {v} lies beyond one of the faces")
     if len({str(point) for point in mesh.points}) != len(mesh.points):
         raise Rejected(f"the {mesh.name} mesh has a duplicate vertex")
-    volumes, sides = [], defaultdict(list)
+    sides = defaultdict(list)
     for simplex in with_progress(mesh.simplices, f"the {mesh.name} mesh"):
         vertices = sorted(simplex.vertices)
         determinant = fmpq_mat([[*mesh.points[v], 1] for v in vertices]).det()
         if determinant == 0:
             raise Rejected(f"{mesh.name} {simplex.describe(plant)} is flat")
-        volumes.append(abs(determinant))
         for k in range(len(vertices)):
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
@@ -1001,12 +1017,8 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"
             )
-    while len(volumes) > 1:  # adding in pairs keeps the denominators short
-        volumes = [sum(volumes[k : k + 2], fmpq(0)) for k in range(0, len(volumes), 2)]
-    expected = fmpq(1)  # a determinant is n! times a volume
-    for k, (lo, hi) in enumerate(plant.domain, start=1):
-        expected *= k * (hi - lo)
-    if volumes != [expected]:
+    centre = fmpq_mat([[*first.centre(), 1] for first in mesh.simplices[:1]])
+    if sum(min((centre * s.frame().inv()).entries()) >= 0 for s in mesh.simplices) != 1:
         raise Rejected(f"the {mesh.name} simplices do not cover the domain exactly once")
 
 
@@ -1025,7 +1037,7 @@ class Cell(NamedTuple):
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
     hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
-    widths: list[fmpq]  # of the domain: as weights, they make each bound independent of units
+    widths: list[fmpq]
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
@@ -1033,9 +1045,12 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     for exprs in met:
         hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
         for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry]
-        tables = [{key: at[term] for key, term in zip(plant.keys, exprs)} for at in (*corners, box)]
-        yield Cell(simplex, tables[:-1], tables[-1], hessians, [hi - lo for lo, hi in plant.domain])
+            hessians[key][q, r] = hessians[key][r, q] = box[entry].shortened()
+        tables = [
+            {key: at[term].shortened() for key, term in zip(plant.keys, exprs)}
+            for at in (*corners, box)
+        ]
+        yield Cell(simplex, tables[:-1], tables[-1], hessians, plant.widths)
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
@@ -1060,7 +1075,7 @@ Bounds = Iterator[tuple[tuple[int, ...], fmpq]]  # upper bounds, each with its p
 
 class MeshMethod(NamedTuple):
     controls: Callable[[Mesh], list[Controls]]
-    storage_bounds: Callable[[Cell, Controls, fmpq, fmpq], Bounds]
+    storage_bounds: Callable[[Cell, Controls, Mesh, Any], Bounds]  # the last is a Region, or None
     barrier_bounds: Callable[[Cell, Controls, Mesh, fmpq, fmpq], Bounds]
 
 
@@ -1191,12 +1206,13 @@ def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
             raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
 
 
-def check_dissipation(plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls]) -> None:
-    """H <= 0 throughout every active simplex."""
-    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
+def check_dissipation(
+    plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls], region: Region | None
+) -> None:
+    """H <= 0 throughout every active simplex. A method may count only what the region admits."""
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
-        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
+        for point, excess in method.storage_bounds(cell, V[simplex.number], mesh, region):
             if not excess <= 0:
                 place = simplex.describe(plant, point)
                 raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")
@@ -1210,35 +1226,49 @@ def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
 
 
 # ---- The hypotheses of the theorem on meshes, in order.
+MAX_FACES = 64
+
+
+def read_faces(plant: Terms, storage: Mesh, barrier: dict[str, Any]) -> None:
+    """A region needs meshes only around itself, so it may cut the domain down."""
+    if faces := listed(barrier.get("faces", []), "faces"):
+        if len(faces) > MAX_FACES:
+            raise Unusable(f"the file is over the limit of {MAX_FACES} faces")
+        size = len(plant.x) + 1
+        plant.faces = [
+            [number(a, "a face") for a in listed(face, "a face", size)] for face in faces
+        ]
+        if not all(face[-1] < 0 for face in plant.faces):
+            raise Rejected("the equilibrium must lie strictly inside every face")
+        plant.widths = [max(axis) - min(axis) for axis in zip(*storage.points)]
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage = Mesh(plant, certificate.get("storage"), "storage")
+    storage, part = Mesh(plant, certificate.get("storage"), "storage"), certificate.get("barrier")
+    is_new = part is not None and certificate["format"] != FORMATS[0]
+    if is_new:
+        read_faces(plant, storage, section(part, "barrier"))
     check_triangulates_domain(plant, storage)
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
-    check_dissipation(plant, method, storage, V)
     gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
-    if certificate.get("barrier") is None:
+    if part is None:
+        check_dissipation(plant, method, storage, V, None)
         check_storage_set_is_whole(plant, storage)
         is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
         return Proved(
             gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
         )
-    barrier = Mesh(plant, certificate["barrier"], "barrier")
+    barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
     region = Region(barrier, method.controls(barrier))
+    check_dissipation(plant, method, storage, V, region if is_new else None)
     check_region_holds_origin(region)
     check_region_avoids_boundary(plant, region)
     check_region_is_invariant(plant, method, region)
     check_region_inside_storage_set(plant, region, storage)
-    return Proved(
-        gamma,
-        estimate_bias(storage, V, region),
-        region.input_bound,
-        estimate_volume(region),
-        simplices=count,
-    )
+    bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
+    return Proved(gamma, bias, region.input_bound, volume, simplices=count)
 
 
 # ---- Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.
@@ -1275,8 +1305,9 @@ def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq
     ], norm
 
 
-def vertex_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def vertex_H(cell: Cell, controls: Controls, mesh: Mesh, _: Any) -> Bounds:
     """H_ij + b1 at each vertex."""
+    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
     w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
     drifts, norm = drift(cell, controls, errors)
     beta_tilde = curvature(cell, ("hth",))

@@ -401,11 +401,19 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
+        """`box` is a part of the domain, if only that matters."""
+        self.box = box or plant.domain
         self.plant, self.n = plant, len(plant.domain)
-        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
-        self.widths = halves if widths is None else widths
-        self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
+        self.widths = self.halves(self.box) if widths is None else widths
+        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
+
+    @staticmethod
+    def halves(box: Any) -> Array:
+        return np.array([float(hi - lo) / 2 for lo, hi in box])
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.lo, self.hi)
 
     @abstractmethod
     def at(self, name: str, points: Array) -> Array:
@@ -420,7 +428,8 @@ class ScaledModel(ABC):
     def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
         """By a complex step, which has no cancellation error."""
         columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
-        return np.stack(columns, axis=-1) * 1e30
+        slopes = np.stack(columns, axis=-1) * 1e30
+        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
 
     def user_gain(self, gamma: float) -> float:
         return float(np.sqrt(gamma)) * self.output / self.input
@@ -877,6 +886,45 @@ class Dynamics(ScaledModel):
         return (self.rates if name == "f" else self.outputs)(points, rest)
 
 
+# ---- Ellipsoids from the linearisation, from which the searches for a region start.
+
+
+def root_of_inverse(Q: Array) -> Array:
+    """T with T'QT = I."""
+    sizes = np.sqrt(np.diag(Q))
+    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
+    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
+
+
+def round_lyapunov(A: Array, weight: Array) -> Array:
+    """X with AX + XA' = -weight, kept positive definite against rounding."""
+    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
+    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
+
+
+def natural_sizes(A: Array, B: Array, room: Array) -> Array:
+    """How far the inputs drive each state, so that neither the units nor the box matter."""
+    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
+    pushes = B / units[:, None]
+    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
+    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
+    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
+
+
+def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
+    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
+    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
+    axes, speeds, _ = np.linalg.svd(A)
+    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
+        shifted = A + alpha / 2 * np.eye(len(A))
+        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
+        # Every direction gets some width, in proportion to its speed in case the model is stiff.
+        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
+        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
+        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
+    return found
+
+
 # ---- Symmetric matrices packed into vectors.
 
 
@@ -1239,13 +1287,6 @@ def _by_cvxpy(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | No
 Multipliers = dict[int, Array]  # by factor, in the user's units
 
 
-def root_of_inverse(Q: Array) -> Array:
-    """T with T'QT = I."""
-    sizes = np.sqrt(np.diag(Q))
-    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
-    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
-
-
 class Frame:
     """x = T x^, where a reference function is |x^|^2, and xi = basis xi^.
 
@@ -1352,12 +1393,6 @@ class Ellipsoid(NamedTuple):
     def log_radius(self) -> float:
         """Of the ball with the same volume."""
         return float(np.log(np.diag(root_of_inverse(self.Q))).mean())
-
-
-def round_lyapunov(A: Array, weight: Array) -> Array:
-    """X with AX + XA' = -weight, kept positive definite against rounding."""
-    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
-    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
 
 
 class Problem:
@@ -1613,7 +1648,7 @@ class RangeModel(NamedTuple):
 
 
 def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel:
-    """A range that opens abruptly, as at a kink ahead, is too far from linear to be given a slope."""
+    """A range that opens abruptly, as at a kink ahead, is too far from linear to have a slope."""
     sizes = np.append(problem.reach(region.Q), region.u_hat)
     steps, count = np.array([trust / 3, -1e-3]), len(sizes)
     batch = (
@@ -1708,34 +1743,15 @@ def propose(
 # ---- An invariant ellipsoid to start from: the linearisation's, shrunk until it works.
 
 
-def natural_sizes(problem: Problem) -> Array:
-    """How far the inputs drive each state, so that neither the units nor the box matter."""
-    A, B = problem.parts[0], problem.parts[1]
-    room = problem.room
-    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
-    pushes = B / units[:, None]
-    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
-    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
-    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
-
-
 def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid:
     """Of the least ones that bounded inputs stay in, the one with the largest û in the domain."""
-    found = []
-    A, B = problem.parts[0] * sizes / sizes[:, None], problem.parts[1] / sizes[:, None]
-    axes, speeds, _ = np.linalg.svd(A)
-    for alpha in problem.decay * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
-        shifted = A + alpha / 2 * np.eye(len(A))
-        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
-        # Every direction gets some width, in proportion to its speed in case the model is stiff.
-        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
-        X = driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump)
-        u_hat = (problem.room / sizes / np.sqrt(np.diag(X))).min()
-        region = Ellipsoid(np.linalg.inv(X) / np.outer(sizes, sizes), alpha, 1.0).scaled(u_hat)
-        found.append(region if B.any() else region._replace(u_hat=problem.dynamics.input / 10))
+    (A, B, *_), n = problem.parts, problem.signals.n
+    found = [Ellipsoid(Q, alpha, 1.0) for Q, alpha in driven_ellipsoids(A, B, sizes)]
+    found = [region.scaled((problem.room / problem.reach(region.Q)[:n]).min()) for region in found]
+    if not B.any():
+        return found[0]._replace(u_hat=problem.dynamics.input / 10)
     best = max(found, key=lambda region: region.u_hat)
-    best = best._replace(Q=(best.Q + best.Q.T) / 2)
-    return best.scaled(min(wanted / best.u_hat, 1)) if B.any() else best
+    return best.scaled(min(wanted / best.u_hat, 1))
 
 
 def coupling(problem: Problem, region: Ellipsoid) -> float:
@@ -1758,7 +1774,7 @@ def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
 
 def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
     """Shaped like the box if that costs little, since a thin one is slow to widen."""
-    natural = natural_sizes(problem)
+    natural = natural_sizes(problem.parts[0], problem.parts[1], problem.room)
     plump = np.maximum(natural, problem.room * 0.3 * (natural / problem.room).max())
     starts = (
         shrunk(problem, linear_ellipsoid(problem, sizes, wanted)) for sizes in (plump, natural)
@@ -1911,7 +1927,8 @@ def storage_on_box(problem: Problem) -> Storage:
         term = signals.plant.signals[without[0] - signals.n - signals.m]
         if not asked and without[0] not in lacking(0.0):
             raise UnusableOption(
-                f"The term {term} is not affine in the input, so --storage-only needs --input-bound."
+                f"The term {term} is not affine in the input, so --storage-only needs "
+                "--input-bound."
             )
         raise Failure(f"The term {term} has no bounded slope in the domain")
     shape = np.diag(problem.dynamics.widths**-2)
@@ -1939,7 +1956,8 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
     sentences = [str(failure)]
     if not dynamics.is_smooth:
         sentences.append(
-            "A kink passes through the equilibrium, and one quadratic function must serve all its sides"
+            "A kink passes through the equilibrium, and one quadratic function must serve "
+            "all its sides"
         )
     if fitting := [remedy for remedy, fits in remedies.items() if fits]:
         sentences.append("Try " + ", or ".join(fitting))

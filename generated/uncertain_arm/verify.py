@@ -168,6 +168,13 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
+    def shortened(self) -> "Interval":
+        """Rounded outwards if its ends have grown long, since those slow all that follows."""
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+            return self
+        low, _, _, high = self.at_ends(lambda end: end)
+        return Interval(low, high)
+
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):
             ends = [Interval.around(function(arb(end))) for end in (self.lo, self.hi)]

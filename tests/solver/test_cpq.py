@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from cpagen import Model
 from cpagen.solver.common.linearisation import peak_gain
 from tests.oracle import Oracle, assert_true
-from tests.support import named, planar, proved, scalar, x, y, z
+from tests.support import fixture, named, planar, proved, scalar, x, y, z
 
 
 @pytest.mark.parametrize(
@@ -127,3 +127,31 @@ def test_simulated_trajectories_obey_the_claim(name, method, options):
         assert (
             np.sqrt(np.abs(path[2])) <= np.sqrt(oracle.gamma * np.abs(path[3])) + bias + 1e-6
         ).all()
+
+
+def test_only_admitted_inputs_count():
+    """x' = x^3 - x + u: the worst steady state is at the largest input, not at the box's edge."""
+    certificate, result = proved(named("cubic"))
+    rest = np.sort(np.roots([1, 0, -1, result["input_bound"]]).real)[1]
+    assert any(certificate["storage"]["multipliers"])
+    assert rest / result["input_bound"] <= result["gain"] < 4 / 3
+
+
+@pytest.mark.parametrize("size", [3, 100])
+def test_the_region_hardly_depends_on_the_box(size):
+    model = planar([-y, x + (x**2 - 1) * y], size=size)
+    certificate, result = proved(model, max_simplices=900, tolerance=0.5)
+    assert result["input_bound"] > 0.35
+    assert_true(model, certificate)
+
+
+def test_a_thin_tilted_region_is_found():
+    slow, fast = x + y, x - y  # the slow one settles at u, and the box holds it up to 2
+    model = planar([-slow / 2 - 500 * fast, -slow / 2 + 500 * fast], [0.5, 0.5], slow)
+    certificate, result = proved(model, max_simplices=900)
+    assert 1 < result["input_bound"] <= 2 and 1 <= result["gain"] < 1.1
+    assert_true(model, certificate)
+
+
+def test_the_fixture_with_faces_and_multipliers_is_true():
+    assert_true(named("thin_region"), fixture("thin_region.cpq"))

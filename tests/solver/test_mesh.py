@@ -22,7 +22,7 @@ def assert_triangulates(mesh, domain):
     part["vertices"] = [[str(c) for c in point] for point in mesh.exact]
     part["values"] = [0] * len(mesh.points)
     ends = [tuple(fmpq(end.numerator, end.denominator) for end in pair) for pair in domain]
-    plant = SimpleNamespace(domain=ends)
+    plant = SimpleNamespace(domain=ends, faces=[])
     check_triangulates_domain(plant, Mesh(plant, part, "storage"))
 
 

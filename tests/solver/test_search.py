@@ -1,7 +1,6 @@
 """Budgets, failures and recovery."""
 
 import itertools
-import os
 import signal
 
 import numpy as np
@@ -52,7 +51,7 @@ def test_a_stopped_search_keeps_its_best_certificate(name, method, stop, monkeyp
         steps.append(values)
         if sum(bool(step.get("gain")) for step in steps) == 2 and values.get("gain"):
             if stop == "Ctrl-C":
-                os.kill(os.getpid(), signal.SIGINT)
+                signal.raise_signal(signal.SIGINT)
             else:
                 run.started -= 1000
                 run.deadline -= 1000

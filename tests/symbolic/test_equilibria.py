@@ -32,7 +32,8 @@ def test_a_guess_is_refined(guess, moved, recwarn):
 
 
 def test_an_exact_equilibrium_needs_nothing_new():
-    result = cpagen.certify(scalar(0.5 - sp.sin(x), equilibrium={x: sp.pi / 6}), **QUICK)
+    model = scalar(0.5 - sp.sin(x), domain=(0, 1), equilibrium={x: sp.pi / 6})
+    result = cpagen.certify(model, storage_only=True, **QUICK)
     assert result.certificate["format"] == "cpagen-certificate/1"
     assert "removed" not in result.claim
 

@@ -72,6 +72,11 @@ def without_barrier(active):
     return change
 
 
+def lower_without_barrier(certificate):
+    certificate["barrier"] = None
+    certificate["storage"]["gamma"] = "1/1000"
+
+
 def hanging_node(certificate):
     """Splits an inner edge in only one of its two triangles."""
     part = certificate["storage"]
@@ -116,6 +121,7 @@ for base in ("small", "large"):
     case("no active barrier", "is not active", put("barrier.active", []), base)
     case("storage only, empty", "must be active", without_barrier([]), base)
     case("storage only, shrunken", "must be active", without_barrier([0]), base)
+    case("storage only, lower gamma", "inequality fails", lower_without_barrier, base)
     case("negative V", "negative value", put("storage.values.1", -1), base)
     case("V(0) > 0", "0 at the origin", put("storage.values.0", 0.001), base)
 for path in ("storage.gamma", "storage.b1", "barrier.b2", "barrier.input_bound"):
@@ -230,6 +236,40 @@ case("no root", "not a point", edit=("roots = {", "roots = {} and {"), **NEW)
 case("pinned root", "one smooth equation", edit=('{"level": "level"}', '{"level": "1/0"}'), **NEW)
 case("format 1", "does not vanish", put("format", "cpagen-certificate/1"), **NEW)
 case("signed input", "what its symbol assumes", edit=('limits = ["1"]', 'limits = ["0.1"]'), **NEW)
+
+
+def each_multiplier(change):
+    return put("storage.multipliers", lambda old: [entry and change(*entry) for entry in old])
+
+
+def at_the_origin(certificate):
+    part = certificate["storage"]
+    part["multipliers"][next(k for k, s in enumerate(part["simplices"]) if 0 in s)] = [0, 0, 0]
+
+
+def thin(name, cause, change=None, edit=()):
+    case(name, cause, change, "thin_region", ["cpq"], edit)
+
+
+FAILS = "storage inequality fails"
+thin("no sigma", FAILS, each_multiplier(lambda sigma, nu, parent: [0, nu, parent]))
+thin("more sigma", FAILS, each_multiplier(lambda sigma, nu, parent: [sigma + 99, nu, parent]))
+thin("no nu", FAILS, each_multiplier(lambda sigma, nu, parent: [sigma, 0, parent]))
+thin("more nu", FAILS, each_multiplier(lambda sigma, nu, parent: [sigma, nu + 99, parent]))
+thin("negative sigma", "nonnegative", each_multiplier(lambda s, nu, parent: ["-1/99", nu, parent]))
+thin("negative nu", "nonnegative", each_multiplier(lambda sigma, nu, parent: [sigma, -1, parent]))
+thin("other parent", "is not in barrier simplex", each_multiplier(lambda s, nu, _: [s, nu, 0]))
+thin("multipliers at the origin", "not allowed at the origin", at_the_origin)
+thin("short multipliers", "must be a list", put("storage.multipliers", lambda m: m[1:]))
+thin("input beyond sigma", FAILS, put("barrier.input_bound", times("1.5")))
+thin("level beyond nu", FAILS, put("barrier.level", times(3)))
+thin("multipliers with no barrier", "smaller than the domain", put("barrier", None))
+thin("faces in format 1", "smaller than the domain", put("format", "cpagen-certificate/1"))
+thin("missing face", "smaller than the domain", put("barrier.faces", lambda faces: faces[1:]))
+thin("face through the mesh", "beyond one of the faces", put("barrier.faces.0.2", "-1/2"))
+thin("face through the origin", "inside every face", put("barrier.faces.0.2", 0))
+thin("many faces", "limit of 64 faces", put("barrier.faces", lambda faces: faces * 17))
+thin("inner beyond the faces", "do not cover the inner", edit=('"-0.1"', '"-40"'))
 
 
 def sector(name, cause, change=None, base="soft_spring", edit=()):

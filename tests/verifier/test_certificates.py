@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import pytest
 import sympy as sp
-
 from flint import fmpq
 
 import cpagen
@@ -108,7 +107,9 @@ def test_whatever_random_change_is_accepted_is_true(method):
                 part[key][k].reverse()
             elif key in ("vertices", "edges"):
                 part[key][k][-1] = float(Fraction(part[key][k][-1])) * factor
-            else:
+            elif isinstance(part[key][k], list):
+                part[key][k][draw.randrange(2)] *= factor
+            elif part[key][k] is not None:
                 part[key][k] *= factor
         if verdict(scripts_for(model, method), certificate)["verified"]:
             accepted += 1

@@ -1,5 +1,6 @@
 """The bounds of both methods lie above the true functions, whatever V and W are."""
 
+import copy
 import random
 from functools import cache
 from itertools import permutations
@@ -73,6 +74,7 @@ def test_bounds_hold_at_random_points(method, at_origin):
                 f"{draw.randint(0, 99) * (v > 0 or not at_origin)}/{scale}" for v in range(4)
             ],
             "gamma": 1,
+            "b1": f"1/{10**30}",
             "multipliers": [0],
         }
         if method == "cpq":
@@ -91,10 +93,18 @@ def test_bounds_hold_at_random_points(method, at_origin):
             "pi,pij->pj", gradient, oracle.G(points)
         )
         H = drift + (push**2).sum(axis=1) / 2 + (oracle.y(points) ** 2).sum(axis=1) / 2
-        assert (
-            polynomial(bounds.storage_bounds(cell, controls, fmpq(1), fmpq(0)), weights) + 1e-12
-            >= H
-        ).all()
+        above = polynomial(bounds.storage_bounds(cell, controls, mesh, None), weights)
+        assert (above + 1e-12 >= H).all()
+        if method == "cpq" and not at_origin:
+            mesh.part |= {"level": 5, "input_bound": 2}
+            region = verifier.Region(mesh, [controls])
+            spending = copy.copy(mesh)
+            spending.part = mesh.part | {"multipliers": [[3, 7, 0]]}
+            above = polynomial(bounds.storage_bounds(cell, controls, spending, region), weights)
+            V = oracle.V.at(np.zeros(500, dtype=int), weights)[1]
+            # sigma = 3 eases the square to 1/(2 * 4), and costs 3 m u^2 / 2 with two inputs.
+            eased = H - (push**2).sum(axis=1) * 3 / 8 + 3 * 2 * 2**2 / 2 + 7 * (5 - V)
+            assert (above + 1e-9 >= eased).all()
         rise = polynomial(bounds.barrier_bounds(cell, controls, mesh, fmpq(2), fmpq(0)), weights)
         assert (drift + 2 * np.abs(push).sum(axis=1) <= rise + 1e-12).all()
 

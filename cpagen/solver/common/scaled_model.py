@@ -30,11 +30,19 @@ class ScaledModel(ABC):
     output: float
     constraint_count = 0
 
-    def __init__(self, plant: Plant, widths: Array | None = None) -> None:
+    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
+        """`box` is a part of the domain, if only that matters."""
+        self.box = box or plant.domain
         self.plant, self.n = plant, len(plant.domain)
-        halves = np.array([float(hi - lo) / 2 for lo, hi in plant.domain])
-        self.widths = halves if widths is None else widths
-        self.lo, self.hi = np.array(plant.domain, dtype=float).T / self.widths
+        self.widths = self.halves(self.box) if widths is None else widths
+        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
+
+    @staticmethod
+    def halves(box: Any) -> Array:
+        return np.array([float(hi - lo) / 2 for lo, hi in box])
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.lo, self.hi)
 
     @abstractmethod
     def at(self, name: str, points: Array) -> Array:
@@ -49,7 +57,8 @@ class ScaledModel(ABC):
     def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
         """By a complex step, which has no cancellation error."""
         columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
-        return np.stack(columns, axis=-1) * 1e30
+        slopes = np.stack(columns, axis=-1) * 1e30
+        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
 
     def user_gain(self, gamma: float) -> float:
         return float(np.sqrt(gamma)) * self.output / self.input

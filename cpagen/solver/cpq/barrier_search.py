@@ -10,7 +10,7 @@ from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
 from cpagen.solver.cpq.barrier_program import TrustRegion
 from cpagen.solver.cpq.decrease_condition import Decrease
-from cpagen.solver.cpq.first_barrier import first_candidate
+from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, first_candidate
 from cpagen.solver.mesh.obstacles import Obstacles, other_equilibria
 from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
@@ -69,7 +69,12 @@ class BarrierSearch:
         if bound > 0:
             b2 = self.barrier(candidate, bound).b2 / self.dynamics.time
             values = {"input_bound": bound * self.dynamics.input, "b2": b2}
-        self.run.record(goal.stage, len(candidate.mesh), **values, box_share=candidate.share)
+        self.run.record(
+            goal.stage,
+            len(candidate.mesh),
+            **values,
+            box_share=self.problem.domain_share(candidate.share),
+        )
         return candidate
 
     def is_over(self, current: Candidate, goal: Goal) -> bool:
@@ -84,7 +89,9 @@ class BarrierSearch:
             if self.is_over(current, goal):
                 break
             region = TrustRegion(self.problem, current, trust)
-            self.effort -= len(region.decrease.cells) + len(current.mesh) / 10
+            cost = len(region.decrease.cells) + len(current.mesh) / 10
+            # A G that varies takes a row for each pair of a simplex's vertices.
+            self.effort -= cost * max(len(region.decrease.first) / 2 - 2, 1) ** 1.5
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
@@ -143,22 +150,41 @@ class BarrierSearch:
         decrease = Decrease(self.problem, candidate.mesh, on_rim(candidate.controls))
         return decrease.barrier(candidate.controls, input_bound)
 
+    def climbed(self, start: Candidate, raised: Goal) -> Candidate:
+        current = self.pursue(self.accept(start, raised), input_goal(1e-6, np.inf))
+        if not current.input_bound > 0:
+            raise self.stuck(current, "No invariant region was found")
+        if self.dynamics.plant.has_inner:
+            current = self.pursue(current, inner_goal(min(current.input_bound / 20, raised.enough)))
+            if current.uncovered().any():
+                raise self.stuck(current, "No invariant region that holds the inner set was found")
+        return self.pursue(current, raised)
+
+    def raised(self, goal: Goal) -> Candidate:
+        """From the start that suits the mesh; then from the other, if an ellipsoid does better."""
+        starts = [first_candidate, ellipsoid_candidate][:: -1 if self.dynamics.cover else 1]
+        least = min(self.problem.ellipsoid[1], goal.enough) if self.problem.ellipsoid else 0
+        found, failures = [], []
+        for start in starts:
+            try:
+                limit = self.limit * 3 // 2 if self.dynamics.cover else self.limit
+                if candidate := start(self.problem, self.equilibria, goal.enough, limit):
+                    found.append(self.climbed(candidate, goal))
+            except Failure as failure:
+                failures.append(failure)
+            is_done = found and (self.dynamics.cover or found[0].input_bound >= 0.98 * least)
+            if is_done or self.run.expired() or (found and self.run.should_settle(goal.time_share)):
+                break
+        if not found:
+            raise (failures or [Failure("No invariant region was found")])[0]
+        return max(found, key=lambda candidate: candidate.input_bound)
+
     def barriers(self) -> Iterator[Barrier]:
         """The best barrier; then smaller ones, in case no storage function covers it."""
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, 0.2 if asked is None else np.inf)
-        current = self.pursue(
-            self.accept(first_candidate(self.problem, self.equilibria, wanted, self.limit), raised),
-            input_goal(1e-6, np.inf),
-        )
-        if not current.input_bound > 0:
-            raise self.stuck(current, "No invariant region was found")
-        if self.dynamics.plant.has_inner:
-            current = self.pursue(current, inner_goal(min(current.input_bound / 20, wanted)))
-            if current.uncovered().any():
-                raise self.stuck(current, "No invariant region that holds the inner set was found")
-        current = self.pursue(current, raised)
+        current = self.raised(raised)
         if asked is None:
             current = self.unstall(current, raised)
             wanted = min(current.input_bound, raised.enough) * KEPT_INPUT

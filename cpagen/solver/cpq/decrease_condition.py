@@ -91,6 +91,11 @@ class Decrease:
         np.minimum.at(hi, owners, np.where(rates.height >= 0, limit, np.inf).min(axis=1))
         return lo[owners], hi[owners]
 
+    def shortfalls(self, controls: Array, input_bound: float) -> Array:
+        """For each cell, 0 if a multiplier serves it, and up to 1 the further it is from that."""
+        lo, hi = self.multipliers(self.rates(controls), input_bound)
+        return np.maximum(lo - hi, 0) / (np.abs(lo) + np.abs(hi) + 1e-300)
+
     def largest_input(self, rates: Rates) -> float:
         """By bisection, on a scale that is linear near 0 and logarithmic far from it."""
         low, high = np.arcsinh([-LARGEST_INPUT * 1e6, LARGEST_INPUT * 1e6])

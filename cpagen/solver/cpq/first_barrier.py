@@ -35,11 +35,47 @@ def lost_to_curvature(problem: Problem, candidates: list[Candidate], bound: floa
     return None
 
 
+def coarse_mesh(problem: Problem, limit: int) -> Mesh:
+    count = min({1: 16, 2: 128}.get(problem.dynamics.n, 192), limit // 2)
+    return refined_to(
+        region_mesh(problem), count, problem.metric if problem.dynamics.cover else None
+    )
+
+
+def ellipsoid_candidate(
+    problem: Problem, equilibria: Array, wanted: float, limit: int
+) -> Candidate | None:
+    """The best ellipsoid, on a mesh refined until that withstands most of what it truly does."""
+    if problem.ellipsoid is None:
+        return None
+    (Q, bound), mesh, best = problem.ellipsoid, coarse_mesh(problem, limit), None
+    while True:
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        controls = quadratic_controls(mesh, Q)
+        heights = mesh.node_values(controls)
+        found = levels_of(problem, mesh, obstacles, heights, 0.95)[:3]
+        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.95)
+        best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
+        aim = min(0.85 * level**0.5 * bound, wanted)
+        if (best and best.input_bound >= aim) or problem.run.expired():
+            return best
+        decrease = Decrease(problem, mesh, on_rim(controls - level))
+        errors = decrease.cells.per_simplex(decrease.shortfalls(controls - level, aim))
+        # A simplex whose control values put the boundary inside the ellipsoid is too coarse.
+        pinched = (obstacles.outside & (heights < level))[mesh.nodes].any(axis=(1, 2))
+        scores = errors + pinched * (
+            1 + level - np.where(obstacles.outside, heights, 1)[mesh.nodes].min(axis=(1, 2))
+        )
+        if not (finer := refine(problem, mesh, scores, scores > 0, 0.5, limit)):
+            return best
+        mesh = finer
+
+
 def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
     """The best of several levels of several Lyapunov functions."""
     n = problem.dynamics.n
     shapes = [invariant_ellipsoid(problem, P) for P in quadratic_shapes(problem)]
-    mesh = refined_to(region_mesh(problem), min({1: 16, 2: 128}.get(n, 192), limit // 2))
+    mesh = coarse_mesh(problem, limit)
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         quadratics = [quadratic_controls(mesh, P) for P in shapes]
@@ -68,5 +104,9 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
         mesh = finer
     if best is None or obstacles.clashes.any():
         places = worst_places(mesh, 1.0 * (obstacles.clashes if obstacles.clashes.any() else near))
-        raise Failure("No region fits between the constraints and other equilibria", places)
+        if obstacles.clashes.any():
+            raise Failure(
+                "The mesh is too coarse to part the region from what it must avoid", places
+            )
+        raise Failure("No invariant region was found", places)
     return best

@@ -4,6 +4,7 @@ from functools import partial
 
 from cpagen.solver.common.solving import Method
 from cpagen.solver.cpq.barrier_search import BarrierSearch
+from cpagen.solver.cpq.fitted_mesh import refitted
 from cpagen.solver.cpq.storage_program import quadratic_step
 from cpagen.solver.mesh.search_state import MeshMethod, Problem
 from cpagen.solver.mesh.storage_search import Guess, cover_one_of, find_storage
@@ -23,5 +24,7 @@ def search_quadratic(problem: Problem) -> None:
         cover_one_of(problem, quadratic_step, guess, BarrierSearch(problem).barriers())
 
 
-QUADRATIC = MeshMethod(search_quadratic, [1000, 3000, 4000, 3000, 6000], is_quadratic=True)
+QUADRATIC = MeshMethod(
+    search_quadratic, [1000, 3000, 4000, 3000, 6000], is_quadratic=True, refit=refitted
+)
 METHOD = Method("cpq", partial(search_on_meshes, QUADRATIC))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cpagen.solver.common.documents import CERTIFICATE_FORMAT
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import largest_allowed_input
 from cpagen.solver.mesh.search_state import Problem
@@ -50,5 +51,15 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
         if barrier.multipliers is not None:
             entries["multipliers"] = (barrier.multipliers / dynamics.time).tolist()
+        if dynamics.cover:
+            entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
+        if storage.multipliers is not None and storage.parents is not None:
+            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
+            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            certificate["storage"]["multipliers"] = [
+                [*row, i] if any(row) else None for row, i in rows
+            ]
+        if dynamics.cover or storage.multipliers is not None:
+            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,22 @@ from cpagen.solver.common.scaled_model import Array, ScaledModel, stacked
 from cpagen.solver.mesh.plant import Plant
 
 
+class Cover(NamedTuple):
+    """A convex part of the domain, in the user's units."""
+
+    box: list[tuple[Any, Any]]  # the least that holds it
+    faces: list[list[Any]]  # it lies where each a . x + b <= 0
+    samples: Array  # points at which the model is of a typical size
+
+
 class Dynamics(ScaledModel):
     plant: Plant
 
-    def __init__(self, plant: Plant) -> None:
-        super().__init__(plant)
+    def __init__(self, plant: Plant, cover: Cover | None = None) -> None:
+        super().__init__(plant, box=cover and cover.box)
+        self.cover = cover
+        faces = np.array(cover.faces if cover else [], dtype=float).reshape(-1, self.n + 1)
+        self.faces = faces[:, :-1] * self.widths / -faces[:, -1:]  # inside, x . face <= 1
         if plant.has_switches:
             planes = np.array(plant.planes, dtype=float) * np.append(self.widths, 1)
             self.planes = planes / np.abs(planes[:, :-1]).sum(axis=1, keepdims=True)
@@ -24,7 +35,7 @@ class Dynamics(ScaledModel):
         per_state = 1 / self.widths
         self.scales: dict[str, Any] = {"f": per_state, "G": per_state[:, None], "h": 1.0}
         ticks = [[0.83 * a, 0.19 * a, 0.19 * b, 0.83 * b] for a, b in zip(self.lo, self.hi)]
-        grid = np.array(list(product(*ticks)))
+        grid = np.array(list(product(*ticks))) if cover is None else cover.samples / self.widths
 
         def unit(name: str) -> float:
             return float(np.sqrt(np.mean(self.at(name, grid) ** 2))) or 1.0
@@ -44,6 +55,12 @@ class Dynamics(ScaledModel):
             self.scales["constraints"] = -1 / self.at("constraints", np.zeros((1, self.n)))[0]
             self.constraint_count = len(self.scales["constraints"])
         self.m = self.at("G", grid[:1]).shape[-1]
+
+    def clipped(self, points: Array) -> Array:
+        points = super().clipped(points)
+        if not len(self.faces):
+            return points
+        return points / (points @ self.faces.T).max(axis=-1, keepdims=True, initial=1)
 
     def heights(self, points: Array) -> Array:
         """Above each switching plane."""

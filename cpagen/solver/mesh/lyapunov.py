@@ -44,7 +44,7 @@ def simulated_values(problem: Problem, mesh: Mesh) -> Array:
     horizon = -5 / np.linalg.eigvals(problem.linear.A).real.max()
 
     def rate(points: Array) -> Array:
-        return dynamics.at("f", np.clip(points, dynamics.lo, dynamics.hi))
+        return dynamics.at("f", dynamics.clipped(points))
 
     total = np.zeros(len(x))
     for _ in range(min(int(horizon / step), 300)):

@@ -14,7 +14,7 @@ def scattered(dynamics: Dynamics, count: int) -> Array:
     """The same points on every run, at all distances from the origin."""
     random = np.random.default_rng(0)
     points = random.uniform(dynamics.lo, dynamics.hi, (count, dynamics.n))
-    return points * np.exp(-4 * random.random((count, 1)) ** 2)
+    return dynamics.clipped(points) * np.exp(-4 * random.random((count, 1)) ** 2)
 
 
 def other_equilibria(dynamics: Dynamics) -> Array:
@@ -25,7 +25,7 @@ def other_equilibria(dynamics: Dynamics) -> Array:
         steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
             ..., 0
         ]
-        points = np.clip(points - np.clip(steps, -0.2, 0.2), dynamics.lo, dynamics.hi)
+        points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
     at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
         np.abs(steps).max(axis=1) < 1e-9
     )
@@ -49,6 +49,7 @@ class Obstacles:
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
+        faces.append(np.abs(ends @ dynamics.faces.T - 1) < 1e-9)
         self.outside = np.any([face.all(axis=1).any(axis=1) for face in faces], axis=0)
         self.outside[mesh.nodes[self.blocked]] = True
         self.core = np.zeros(len(mesh), dtype=bool)

@@ -22,6 +22,8 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
+    multipliers: Array | None = None  # sigma and nu for each simplex
+    parents: Array | None = None  # the barrier's simplex that holds each one
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,22 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 
 class Problem:
-    def __init__(self, dynamics: Dynamics, run: Run, max_simplices: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+    ) -> None:
         self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
-        self.mesh = first_mesh(dynamics, run.options.storage_only)
+        self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
         values, vectors = np.linalg.eigh(self.linear.lyapunov())
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
+        self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def domain_share(self, share: float) -> float:
+        """From a share of the mesh."""
+        covered = self.mesh.volumes.sum() * np.prod(self.dynamics.widths)
+        return share * covered / np.prod(2 * self.dynamics.halves(self.dynamics.plant.domain))
 
     def keep(self, storage: Storage, barrier: Barrier | None) -> None:
         self.best = storage, barrier
@@ -69,3 +79,4 @@ class MeshMethod(NamedTuple):
     budgets: list[int]  # the default --max-simplices for 1, 2, ... states
     is_quadratic: bool  # whether edges have control values of their own
     remedies: tuple[str, ...] = ()  # to suggest after a failure
+    refit: Callable[[Problem], Problem] | None = None  # before a search for a region

@@ -1,7 +1,7 @@
 """The search for a storage function: solve, refine, and repeat until the gain settles."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +17,23 @@ SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts 
 SHARE = 0.25  # of the simplices, split in each round
 
 
+class Admitted(NamedTuple):
+    """What the claim admits: the barrier on the storage mesh, and its input bound."""
+
+    controls: Array
+    parents: Array  # the barrier's simplex that holds each one
+    input_bound: float
+
+    def on(self, finer: Mesh) -> "Admitted":
+        return Admitted(finer.inherit(self.controls), self.parents[finer.parents], self.input_bound)
+
+
 class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
+    sigma: Array | None = None  # for each simplex
+    admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
@@ -29,53 +42,62 @@ class Step(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / gamma at each point of each cell, with size its scale."""
+    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
+    sigma: Any = 0.0
 
 
-def tightest(cells: Cells, controls: Array, terms: Terms, units: Array) -> Storage | None:
+def tightest(
+    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
+    drift, output, square, size, sigma, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
+        for x in (*terms[:4], terms.sigma, units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            gamma = (factor**2 * square / room)[square >= 0].max(initial=1e-12) * (1 + 1e-9)
-            if (factor**2 * square / gamma <= room).all():
+            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
+            gamma = least[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / gamma
+    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1)
+    scaled = None if multipliers is None else multipliers * factor
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
-def needed(problem: Problem, mesh: Mesh, region: Array | None) -> Array:
+def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     """The simplices on which the inequality must hold."""
-    if region is not None:
-        return region.min(axis=(1, 2)) <= 1e-9
+    if admitted:
+        return admitted.controls.min(axis=(1, 2)) <= 1e-9
     if problem.dynamics.plant.has_constraints:
         return admissibility(problem.dynamics, mesh)[1]
     else:
         return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]]) -> bool:
+def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
@@ -95,11 +117,14 @@ def find_storage(
     give_up_at: int | None = None,
 ) -> Storage:
     """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
-    run, region = problem.run, barrier.controls if barrier else None
+    run = problem.run
+    if barrier:
+        admitted = Admitted(barrier.controls, np.arange(len(mesh)), barrier.input_bound)
+        guess = guess._replace(admitted=admitted)
     narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
     best, rounds = None, []
     while True:
-        active = needed(problem, mesh, region)
+        active = needed(problem, mesh, guess.admitted)
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
@@ -107,15 +132,18 @@ def find_storage(
         else:
             storage, scores = None, cells.per_simplex(~smooth)
         if storage:
-            guess = Guess(storage.controls, storage.gamma, feasible=True)
+            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
+            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
             if best is None or storage.gamma < best.gamma:
-                best = storage
+                best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
         if best:
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds) or run.should_settle(time_share):
+            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
+                time_share
+            ):
                 return best
         limit = (
             problem.max_simplices
@@ -131,7 +159,8 @@ def find_storage(
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        region = None if region is None else mesh.inherit(region)
+        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
+        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(

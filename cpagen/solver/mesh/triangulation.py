@@ -140,6 +140,15 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
+def kept(mesh: Mesh, chosen: Array) -> Mesh:
+    """Only those simplices, measured in half-widths of the box that holds them."""
+    used, simplices = np.unique(mesh.simplices[chosen], return_inverse=True)
+    exact, simplices = mesh.exact[used], simplices.reshape(-1, mesh.simplices.shape[1])
+    widths = (exact.max(axis=0) - exact.min(axis=0)).astype(float) / 2
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     for axis, ends in enumerate(box):
         for end in ends:
@@ -172,15 +181,15 @@ def bisect(
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
 
 
-def refined_to(mesh: Mesh, count: int) -> Mesh:
+def refined_to(mesh: Mesh, count: int, metric: Array | None = None) -> Mesh:
     """Uniform refinement, largest simplices first, until there are at least this many."""
     while len(mesh) < count:
-        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max())
+        mesh = bisect(mesh, mesh.volumes >= 0.6 * mesh.volumes.max(), metric)
     return mesh
 
 
-def first_mesh(dynamics: Dynamics, storage_only: bool = False) -> Mesh:
-    mesh, planes = kuhn_mesh(dynamics.plant.domain), dynamics.plant.cuts
+def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | None = None) -> Mesh:
+    mesh, planes = start or kuhn_mesh(dynamics.box), dynamics.plant.cuts
     if dynamics.plant.has_constraints:
         planes = dynamics.plant.storage_cuts if storage_only else planes
     for plane in planes:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cpagen.solver.common.options import MOST_SIMPLICES, UnusableOption
 from cpagen.solver.common.progress import Run
+from cpagen.solver.common.scaled_model import ScaledModel
 from cpagen.solver.common.solving import Failure, Found, check_stable
 from cpagen.solver.mesh.certificate import certificate_parts
 from cpagen.solver.mesh.dynamics import Dynamics
@@ -74,7 +75,7 @@ def explained(problem: Problem, method: MeshMethod, failure: Failure) -> Failure
         "a smaller inner set": bool(problem.dynamics.plant.inner) and not options.storage_only,
         **dict.fromkeys(method.remedies, True),
         "dropping --storage-only": options.storage_only,
-        "a smaller domain": True,
+        "a smaller domain": options.storage_only or not method.refit,
         f"--max-simplices above {problem.max_simplices}": not run.expired(),
     }
     sentences.append("Try " + ", or ".join(remedy for remedy, fits in remedies.items() if fits))
@@ -86,6 +87,11 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
     with run.interruptible():
         try:
             method.search(problem)
+        except np.linalg.LinAlgError:
+            stopped = Failure(
+                "The mesh has a simplex too thin for floating point, as where two kinks or "
+                "constraints all but coincide"
+            )
         except Failure as failure:
             stopped = failure
             if run.expired():
@@ -101,14 +107,23 @@ def run_search(problem: Problem, method: MeshMethod) -> None:
 def search_on_meshes(method: MeshMethod, plant: Plant, run: Run) -> Found:
     problem = new_problem(plant, method, run)
     check_possible(problem)
-    run_search(problem, method)
+    if method.refit and not run.options.storage_only:
+        problem = method.refit(problem)
+    try:
+        run_search(problem, method)
+    except Failure as failure:  # its points are to be in half-widths of the whole domain
+        if failure.points is not None:
+            failure.points = (
+                failure.points * problem.dynamics.widths / ScaledModel.halves(plant.domain)
+            )
+        raise
     assert problem.best
     (storage, barrier), dynamics, notes = problem.best, problem.dynamics, {}
     summary = f"a gain of {dynamics.user_gain(storage.gamma):.5g}"
     if barrier:
-        share = box_share(barrier.mesh, barrier.controls)
+        share = problem.domain_share(box_share(barrier.mesh, barrier.controls))
         bound = barrier.input_bound * dynamics.input
-        summary += f", for inputs up to {bound:.4g}, on {share:.1%} of the box"
+        summary += f", for inputs up to {bound:.4g}, on {100 * share:.3g}% of the box"
         if barrier.core is not None:
             notes["core"] = np.flatnonzero(barrier.core).tolist()
     else:

@@ -42,7 +42,7 @@ class RangeModel(NamedTuple):
 
 
 def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel:
-    """A range that opens abruptly, as at a kink ahead, is too far from linear to be given a slope."""
+    """A range that opens abruptly, as at a kink ahead, is too far from linear to have a slope."""
     sizes = np.append(problem.reach(region.Q), region.u_hat)
     steps, count = np.array([trust / 3, -1e-3]), len(sizes)
     batch = (

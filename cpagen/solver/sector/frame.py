@@ -1,21 +1,14 @@
 """Coordinates in which a matrix inequality has entries of about 1, and its multipliers."""
 
 import numpy as np
-import scipy.linalg
 
+from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.packing import packed, products
 from cpagen.solver.sector.semidefinite import Program
 from cpagen.solver.sector.signals import Bounds, Signals
 
 Multipliers = dict[int, Array]  # by factor, in the user's units
-
-
-def root_of_inverse(Q: Array) -> Array:
-    """T with T'QT = I."""
-    sizes = np.sqrt(np.diag(Q))
-    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
-    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
 
 
 class Frame:

@@ -44,7 +44,8 @@ def storage_on_box(problem: Problem) -> Storage:
         term = signals.plant.signals[without[0] - signals.n - signals.m]
         if not asked and without[0] not in lacking(0.0):
             raise UnusableOption(
-                f"The term {term} is not affine in the input, so --storage-only needs --input-bound."
+                f"The term {term} is not affine in the input, so --storage-only needs "
+                "--input-bound."
             )
         raise Failure(f"The term {term} has no bounded slope in the domain")
     shape = np.diag(problem.dynamics.widths**-2)
@@ -72,7 +73,8 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
     sentences = [str(failure)]
     if not dynamics.is_smooth:
         sentences.append(
-            "A kink passes through the equilibrium, and one quadratic function must serve all its sides"
+            "A kink passes through the equilibrium, and one quadratic function must serve "
+            "all its sides"
         )
     if fitting := [remedy for remedy, fits in remedies.items() if fits]:
         sentences.append("Try " + ", or ".join(fitting))

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
+from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
-from cpagen.solver.sector.frame import Multipliers, root_of_inverse
+from cpagen.solver.sector.frame import Multipliers
 from cpagen.solver.sector.signals import Bounds
 
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
@@ -33,12 +33,6 @@ class Ellipsoid(NamedTuple):
     def log_radius(self) -> float:
         """Of the ball with the same volume."""
         return float(np.log(np.diag(root_of_inverse(self.Q))).mean())
-
-
-def round_lyapunov(A: Array, weight: Array) -> Array:
-    """X with AX + XA' = -weight, kept positive definite against rounding."""
-    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
-    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
 
 
 class Problem:

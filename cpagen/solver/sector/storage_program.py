@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpagen.solver.common.ellipsoids import root_of_inverse, round_lyapunov
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.frame import Frame, Multipliers, is_definite, root_of_inverse
+from cpagen.solver.sector.frame import Frame, Multipliers, is_definite
 from cpagen.solver.sector.packing import packed, symmetric_products, unpacked
-from cpagen.solver.sector.search_state import MARGINS, Problem, round_lyapunov
+from cpagen.solver.sector.search_state import MARGINS, Problem
 from cpagen.solver.sector.semidefinite import Program
 from cpagen.solver.sector.signals import Bounds
 

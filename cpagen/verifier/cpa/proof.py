@@ -10,6 +10,7 @@ from flint import fmpq, fmpq_mat
 from cpagen.verifier.algebra.intervals import upper_root
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.proof import Method
+from cpagen.verifier.common.reading import positive
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.hypotheses import prove_on_meshes
 from cpagen.verifier.mesh.inequalities import Bounds, Controls, MeshMethod
@@ -48,8 +49,9 @@ def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq
     ], norm
 
 
-def vertex_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def vertex_H(cell: Cell, controls: Controls, mesh: Mesh, _: Any) -> Bounds:
     """H_ij + b1 at each vertex."""
+    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
     w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
     drifts, norm = drift(cell, controls, errors)
     beta_tilde = curvature(cell, ("hth",))

@@ -13,11 +13,12 @@ from flint import fmpq, fmpq_mat
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.proof import Method
-from cpagen.verifier.common.reading import indexes, listed, number
+from cpagen.verifier.common.reading import indexes, listed, number, positive
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.enclosures import bends, enclosure
 from cpagen.verifier.mesh.hypotheses import prove_on_meshes
 from cpagen.verifier.mesh.inequalities import Bounds, Controls, MeshMethod
+from cpagen.verifier.mesh.region import Region
 from cpagen.verifier.mesh.simplex_model import Cell
 from cpagen.verifier.mesh.terms import Terms, split_rates
 from cpagen.verifier.mesh.triangulation import Mesh
@@ -85,8 +86,32 @@ def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
         yield (a, b, k), (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
 
 
-def cubic_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
+def allowances(cell: Cell, mesh: Mesh, region: Region | None) -> tuple[fmpq, Controls]:
+    """sigma, and the control values of sigma m u_hat^2 / 2 + nu (level - W).
+
+    The claim admits only |u|^2 <= m u_hat^2 and W <= level, so H may spend those margins.
+    """
+    simplex, given = cell.simplex, mesh.part.get("multipliers") if region else None
+    entry = given and listed(given, "storage multipliers", len(mesh.simplices))[simplex.number]
+    if not region or not entry:
+        return fmpq(0), [[fmpq(0)] * len(simplex.corners)] * len(simplex.corners)
+    what = f"the multipliers of storage simplex {simplex.number}"
+    sigma, nu = (number(value, what) for value in listed(entry, what, 3)[:2])
+    if not min(sigma, nu) >= 0 or any(all(x == 0 for x in corner) for corner in simplex.corners):
+        raise Rejected(f"{what} must be nonnegative, and are not allowed at the origin")
+    [parent] = indexes(entry[2:], what, len(region.W))
+    view = simplex.frame() * region.mesh.simplices[parent].frame().inv()
+    if not min(view.entries()) >= 0:
+        raise Rejected(f"storage simplex {simplex.number} is not in barrier simplex {parent}")
+    spare = sigma * sum(key[:2] == ("G", 0) for key in cell.ranges) * region.input_bound**2 / 2
+    W = (view * fmpq_mat(region.W[parent]) * view.transpose()).tolist()
+    return sigma, [[spare + nu * (region.level - w) for w in row] for row in W]
+
+
+def cubic_H(cell: Cell, controls: Controls, mesh: Mesh, region: Region | None) -> Bounds:
     """H_ij + b1 rho^2 at each control point."""
+    sigma, added = allowances(cell, mesh, region)
+    gamma, b1 = positive(mesh.part, "gamma") + sigma, positive(mesh.part, "b1")
     x, p = cell.simplex.corners, gradients(cell, controls)
     (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
     origin = [a for a, corner in enumerate(x) if all(entry == 0 for entry in corner)]
@@ -100,7 +125,7 @@ def cubic_H(cell: Cell, controls: Controls, gamma: fmpq, b1: fmpq) -> Bounds:
 
     def term(a: int, b: int, k: int) -> fmpq:
         bk = b * len(x) + k
-        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + pSp[k][a, b] / gamma) / 2
+        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + pSp[k][a, b] / gamma) / 2 + added[a][b]
 
     margin = b1 * max(sum(entry**2 for entry in corner) for corner in x)
     for point, mean in control_means(cell, term):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpagen.verifier import features
-from cpagen.verifier.common.reading import positive
+from cpagen.verifier.common.reading import FORMATS, listed, number, positive, section
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
 from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
@@ -23,24 +23,45 @@ from cpagen.verifier.mesh.storage import (
 )
 from cpagen.verifier.mesh.terms import Terms
 from cpagen.verifier.mesh.triangulation import Mesh, check_triangulates_domain
+from cpagen.verifier.verdicts import Rejected, Unusable
+
+MAX_FACES = 64
+
+
+def read_faces(plant: Terms, storage: Mesh, barrier: dict[str, Any]) -> None:
+    """A region needs meshes only around itself, so it may cut the domain down."""
+    if faces := listed(barrier.get("faces", []), "faces"):
+        if len(faces) > MAX_FACES:
+            raise Unusable(f"the file is over the limit of {MAX_FACES} faces")
+        size = len(plant.x) + 1
+        plant.faces = [
+            [number(a, "a face") for a in listed(face, "a face", size)] for face in faces
+        ]
+        if not all(face[-1] < 0 for face in plant.faces):
+            raise Rejected("the equilibrium must lie strictly inside every face")
+        plant.widths = [max(axis) - min(axis) for axis in zip(*storage.points)]
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage = Mesh(plant, certificate.get("storage"), "storage")
+    storage, part = Mesh(plant, certificate.get("storage"), "storage"), certificate.get("barrier")
+    is_new = part is not None and certificate["format"] != FORMATS[0]
+    if is_new:
+        read_faces(plant, storage, section(part, "barrier"))
     check_triangulates_domain(plant, storage)
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
-    check_dissipation(plant, method, storage, V)
     gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
-    if certificate.get("barrier") is None:
+    if part is None:
+        check_dissipation(plant, method, storage, V, None)
         check_storage_set_is_whole(plant, storage)
         is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
         return Proved(
             gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
         )
-    barrier = Mesh(plant, certificate["barrier"], "barrier")
+    barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
     region = Region(barrier, method.controls(barrier))
+    check_dissipation(plant, method, storage, V, region if is_new else None)
     check_region_holds_origin(region)
     if features.has_inner:
         check_region_holds_inner(plant, region)
@@ -49,10 +70,5 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     check_region_inside_storage_set(plant, region, storage)
     if features.has_constraints:
         check_region_satisfies_constraints(plant, region.met)
-    return Proved(
-        gamma,
-        estimate_bias(storage, V, region),
-        region.input_bound,
-        estimate_volume(region),
-        simplices=count,
-    )
+    bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
+    return Proved(gamma, bias, region.input_bound, volume, simplices=count)

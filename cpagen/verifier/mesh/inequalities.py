@@ -1,7 +1,7 @@
 """What a method contributes to the proof."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -16,5 +16,5 @@ Bounds = Iterator[tuple[tuple[int, ...], fmpq]]  # upper bounds, each with its p
 
 class MeshMethod(NamedTuple):
     controls: Callable[[Mesh], list[Controls]]
-    storage_bounds: Callable[[Cell, Controls, fmpq, fmpq], Bounds]
+    storage_bounds: Callable[[Cell, Controls, Mesh, Any], Bounds]  # the last is a Region, or None
     barrier_bounds: Callable[[Cell, Controls, Mesh, fmpq, fmpq], Bounds]

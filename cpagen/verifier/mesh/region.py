@@ -35,6 +35,9 @@ def check_region_holds_origin(region: Region) -> None:
 
 
 def check_region_holds_inner(plant: Terms, region: Region) -> None:
+    for face in plant.faces:
+        if not sum((x * a for x, a in zip(plant.inner, face)), Interval.of(face[-1])).hi <= 0:
+            raise Rejected("the meshes do not cover the inner set")
     for simplex, controls in zip(region.mesh.simplices, region.W):
         if overlap(simplex.box(), plant.inner) and not max(map(max, controls)) <= region.level:
             raise Rejected(f"the region may not hold the inner set in {simplex.describe(plant)}")

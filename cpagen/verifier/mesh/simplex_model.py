@@ -20,7 +20,7 @@ class Cell(NamedTuple):
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
     hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
-    widths: list[fmpq]  # of the domain: as weights, they make each bound independent of units
+    widths: list[fmpq]
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
@@ -30,13 +30,16 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     for exprs in met:
         hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
         for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry]
-        tables = [{key: at[term] for key, term in zip(plant.keys, exprs)} for at in (*corners, box)]
+            hessians[key][q, r] = hessians[key][r, q] = box[entry].shortened()
+        tables = [
+            {key: at[term].shortened() for key, term in zip(plant.keys, exprs)}
+            for at in (*corners, box)
+        ]
         if features.has_switches:
             for key, error in zip(plant.keys, errors):
                 for table in tables if error else []:
                     table[key] += Interval(-error, error)
-        yield Cell(simplex, tables[:-1], tables[-1], hessians, [hi - lo for lo, hi in plant.domain])
+        yield Cell(simplex, tables[:-1], tables[-1], hessians, plant.widths)
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:

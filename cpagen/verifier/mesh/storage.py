@@ -1,9 +1,9 @@
 """The storage function V."""
 
 from cpagen.verifier import features
-from cpagen.verifier.common.reading import positive
 from cpagen.verifier.mesh.constraints import partly_admissible
 from cpagen.verifier.mesh.inequalities import Controls, MeshMethod
+from cpagen.verifier.mesh.region import Region
 from cpagen.verifier.mesh.simplex_model import cells
 from cpagen.verifier.mesh.terms import Terms
 from cpagen.verifier.mesh.triangulation import Mesh, find_origin
@@ -20,12 +20,13 @@ def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
             raise Rejected(f"V has negative value {rounded(lowest)} in simplex {simplex.number}")
 
 
-def check_dissipation(plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls]) -> None:
-    """H <= 0 throughout every active simplex."""
-    gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
+def check_dissipation(
+    plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls], region: Region | None
+) -> None:
+    """H <= 0 throughout every active simplex. A method may count only what the region admits."""
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
-        for point, excess in method.storage_bounds(cell, V[simplex.number], gamma, b1):
+        for point, excess in method.storage_bounds(cell, V[simplex.number], mesh, region):
             if not excess <= 0:
                 place = simplex.describe(plant, point)
                 raise Rejected(f"the storage inequality fails by {rounded(excess)} in {place}")

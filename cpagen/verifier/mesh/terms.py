@@ -41,6 +41,8 @@ class Terms:
     def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
         self.plant, self.x, axes = plant, plant.x, range(len(f))
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
+        self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
+        self.widths = [hi - lo for lo, hi in self.domain]  # as weights, they make units irrelevant
         if features.has_inner:
             self.inner = [
                 Interval(short(near, up=False), short(far, up=True)) for near, far in plant.inner

@@ -1,4 +1,4 @@
-"""The meshes, and the proof that each one triangulates the domain."""
+"""The meshes, and the proof that each one triangulates the domain, within any faces."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -53,25 +53,32 @@ class Mesh:
 
 
 def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
-    """Whether the points all lie in one face of the domain."""
-    faces = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
-    return any(all(point[axis] == end for point in points) for axis, end in faces)
+    """Whether the points all lie in one face of the part that the meshes cover."""
+    ends = [(axis, end) for axis, ends in enumerate(plant.domain) for end in ends]
+    if any(all(point[axis] == end for point in points) for axis, end in ends):
+        return True
+    return any(all(height(face, point) == 0 for point in points) for face in plant.faces)
+
+
+def height(face: Point, point: Point) -> fmpq:
+    return sum((a * x for a, x in zip(face, point)), face[-1])
 
 
 def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
-    """Matching facets make the simplices cover the box evenly; their volume shows it is once."""
+    """Matching facets make the simplices cover a convex set evenly; one point shows it is once."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
             raise Rejected(f"{mesh.name} vertex {v} lies outside the domain")
+        if not all(height(face, point) <= 0 for face in plant.faces):
+            raise Rejected(f"{mesh.name} vertex {v} lies beyond one of the faces")
     if len({str(point) for point in mesh.points}) != len(mesh.points):
         raise Rejected(f"the {mesh.name} mesh has a duplicate vertex")
-    volumes, sides = [], defaultdict(list)
+    sides = defaultdict(list)
     for simplex in with_progress(mesh.simplices, f"the {mesh.name} mesh"):
         vertices = sorted(simplex.vertices)
         determinant = fmpq_mat([[*mesh.points[v], 1] for v in vertices]).det()
         if determinant == 0:
             raise Rejected(f"{mesh.name} {simplex.describe(plant)} is flat")
-        volumes.append(abs(determinant))
         for k in range(len(vertices)):
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
@@ -81,12 +88,8 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"
             )
-    while len(volumes) > 1:  # adding in pairs keeps the denominators short
-        volumes = [sum(volumes[k : k + 2], fmpq(0)) for k in range(0, len(volumes), 2)]
-    expected = fmpq(1)  # a determinant is n! times a volume
-    for k, (lo, hi) in enumerate(plant.domain, start=1):
-        expected *= k * (hi - lo)
-    if volumes != [expected]:
+    centre = fmpq_mat([[*first.centre(), 1] for first in mesh.simplices[:1]])
+    if sum(min((centre * s.frame().inv()).entries()) >= 0 for s in mesh.simplices) != 1:
         raise Rejected(f"the {mesh.name} simplices do not cover the domain exactly once")
 
 

@@ -1,0 +1,117 @@
+"""A mesh around the best ellipsoid, for a region that is thin or small in its box."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.cpq.best_ellipsoid import EllipsoidSearch
+from cpagen.solver.cpq.first_barrier import ellipsoid_candidate
+from cpagen.solver.mesh.dynamics import Cover, Dynamics
+from cpagen.solver.mesh.obstacles import other_equilibria
+from cpagen.solver.mesh.search_state import Problem
+from cpagen.solver.mesh.triangulation import Mesh, cut, kept, kuhn_count, kuhn_mesh
+
+# Of the mesh, in radii of the ellipsoid. With more states, simplices outside the region cost more.
+REACH = {1: 16.0, 2: 5.0, 3: 2.0}
+TIGHT_REACH = 1.2
+ROOM = 2.5  # the ellipsoid's input bound, in multiples of the one asked for
+FAT = 0.2  # of the domain; an ellipsoid with no shorter axis suits the box's own mesh
+
+
+def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Mesh, Cover] | None:
+    """The domain's part of a box along T's scaled columns. None if it takes too many simplices."""
+    dynamics, n = problem.dynamics, len(T)
+    inverse = np.linalg.inv(T)
+    reaches = np.full(n, reach)
+    if dynamics.plant.has_inner:
+        corner = np.abs(np.array(dynamics.plant.inner, dtype=float)).max(axis=1) / dynamics.widths
+        reaches = np.maximum(reaches, 3 * (np.abs(inverse) @ corner).max())
+    # The faces are short decimals, and the axes their exact inverse.
+    rows = [
+        [Fraction(f"{a:.6e}") for a in row] for row in inverse / dynamics.widths / reaches[:, None]
+    ]
+    cube = kuhn_mesh([(Fraction(-1), Fraction(1))] * n)
+    mesh = kept(
+        replace(cube, exact=cube.exact @ exact_inverse(rows).T), np.ones(len(cube), dtype=bool)
+    )
+    for axis, (lo, hi) in enumerate(dynamics.plant.domain):
+        for sign, end in ((-1, lo), (1, hi)):
+            mesh = cut(mesh, [Fraction(k == axis) for k in range(n)] + [-end])
+            beyond = (sign * (mesh.exact[:, axis] - end) > 0).astype(bool)
+            mesh = kept(mesh, ~beyond[mesh.simplices].any(axis=1))
+            if len(mesh) > most:
+                return None
+    faces = [[sign * a for a in row] + [Fraction(-1)] for row in rows for sign in (1, -1)]
+    box = list(zip(mesh.exact.min(axis=0), mesh.exact.max(axis=0)))
+    samples = (
+        np.array(list(product([-0.9, -0.2, 0.2, 0.9], repeat=n))) / n**0.5 @ T.T * dynamics.widths
+    )
+    return mesh, Cover(box, faces, samples)
+
+
+def widest_mesh(problem: Problem, T: Array) -> tuple[Mesh, Cover] | None:
+    """Each face of the domain that cuts the box multiplies the simplices, so it may be smaller."""
+    most = max(problem.max_simplices // 5, kuhn_count(len(T)) * 2)
+    for reach in REACH.get(len(T), TIGHT_REACH) * 0.93 ** np.arange(25):
+        if found := mesh_around(problem, T, reach, most):
+            return found
+    return None
+
+
+def exact_inverse(rows: list[list[Fraction]]) -> Array:
+    n = len(rows)
+    table = np.c_[np.array(rows, dtype=object), np.eye(n, dtype=int).astype(object)]
+    for k in range(n):
+        pivot = k + np.abs(table[k:, k]).argmax()
+        table[[k, pivot]] = table[[pivot, k]]
+        table[k] = table[k] / table[k, k]
+        table -= np.outer(table[:, k] * (np.arange(n) != k), table[k])
+    return table[:, n:]
+
+
+def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
+    """The problem on a mesh around an ellipsoid that withstands this input."""
+    if not (around := widest_mesh(problem, T)) or len(around[0]) > problem.max_simplices:
+        return None
+    old, new = problem.dynamics, Dynamics(problem.dynamics.plant, around[1])
+    fitted = Problem(new, problem.run, problem.max_simplices, around[0])
+    T = T * (old.widths / new.widths)[:, None]
+    fitted.metric = np.linalg.inv(T @ T.T)
+    fitted.ellipsoid = fitted.metric, bound * old.input / new.input
+    return fitted if len(fitted.mesh) <= problem.max_simplices else None
+
+
+def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
+    """Curvature costs a smaller ellipsoid less, so it shrinks until the budget can prove it."""
+    asked = problem.run.options.input_bound
+    is_fixed = len(T) < 3 or problem.dynamics.plant.has_inner
+    # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
+    needed = ROOM * asked / problem.dynamics.input / bound if asked and not is_fixed else 1
+    for size in min(needed, 1) * 0.7 ** np.arange(8):
+        fitted = fitted_to(problem, T * size, bound * size)
+        if not fitted or is_fixed or problem.run.expired():
+            return fitted
+        wanted = np.inf if asked is None else asked / fitted.dynamics.input
+        equilibria = other_equilibria(fitted.dynamics)
+        start = ellipsoid_candidate(fitted, equilibria, wanted, problem.max_simplices // 2)
+        if start and start.input_bound > 0:
+            return fitted
+    return None
+
+
+def refitted(problem: Problem) -> Problem:
+    """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
+    found = EllipsoidSearch(problem).search(lambda: problem.run.should_settle(0.15))
+    if found is None:
+        return problem
+    T, bound = found
+    problem.ellipsoid = np.linalg.inv(T @ T.T), bound
+    problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
+    if np.linalg.svd(T)[1].min() >= FAT:
+        return problem
+    # Along these axes a stiff model's fast motions are parted from its slow ones.
+    whitened = np.linalg.solve(T, problem.linear.A @ T)
+    return affordable(problem, T @ np.linalg.eigh(whitened + whitened.T)[1], bound) or problem
