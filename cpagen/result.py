@@ -14,6 +14,8 @@ from cpagen.verifier.common.reading import parse
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from cpagen.analysis.response import Response
+
 
 class Result:
     """What the verifier made of a certificate. It is true only if verified.
@@ -124,6 +126,16 @@ class Result:
     def contains(self, x: ArrayLike) -> Any:
         """Whether x is in the region; without a barrier, in the domain and the constraints."""
         return self._at(self._claim.holds_at, x, False)
+
+    def simulate(self, u: Any, x0: ArrayLike | None = None, t: Any = None) -> "Response":
+        """Runs the model from x0 (by default the equilibrium) while it stays in the domain.
+
+        u is the deviation from the operating input: a function of time, a constant, or a row for
+        each time. t is the end, or the times; by default ten of the slowest time constants.
+        """
+        from cpagen.analysis.response import respond  # scipy.integrate is slow to load
+
+        return respond(self._claim, u, x0, t)
 
     def plot(self) -> "Figure":
         """Draws the region in a new pyplot figure, and returns that."""

@@ -98,9 +98,8 @@ class Model:
         **options: Any,
     ) -> "Model":
         """The system x' = dynamics(x, u), y = outputs(x, u)."""
-        unknown = {key: value for key, value in options.items() if key not in _OPTIONS}
         _check_arguments(
-            unknown, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain
+            options, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain
         )
         model = cls.__new__(cls)
         model.states = arguments.variables(states, "states")
@@ -115,6 +114,38 @@ class Model:
         model._set_options(model._inputs, domain, **options)
         return model
 
+    @classmethod
+    def from_function(
+        cls,
+        dynamics: Any = None,
+        outputs: Any = None,
+        states: Any = None,
+        inputs: Any = None,
+        domain: Any = None,
+        **options: Any,
+    ) -> "Model":
+        """Traces the numpy functions dynamics(x, u) and outputs(x, u).
+
+        `states` and `inputs` are names, which the other arguments take as keys. A function with
+        a third argument gets a dict of the parameters.
+        """
+        from cpagen.modelling.tracing.assembly import Assembly
+        from cpagen.modelling.tracing.from_function import model_from_functions
+
+        _check_arguments(
+            options, dynamics=dynamics, outputs=outputs, states=states, inputs=inputs, domain=domain
+        )
+        assembly = Assembly(states, inputs, domain, options)
+        return model_from_functions(cls, dynamics, outputs, assembly)
+
+    @classmethod
+    def from_control(cls, system: Any = None, domain: Any = None, **options: Any) -> "Model":
+        """Traces a python-control system, with its own names and parameters."""
+        from cpagen.modelling.tracing.from_control import model_from_system
+
+        _check_arguments(options, system=system, domain=domain)
+        return model_from_system(cls, system, domain, options)
+
     def __repr__(self) -> str:
         if self._dynamics:
             parts = f"inputs={self._inputs}, dynamics={self._dynamics}, outputs={self.h}"
@@ -124,8 +155,8 @@ class Model:
         )
 
 
-def _check_arguments(unknown: Mapping[str, Any], **required: Any) -> None:
-    for key in unknown:
+def _check_arguments(options: Mapping[str, Any], **required: Any) -> None:
+    for key in (key for key in options if key not in _OPTIONS):
         known = dict.fromkeys([*required, *_OPTIONS])
         raise ModelError(f"Model has no option {key}. {suggestion(key, known)}")
     missing = [key for key, value in required.items() if value is None]

@@ -1,0 +1,1 @@
+"""Turning numpy code into equations, by running it on symbols."""
