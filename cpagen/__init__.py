@@ -9,11 +9,11 @@ from cpagen.errors import ModelError
 from cpagen.modelling.model import Model
 
 if TYPE_CHECKING:
-    from cpagen.api import build, certify, verify
+    from cpagen.api import build, certify, sweep, verify
     from cpagen.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Model", "ModelError", "Result", "build", "certify", "verify"]
+__all__ = ["Model", "ModelError", "Result", "build", "certify", "sweep", "verify"]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,10 @@
 import os
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -76,3 +79,36 @@ def verify(
     source = certificate if isinstance(certificate, dict) else Path(certificate)
     verdict = driver.verify(driver.derive(model, parameters), source, QUIET)
     return Result(driver.bound(verdict, QUIET) if lower_bound else verdict)
+
+
+def sweep(
+    model: ModelSource,
+    over: Mapping[Any, Any],
+    output: PathLike | None = None,
+    executor: Executor | None = None,
+    *,
+    jobs: int | None = None,
+    method: str | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+    lower_bound: bool = True,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Certifies each point of a grid, and returns the rows of sweep.csv.
+
+    `over` gives the values of parameters, or of "input_bound". The points run on `executor`, or
+    else on `jobs` local processes. The files are kept only if `output` names a folder.
+    """
+    from cpagen.sweeps import executors, grid, running, table, worker
+
+    if hasattr(executor, "get_executor"):  # a Dask client's own futures are of another kind
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    if not isinstance(executor, Executor | None):
+        raise ModelError("executor must be a concurrent.futures.Executor or a Dask client.")
+    if jobs is not None and not (isinstance(jobs, int) and jobs > 0):
+        raise ModelError(f"jobs must be a positive whole number, not {jobs}.")
+    task = worker.Task.of(model, method, parameters or {}, _options(options), lower_bound)
+    local = partial(executors.local_processes, jobs)
+    with tempfile.TemporaryDirectory() as scratch:
+        run = running.Sweep(task, grid.grid(over), Path(scratch if output is None else output))
+        rows = run.run(local if executor is None else lambda _: nullcontext(executor))
+    return [row | {table.FOLDER: None} for row in rows] if output is None else rows

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
@@ -222,6 +223,50 @@ def report(
     if not verdict.verified:
         print(verdict.summary())
         raise typer.Exit(1)
+
+
+@app.command(epilog="Example: cpagen sweep model.py --over k=0.5:2:7 --over input_bound=0.1,0.2")
+@_with_solver_options
+def sweep(
+    model: ModelFile,
+    over: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=VALUES", help="low:high:count, or a list. Several make a grid."),
+    ],
+    folder: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="[default: generated/<name>_sweep]"),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. [default: one for each core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    method: Method = None,
+    settings: Settings = None,
+    quiet: Quiet = False,
+    no_lower_bound: NoLowerBound = False,
+    **options: Any,
+) -> None:
+    """Certify each point of a grid. The same command resumes."""
+    from cpagen import driver
+    from cpagen.sweeps import executors, grid, page, running, table, worker
+
+    if jobs and scheduler:
+        raise ModelError("--jobs is for local processes; drop it, or drop --scheduler.")
+    points, checked = grid.grid(grid.parse_over(over)), Options(quiet=quiet, **options)
+    with _output_to_stderr():
+        task = worker.Task.of(model, method, parse_settings(settings), checked, not no_lower_bound)
+    folder = folder or Path(f"{driver.default_folder(task.name)}_sweep")
+    run, local = running.Sweep(task, points, folder), partial(executors.local_processes, jobs)
+    rows = run.run((lambda _: executors.dask_cluster(scheduler)) if scheduler else local)
+    proved = sum(row["verified"] for row in rows)
+    print(f"{proved} of {len(rows)} points are verified. Nothing is proved between them.")
+    print(f"Wrote {folder / table.TABLE} and {folder / page.PAGE}.")
+    if run.open:
+        print(f"{len(run.open)} were lost with their workers; the same command retries them.")
+    raise typer.Exit(int(not proved or bool(run.open)))
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -13,8 +13,19 @@ SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))
 }
-STAGES = "errors schedule verifier solver modelling symbolic method codegen analysis verdict report methods"
-STAGES = [*STAGES.split(), "driver", "result", "api", "cli", "__main__", "__init__"]
+STAGES = "errors schedule verifier solver modelling symbolic method codegen analysis verdict"
+STAGES = [
+    *STAGES.split(),
+    "report",
+    "methods",
+    "driver",
+    "sweeps",
+    "result",
+    "api",
+    "cli",
+    "__main__",
+    "__init__",
+]
 FOLDERS = ["features", "verdicts", "algebra", "common", "mesh"]  # a method's own come after these
 
 

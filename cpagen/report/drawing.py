@@ -3,10 +3,11 @@
 import base64
 import io
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from cpagen.report.search_log import REPORT_MARKER
@@ -15,14 +16,16 @@ _LOCK = threading.RLock()  # matplotlib's settings and the warning filters belon
 
 
 def _matplotlib() -> Any:
+    """Jupyter exports a backend that other programs may lack, and on which the import fails."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         import matplotlib
-    except ValueError:  # Jupyter exports a backend that other programs may lack; none is needed
-        backend = os.environ.pop("MPLBACKEND", "")
-        try:
-            import matplotlib
-        finally:
+    finally:
+        if backend is not None:
             os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
     return matplotlib
 
 

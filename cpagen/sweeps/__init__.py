@@ -1,0 +1,1 @@
+"""Certifying a model at each point of a grid."""

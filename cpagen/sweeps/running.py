@@ -1,0 +1,111 @@
+"""Running a sweep: resume, hand out the points, and keep each result as it arrives."""
+
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from cpagen.errors import ModelError
+from cpagen.methods.choice import METHODS
+from cpagen.modelling.arguments import expression
+from cpagen.report.search_log import REPORT_MARKER
+from cpagen.solver.common.files import check_writable
+from cpagen.sweeps.grid import INPUT_BOUND, Point
+from cpagen.sweeps.page import PAGE, write_page
+from cpagen.sweeps.store import Store
+from cpagen.sweeps.table import FOLDER, TABLE, Row, row, write_table
+from cpagen.sweeps.worker import Outcome, Task, certify_point, failure
+from cpagen.symbolic.written import Scribe
+
+ATTEMPTS = 3  # one lost process breaks a local pool, and takes every open point with it
+Workers = Callable[[int], AbstractContextManager[Executor]]  # for that many points
+
+
+def _check(task: Task, point: Point) -> None:
+    """What would fail at every point is refused before any is started."""
+    if task.method not in (None, *METHODS):
+        raise ModelError(f"There is no method {task.method}; choose from {', '.join(METHODS)}.")
+    fixed = {*task.parameters, *[INPUT_BOUND] * (task.options.input_bound is not None)}
+    for name in fixed & point.keys():
+        raise ModelError(f"{name} is both swept and fixed; keep one.")
+    swept = {k: expression(value, "over") for k, value in point.items() if k != INPUT_BOUND}
+    Scribe(task.model, task.name, task.parameters)
+    try:
+        Scribe(task.model, task.name, task.parameters | swept).write()
+    except ModelError as error:
+        raise ModelError(str(error).replace("--set names", "--over names")) from None
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        cause = f"{type(error).__name__}: {error}".split("\n")[0]
+        return failure(f"The worker failed or was lost ({cause}). Run the sweep again to retry.")
+
+
+class Sweep:
+    def __init__(self, task: Task, points: list[Point], root: Path) -> None:
+        _check(task, points[0])
+        check_writable(root / TABLE, FOLDER)
+        check_writable(root / PAGE, REPORT_MARKER)
+        self.task, self.points, self.store = task, points, Store(root, task)
+        self.rows = [row(point, failure("Not run yet.").figures, None) for point in points]
+        self.open = set(range(len(points)))
+        self.futures: dict[Future[Outcome], int] = {}
+        self.next_save = 0.0
+
+    def keep(self, k: int, outcome: Outcome) -> None:
+        folder = self.store.folder(self.points[k]) if outcome.is_final else None
+        self.rows[k] = row(self.points[k], outcome.figures, folder)
+        if outcome.is_final:
+            self.open.discard(k)
+
+    def save_table(self) -> None:
+        """After every point, unless the table is so long that this would slow the sweep."""
+        if (started := time.monotonic()) >= self.next_save:
+            write_table(self.store.root, self.rows)
+            self.next_save = time.monotonic() + 5 * (time.monotonic() - started)
+
+    def resume(self) -> None:
+        say = self.task.options.say
+        if self.store.has_only_other_results():
+            say("The model or the options have changed, so every point is solved afresh.")
+        for k, point in enumerate(self.points):
+            if figures := self.store.read(point):
+                self.keep(k, Outcome(figures))
+        if done := len(self.points) - len(self.open):
+            say(f"Resuming: {done} of {len(self.points)} points are done.")
+
+    def attempt(self, executor: Executor, bar: tqdm) -> None:
+        with suppress(BrokenExecutor):
+            for k in sorted(self.open):
+                self.futures[executor.submit(certify_point, self.task, self.points[k])] = k
+        for future in as_completed([*self.futures]):
+            k, outcome = self.futures.pop(future), _outcome(future)
+            self.store.write(self.points[k], outcome)
+            self.keep(k, outcome)
+            self.save_table()
+            bar.update(outcome.is_final)
+
+    def run(self, workers: Workers) -> list[Row]:
+        self.resume()
+        total, is_silent = len(self.points), self.task.options.quiet or not sys.stderr
+        bar = tqdm(total=total, initial=total - len(self.open), unit="point", disable=is_silent)
+        try:
+            for _ in range(ATTEMPTS):
+                if self.open:
+                    with workers(len(self.open)) as executor:
+                        self.attempt(executor, bar)
+        finally:
+            bar.close()
+            for future in self.futures:  # on an executor that outlives the sweep
+                future.cancel()
+            if len(self.open) < total or self.next_save:  # a failed start leaves an old table
+                write_table(self.store.root, self.rows)
+                write_page(self.store.root, self.task.name, self.rows)
+        return self.rows

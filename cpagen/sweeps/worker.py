@@ -1,0 +1,66 @@
+"""One point, on whichever machine runs it. All that it needs and makes travels by pickle."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cpagen import driver
+from cpagen.errors import ModelError
+from cpagen.modelling.arguments import expression, key_name
+from cpagen.modelling.loading import ModelSource, load
+from cpagen.modelling.model import Model
+from cpagen.schedule import Schedule
+from cpagen.solver.common.options import Options
+from cpagen.sweeps.grid import INPUT_BOUND, Point
+from cpagen.symbolic.system import derive_system
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is the same at every point."""
+
+    model: Model
+    name: str
+    method: str | None
+    parameters: dict[str, Any]
+    options: Options
+    lower_bound: bool
+
+    @staticmethod
+    def of(
+        source: ModelSource,
+        method: str | None,
+        parameters: Mapping[Any, Any],
+        options: Options,
+        lower_bound: bool,
+    ) -> "Task":
+        fixed = {key_name(key): expression(v, "parameters") for key, v in parameters.items()}
+        return Task(*load(source), method, fixed, options, lower_bound)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    figures: dict[str, Any]  # as --json gives them
+    files: dict[str, bytes] = field(default_factory=dict)
+    is_final: bool = True  # if not, the point is tried again when the sweep resumes
+
+
+def failure(reason: str, is_final: bool = False) -> Outcome:
+    return Outcome({"verified": False, "reason": reason}, {}, is_final)
+
+
+def certify_point(task: Task, point: Point) -> Outcome:
+    bound = point.get(INPUT_BOUND, task.options.input_bound)
+    options = replace(task.options, quiet=True, input_bound=bound)
+    job = driver.Job(task.method, options, Schedule(options.time_limit), task.lower_bound)
+    swept = {name: value for name, value in point.items() if name != INPUT_BOUND}
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            system = derive_system(task.model, task.name, task.parameters | swept)
+            verdict = driver.certify(system, Path(scratch), job)
+        except ModelError as error:
+            return failure(str(error), is_final=True)
+        files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+    return Outcome(verdict.figures, files, not verdict.interrupted)
