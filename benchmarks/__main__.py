@@ -2,12 +2,14 @@
 
 import argparse
 import importlib.util
+import os
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from benchmarks import cases
+from benchmarks.commands import commands
 from benchmarks.measure import (
     Figures,
     end_to_end,
@@ -16,47 +18,47 @@ from benchmarks.measure import (
     one_round,
     verify_only,
 )
+from cpagen.sweeps.executors import ONE_THREAD
 
 Rows = Iterator[dict[str, Any]]
 PEERS = [
     ("cubic", 4),
     ("resonator", 2),
     ("duffing", 4),
+    ("satellite()", 2),
+    ("springs(5)", 2),
     *(("van_der_pol", d) for d in (4, 6, 8, 10)),
 ]
+SECTOR_RACES = {"duffing": 0.5, "satellite()": 0, "springs(5)": 100}  # by what factor to win
 RACES = {8: (1.2822, 2), 10: (1.2774, 20)}  # degree: the gain to reach, and by what factor to win
 
 
-def _verdict(**met: bool) -> str:
-    missed = [name for name, holds in met.items() if not holds]
-    return "MISSED " + ", ".join(missed) if missed else "met"
-
-
 def _check(case: cases.Case, got: Figures) -> str:
-    return _verdict(
-        floor=got["gain"] >= case.floor,
+    return cases.verdict(
+        floor=got["gain"] >= max(case.floor, case.linear),
         gain=got["gain"] <= case.gain,
         lower_bound=got["lower_bound"] >= 0.98 * case.floor,
         input_bound=(got["input_bound"] or 0) >= case.input_bound,
         region=got["share"] >= case.share,
         time=got["build"] + got["solve"] + got["verify"] <= case.seconds,
         memory=got["megabytes"] <= case.megabytes,
-        verify_time=got["verify"] <= got["solve"],
-        cone_share=got["solve"] < 20 or got["cone"] >= 0.7 * got["solve"],
+        verify_time=got["verify"] <= max(got["solve"], 0.1),
+        cone_share=got["solve"] < 20 or not got["simplices"] or got["cone"] >= 0.7 * got["solve"],
     )
 
 
 def systems(chosen: list[cases.Case]) -> Rows:
     for case in chosen:
         got = isolated(end_to_end, case.model, case.method, case.options)
-        row = {"system": case.model, "method": case.method, "gain": got["gain"]}
+        row = {"system": case.model, "method": got["method"], "gain": got["gain"]}
         row["lower bound"] = f"{got['lower_bound']:.5g}"
         if got["input_bound"]:
             row["û"] = f"{got['input_bound']:.3g}" + " (fixed)" * ("input_bound" in case.options)
-            row["region"] = f"{got['share']:.1%}"
+            row["region"] = f"{100 * got['share']:.3g}%"
         elif case.floor:
             row["floor"] = f"{case.floor:.6g}"
-        row["simplices"] = got["simplices"]
+        if case.method != "sector":
+            row["simplices"] = got["simplices"]
         row |= {f"{stage} s": f"{got[stage]:.2f}" for stage in ("build", "solve", "verify")}
         row |= {
             "in cone solver": f"{got['cone'] / got['solve']:.0%}",
@@ -98,8 +100,16 @@ def peer() -> Rows:
                 "our s": f"{seconds:.2f}",
                 "--max-simplices": ours["budget"],
             }
-            row["targets"] = _verdict(
+            row["targets"] = cases.verdict(
                 gain=ours["gain"] <= gain, time=seconds * factor <= theirs["seconds"]
+            )
+        elif model in SECTOR_RACES:
+            ours = isolated(end_to_end, model, "sector", cases.WHOLE)
+            seconds, lead = ours["solve"] + ours["verify"], SECTOR_RACES[model]
+            row |= {"our gain": ours["gain"], "our s": f"{seconds:.3f}"}
+            row["targets"] = cases.verdict(
+                gain=not lead or ours["gain"] <= theirs["gain"] * 1.0005,
+                time=seconds * lead <= theirs["seconds"],
             )
         yield row
 
@@ -110,7 +120,7 @@ def _growth(runs: list[Figures], timed: str, titles: dict[str, str]) -> Rows:
         row = {"simplices": got["simplices"]} | {
             title: f"{got[key]:.2f}" for key, title in titles.items()
         }
-        linear = _verdict(
+        linear = cases.verdict(
             time=got[timed] <= allowed * runs[0][timed],
             memory=got["megabytes"] <= allowed * runs[0]["megabytes"],
         )
@@ -131,10 +141,16 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
     "gains": partial(systems, cases.GAINS),
     "regions": partial(systems, cases.REGIONS),
     "examples": partial(systems, cases.EXAMPLES),
+    "published": partial(systems, cases.PUBLISHED),
+    "sector-gains": partial(systems, cases.SECTOR_GAINS),
+    "sector-regions": partial(systems, cases.SECTOR_REGIONS),
     "peer": peer,
+    "commands": commands,
     "verifier-scaling": verifier_scaling,
     "solver-scaling": solver_scaling,
     "five-states": partial(systems, cases.FIVE_STATES),
+    "cart-pole-mesh": partial(systems, cases.CART_POLE),
+    "forty-states": partial(systems, cases.FORTY_STATES),
 }
 
 
@@ -144,6 +160,7 @@ def main() -> int:
     names, missed = parser.parse_args().sections or list(SECTIONS), False
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    os.environ.update(ONE_THREAD)  # for the processes that measure
     for name in names:
         print(f"\n## {name}\n")
         for count, row in enumerate(SECTIONS[name]()):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 class Case(NamedTuple):
     model: str
-    method: str
+    method: str | None  # None for the default
     options: dict[str, Any]
     floor: float = 0.0  # the true gain on the whole box is at least this
     gain: float = math.inf
@@ -14,6 +14,12 @@ class Case(NamedTuple):
     share: float = 0.0  # of the box
     seconds: float = 35.0
     megabytes: float = 1000.0
+    linear: float = 0.0  # the linearisation's norm: a gain below it is a soundness bug
+
+
+def verdict(**met: bool) -> str:
+    missed = [name for name, holds in met.items() if not holds]
+    return "MISSED " + ", ".join(missed) if missed else "met"
 
 
 WHOLE = {"storage_only": True}
@@ -32,14 +38,62 @@ GAINS = [
 ]
 REGIONS = [
     Case("pendulum", "cpa", {}, gain=1.2, input_bound=0.45, share=0.4),
-    Case("pendulum", "cpq", {}, gain=0.685, input_bound=0.9, share=0.6),
+    Case("pendulum", "cpq", {}, gain=0.1, input_bound=0.9, share=0.6),
     Case("forced_pendulum", "cpq", {}, gain=1.01, input_bound=0.48, share=0.6),
-    Case("cubic", "cpq", {}, input_bound=0.34),
-    Case("van_der_pol_wide", "cpq", {"input_bound": 0.01}, share=12.5 / 35),
+    Case("cubic", "cpq", {}, gain=1.25, input_bound=0.34),
+    Case("van_der_pol_wide", "cpq", {"input_bound": 0.01}, gain=1.2, share=12.5 / 35),
     Case("servo", "cpq", {"input_bound": 0.3}, gain=0.57, share=0.75, **THREE),
     Case("coupled_pendulums", "cpq", {}, gain=0.39, input_bound=0.25, share=0.15, **FOUR),
 ]
 EXAMPLES = [
-    Case(name, "cpq", {}) for name in ("inverted_pendulum", "swing", "drag_mass", "bead_on_wire")
+    Case("inverted_pendulum", "cpq", {}, gain=0.335),
+    *(Case(name, "cpq", {}) for name in ("swing", "drag_mass", "bead_on_wire")),
 ]
 FIVE_STATES = [Case("driven_pendulums", "cpq", WHOLE, seconds=math.inf, megabytes=math.inf)]
+CART_POLE = [Case("cart_pole", "cpq", {}, input_bound=8, linear=0.0095, **FOUR)]
+
+
+def _pair(
+    model: str, method: str | None, linear: float, bound: float, gain: float, seconds: float = 35
+) -> list[Case]:
+    """By default û reaches the bound; with û fixed there, the gain is at most this."""
+    common = Case(model, method, {}, seconds=seconds, megabytes=4000, linear=linear * 0.999)
+    fixed = common._replace(options={"input_bound": bound}, gain=gain)
+    return [common._replace(input_bound=bound), fixed]
+
+
+PUBLISHED = [
+    *_pair("predator_prey", None, 1, 13, 1.01),
+    *_pair("reactor", None, 1.715, 2.8, 2.6),
+    *_pair("two_machines", None, 3.024, 0.1, 3.62),
+    *_pair("cruise_small_slope", None, 14.62, 0.021, 16.9),
+    *_pair("cruise", None, 14.62, 0.014, 15.2),
+    *_pair("four_tanks", None, 4.18, 0.45, 4.75),
+    *_pair("cart_pole", None, 0.00952, 10, 0.0109),
+    *_pair("pvtol", None, 0.2003, 2.5, 0.212),
+    *_pair("car", None, 8.196, 0.034, 9.25),
+    *_pair("generator", None, 7.248, 0.28, 7.5),
+    *_pair("levitation", None, 0.01058, 0.04, 0.017),
+]
+SECTOR_GAINS = [
+    Case(model, "sector", WHOLE, gain=gain)
+    for model, gain in [
+        ("duffing", 2.001),
+        ("coupled_pendulums", 0.379),
+        ("driven_pendulums", 0.351),
+        ("satellite()", 0.63),
+        ("springs(5)", 0.85),
+        ("springs(10)", 0.847),
+        ("chain(20)", 0.89),
+    ]
+]
+SECTOR_REGIONS = [
+    *_pair("neural()", "sector", 0.0658, 3, 0.085, 60),
+    *_pair("coupled_pendulums", "sector", 0.3648, 0.35, 0.378, 60),
+    *_pair("satellite()", "sector", 0.4767, 0.21, 0.52, 60),
+    *_pair("shear_flow()", "sector", 1760.3, 4e-6, 1800, 60),
+    *_pair("quadrotor", "sector", 0.4486, 1.1, 0.473, 180),
+    *_pair("chain(10)", "sector", 0.8661, 0.34, 0.9, 180),
+    *_pair("grid", "sector", 0.7847, 0.29, 0.86, 180),
+]
+FORTY_STATES = _pair("chain(20)", "sector", 0.8661, 0.34, 0.9, 600)

@@ -3,7 +3,6 @@
 import json
 import math
 import multiprocessing
-import resource
 import sys
 import tempfile
 import time
@@ -15,15 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import families
+from cpagen import Model
 from cpagen.codegen.scripts import NewScripts
 from cpagen.driver import bound, derive
-from cpagen.methods.choice import METHODS
+from cpagen.methods.choice import choose_method
+from cpagen.modelling.loading import load_model
+from cpagen.solver.common.options import Options
 from cpagen.solver.mesh.certificate import function_entries
 from cpagen.solver.mesh.triangulation import Mesh, bisect, kuhn_mesh, quadratic_controls
-from cpagen.solver.common.options import Options
 from cpagen.verdict import Verdict
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+PLANTS = Path(__file__).with_name("plants")
+LOWER_BOUND_SECONDS = 8
 Figures = dict[str, Any]
 
 
@@ -31,6 +35,10 @@ def _megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage also counts the parent's memory at the fork
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1000
+    if sys.platform == "win32":
+        return 0  # not measured
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
@@ -41,13 +49,22 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _built(model: str, method: str) -> NewScripts:
-    scripts = NewScripts(derive(EXAMPLES / f"{model}.py"), METHODS[method])
+def source(model: str) -> Model:
+    """From a file's name, or a family's such as chain(10)."""
+    name, is_family, size = model.rstrip(")").partition("(")
+    if is_family:
+        return getattr(families, name)(*map(int, size.split()))
+    file = f"{name}.py"
+    return load_model(EXAMPLES / file if (EXAMPLES / file).exists() else PLANTS / file)
+
+
+def _built(model: str, method: str | None) -> NewScripts:
+    scripts = choose_method(derive(source(model)), method, Options()).scripts
     assert scripts.solver_source and scripts.verifier_source
     return scripts
 
 
-def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
+def end_to_end(model: str, method: str | None, options: dict[str, Any]) -> Figures:
     started = time.perf_counter()
     scripts = _built(model, method)
     figures: Figures = {"build": time.perf_counter() - started}
@@ -61,7 +78,7 @@ def end_to_end(model: str, method: str, options: dict[str, Any]) -> Figures:
     started = time.perf_counter()
     verdict = Verdict.on(data, scripts, scripts.method)
     figures["verify"] = time.perf_counter() - started
-    figures |= bound(verdict, Options(quiet=True)).figures
+    figures |= bound(verdict, Options(quiet=True), time.monotonic() + LOWER_BOUND_SECONDS).figures
     if not verdict.verified:
         raise RuntimeError(f"{model}: {figures['reason']}")
     box = math.prod(float(high - low) for low, high in solver.Plant.domain)

@@ -10,13 +10,12 @@ import sympy as sp
 from pydrake.solvers import ClarabelSolver, MathematicalProgram
 from pydrake.symbolic import Expression, Monomial, Polynomial, Variables
 
-from benchmarks.measure import EXAMPLES, Figures
-from cpagen.modelling.loading import load_model
+from benchmarks.measure import Figures, source
 
 
 def sum_of_squares(model: str, degree: int) -> Figures:
     """V has the given degree; there is one multiplier for each state's range."""
-    system, started = load_model(EXAMPLES / f"{model}.py"), time.perf_counter()
+    system, started = source(model), time.perf_counter()
     program = MathematicalProgram()
     x, (u,) = program.NewIndeterminates(len(system.states), "x"), program.NewIndeterminates(1, "u")
     unknowns = Variables([*x, u])

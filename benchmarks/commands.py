@@ -1,0 +1,44 @@
+"""Whole commands, timed from outside."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.cases import verdict
+from benchmarks.measure import EXAMPLES
+
+
+def _seconds(*arguments: Any, runs: int = 1) -> float:
+    """The least of some runs, each in an empty folder."""
+    times = []
+    for _ in range(runs):
+        with tempfile.TemporaryDirectory() as folder:
+            command, started = [sys.executable, *map(str, arguments)], time.perf_counter()
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def _cpagen(command: str, model: str, options: str = "", runs: int = 1) -> float:
+    return _seconds("-m", "cpagen", command, EXAMPLES / f"{model}.py", *options.split(), runs=runs)
+
+
+def commands() -> Iterator[dict[str, Any]]:
+    def row(command: str, seconds: float, most: float = float("inf")) -> dict[str, Any]:
+        return {"command": command, "s": f"{seconds:.2f}", "targets": verdict(time=seconds <= most)}
+
+    yield row("import sympy, cvxpy", imports := _seconds("-c", "import sympy, cvxpy", runs=3))
+    for options, most in [("--method sector", 2 * imports), ("--storage-only", float("inf"))]:
+        bare = _cpagen("certify", "resonator", f"{options} --no-report", 3)
+        yield row(f"certify resonator {options} --no-report", bare, most)
+        yield row("what its report adds", _cpagen("certify", "resonator", options, 3) - bare)
+    for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
+        yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
+    over = "--over input_bound=0.1:0.4:16"
+    alone = _cpagen("sweep", "forced_pendulum", f"{over} --jobs 1")
+    yield row(f"sweep forced_pendulum {over} --jobs 1", alone)
+    paired = _cpagen("sweep", "forced_pendulum", f"{over} --jobs 2")
+    yield row("the same with --jobs 2", paired, alone / 1.7)

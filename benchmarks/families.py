@@ -1,0 +1,103 @@
+"""Models for the sector method, some of any size."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy import sin, tanh
+
+from cpagen import Model
+
+u = sp.Symbol("u")
+
+
+def _model(states: Any, dynamics: Any, outputs: Any, half_widths: Any, inputs: Any = (u,)) -> Model:
+    domain = {x: (-r, r) for x, r in zip(states, half_widths)}
+    return Model.from_dynamics(states, inputs, dynamics, outputs, domain)
+
+
+def chain(count: int) -> Model:
+    """Pendulums joined by springs; the first is pushed and watched."""
+    x = sp.symbols(f"x1:{2 * count + 1}")
+    angle, rate, dynamics = x[::2], x[1::2], []
+    for i in range(count):
+        pull = sum((angle[j] - angle[i]) / 2 for j in (i - 1, i + 1) if 0 <= j < count)
+        dynamics += [rate[i], -sin(angle[i]) - rate[i] + pull + u * int(i == 0)]
+    return _model(x, dynamics, [angle[0]], [0.5] * len(x))
+
+
+def springs(count: int) -> Model:
+    """Masses joined by hardening springs; the first is tied to a wall."""
+    x = sp.symbols(f"x1:{2 * count + 1}")
+    place, rate, dynamics = x[::2], x[1::2], []
+    force = [z + z**3 for z in (b - a for a, b in zip((0, *place), place))] + [0]
+    for i in range(count):
+        dynamics += [rate[i], -rate[i] - force[i] + force[i + 1] + u * int(i == 0)]
+    return _model(x, dynamics, [rate[0]], [0.5] * len(x))
+
+
+def satellite() -> Model:
+    """Attitude in modified Rodrigues parameters, under PD control."""
+    x = sp.symbols("x1:7")
+    s, w, inertia = sp.Matrix(x[:3]), sp.Matrix(x[3:]), sp.diag(5, 3, 2)
+    turning = ((1 - s.dot(s)) * w + 2 * s.cross(w) + 2 * s * s.dot(w)) / 4
+    torque = -w.cross(inertia * w) - 4 * s - 2 * w + sp.Matrix([u, u, u])
+    return _model(x, [*turning.expand(), *inertia.inv() * torque], x[:3], [0.3] * 6)
+
+
+def neural(width: int = 16) -> Model:
+    """An upright pendulum under one tanh layer, whose slope at rest is a PD law."""
+    angle, rate = x = sp.symbols("x1:3")
+    first = np.round(np.random.default_rng(0).normal(size=(width, 2)) * [1.5, 0.4], 3)
+    second = np.round(np.linalg.pinv(first.T) @ [-25, -6], 3)
+    torque = sum(k * tanh(a * angle + b * rate) for k, (a, b) in zip(second, first))
+    return _model(x, [rate, 9.81 * sin(angle) - rate / 2 + torque + u], [angle], [0.4, 1])
+
+
+def shear_flow(reynolds: int = 200) -> Model:
+    """The nine modes of Moehlis, Faisst and Eckhardt about the laminar flow, each one forced."""
+    x, inputs = sp.symbols("x1:10"), sp.symbols("u1:10")
+    z1, z2, z3, z4, z5, z6, z7, z8, z9 = x
+    z1 += 1
+    a, b, g = 8 / 7, np.pi / 2, 5 / 3
+    m, p, q, r, s = (
+        a * b * g,
+        np.hypot(a, g),
+        np.hypot(b, g),
+        np.sqrt(a * a + b * b + g * g),
+        z1 + z9,
+    )
+    decay = [
+        b * b,
+        4 * b * b / 3 + g * g,
+        q * q,
+        a * a + 4 * b * b / 3,
+        a * a + b * b,
+        p * p + 4 * b * b / 3,
+        r * r,
+        r * r,
+        9 * b * b,
+    ]
+    mean = 3 * b * g * (z2 * z3 / q - z6 * z8 / r)
+    exchange = [
+        mean,
+        g * g * (10 * z4 * z6 / 3 - z5 * z7) / p - m * z5 * z8 / (p * r) - 3 * b * g * z3 * s / q,
+        2 * m * (z4 * z7 + z5 * z6) / (p * q)
+        + (b * b * (3 * a * a + g * g) - 3 * g * g * p * p) * z4 * z8 / (p * q * r),
+        -a * z5 * s
+        - 10 * a * a * z2 * z6 / (3 * p)
+        - 3 * m * z3 * z7 / (p * q)
+        - 3 * a * a * b * b * z3 * z8 / (p * q * r),
+        a * z4 * s + a * a * z2 * z7 / p - m * z2 * z8 / (p * r) + 2 * m * z3 * z6 / (p * q),
+        (a * z7 + 3 * b * g * z8 / r) * s
+        + 10 * (a * a - g * g) * z2 * z4 / (3 * p)
+        - 4 * m * z3 * z5 / (p * q),
+        -a * z6 * s + (g * g - a * a) * z2 * z5 / p + m * z3 * z4 / (p * q),
+        2 * m * z2 * z5 / (p * r) + g * g * (3 * a * a - b * b + 3 * g * g) * z3 * z4 / (p * q * r),
+        mean,
+    ]
+    rates = [
+        sp.expand(-d * xi / reynolds + n / np.sqrt(6) + ui)
+        for d, xi, n, ui in zip(decay, x, exchange, inputs)
+    ]
+    return _model(x, rates, x, [0.1] * 9, inputs)
