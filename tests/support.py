@@ -10,11 +10,10 @@ from pathlib import Path
 import sympy as sp
 
 from cpagen import Model
-from cpagen.codegen.scripts import NewScripts, run_script
+from cpagen.codegen.scripts import NewScripts
 from cpagen.driver import derive
 from cpagen.methods.choice import METHODS
 from cpagen.modelling.loading import load_model
-from cpagen.solver.common import ranges
 from cpagen.solver.common.options import Options
 from cpagen.solver.common.progress import Run
 from cpagen.solver.mesh.dynamics import Dynamics

@@ -16,7 +16,9 @@ def blocks(page, *languages):
     return [(language, code) for language, code in found if language in languages]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/models.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/models.md", "docs/tracing.md"]
+)
 def test_the_code_runs(page, cli, tmp_path):
     scope = {}
     for language, code in blocks(page, "python", "sh"):
@@ -49,14 +51,14 @@ def test_ci_runs_the_readmes_test_command():
         line
         for _, code in blocks("README.md", "")
         for line in code.splitlines()
-        if "pytest" in line
+        if "bin/pytest" in line
     ]
     assert command in (ROOT / ".ci" / "run").read_text()
 
 
 def test_the_certificate_by_hand_is_the_tested_one():
-    [(_, text)] = blocks("docs/reviewing.md", "json")
-    assert json.loads(text) == fixture("lag")
+    shown = [json.loads(text) for _, text in blocks("docs/reviewing.md", "json")]
+    assert shown == [fixture("lag"), fixture("soft_spring.sector")]
 
 
 def test_the_reviewers_page_names_every_check():
