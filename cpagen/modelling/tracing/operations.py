@@ -56,6 +56,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "log10": lambda x: sp.log(x) / sp.log(10),
     "logaddexp": lambda x, y: sp.log(sp.exp(x) + sp.exp(y)),
     "heaviside": sp.Heaviside,
+    "copysign": lambda x, y: sp.Abs(x) * choice(y >= 0, sp.S.One, -sp.S.One),
     "less": sp.Lt,
     "less_equal": sp.Le,
     "greater": sp.Gt,
