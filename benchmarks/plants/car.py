@@ -1,7 +1,7 @@
 """Single-track car with Pacejka tyres at 20 m/s.
 
-Steering angle [rad] to yaw rate. The equations and numbers are from Liniger's MPCC parameters;
-the box is ours.
+Steering angle [rad] to yaw rate. The equations and numbers are from Liniger's MPCC parameters; the
+box is ours.
 """
 
 import sympy as sp

@@ -1,7 +1,7 @@
 """Cruise control, PI with anti-windup, 4th gear, 20 m/s.
 
-Road slope [rad] to speed [m/s]. The equations and numbers are from python-control's cruise-
-control example; the box is ours.
+Road slope [rad] to speed [m/s]. The equations and numbers are from python-control's cruise-control
+example; the box is ours.
 """
 
 import sympy as sp

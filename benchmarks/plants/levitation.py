@@ -1,7 +1,7 @@
 """Magnetic levitation (SI), saturated outer PD loop and current feed-forward.
 
-Coil voltage disturbance to gap. The equations and numbers are from a public model file; the box
-is ours.
+Coil voltage disturbance to gap. The equations and numbers are from a public model file; the box is
+ours.
 """
 
 import numpy as np

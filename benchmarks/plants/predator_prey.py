@@ -1,7 +1,7 @@
 """Hare and lynx, poles placed at -0.1, -0.2.
 
-Lynx set-point change to lynx. The equations and numbers are from python-control's documentation
-on input/output systems; the box is ours.
+Lynx set-point change to lynx. The equations and numbers are from python-control's documentation on
+input/output systems; the box is ours.
 """
 
 import numpy as np

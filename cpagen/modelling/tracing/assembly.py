@@ -11,7 +11,7 @@ from cpagen.modelling import arguments
 from cpagen.modelling.tracing.comparison import compare
 from cpagen.modelling.tracing.operations import as_number
 from cpagen.modelling.tracing.tracer import Parameters, symbol, trace
-from cpagen.modelling.tracing.values import symbols_array
+from cpagen.modelling.tracing.values import exact, symbols_array
 
 
 def _named(names: Any, what: str) -> list[sp.Symbol]:
@@ -60,7 +60,7 @@ class Assembly:
                 f"uncertain names {name}, which the code does not read. {suggestion(name, known)}"
             )
         # Where the code took a parameter as a number, a later --set would not reach it.
-        pinned = {s: arguments.expression(values[s], "parameters") for s in self.pinned(values)}
+        pinned = {name: exact(values[name]) for name in self.parameters.pinned & values.keys()}
         rates, outputs, limits = ([e.xreplace(pinned) for e in g] for g in (rates, outputs, limits))
         values = {name: value for name, value in values.items() if name not in pinned}
         fixed = {name: value for name, value in values.items() if name.name not in self.ranges}
@@ -69,6 +69,3 @@ class Assembly:
         model = kind.from_dynamics(self.x, self.u, rates, outputs, **self.options | settings)
         compare(model, original, values)
         return model
-
-    def pinned(self, values: Mapping[sp.Symbol, Any]) -> set[sp.Symbol]:
-        return self.parameters.pinned & values.keys()

@@ -141,6 +141,9 @@ class Traced(Hooks, NDArrayOperatorsMixin):
     def __index__(self) -> int:
         _refuse_cast(self.expression())
 
+    def __hash__(self) -> int:
+        _refuse_cast(self.expression())
+
     def __round__(self, digits: Any = None) -> int:
         _refuse_cast(self.expression())
 

@@ -94,7 +94,10 @@ def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multiplier
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
-    if problem.linear.is_floor and gain <= problem.linear.gain * allowed:
+    # On a region, the last percent above the floor would take most of the time.
+    is_costly = has_multipliers and count > problem.max_simplices / 5
+    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
+    if problem.linear.is_floor and gain <= problem.linear.gain * near:
         return True
     # Where no admitted input can sustain a motion, the bound would fall for ever.
     if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
