@@ -96,4 +96,6 @@ SECTOR_REGIONS = [
     *_pair("chain(10)", "sector", 0.8661, 0.34, 0.9, 180),
     *_pair("grid", "sector", 0.7847, 0.29, 0.86, 180),
 ]
-FORTY_STATES = _pair("chain(20)", "sector", 0.8661, 0.34, 0.9, 600)
+FORTY_STATES = [
+    Case("chain(20)", "sector", {}, gain=0.9, input_bound=0.34, seconds=600, linear=0.866)
+]

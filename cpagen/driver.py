@@ -77,8 +77,9 @@ def certify(system: System, folder: Path, job: Job) -> Verdict:
 
 def solve(scripts: NewScripts, folder: Path, job: Job) -> Verdict:
     solver, path = scripts.solver, folder / CERTIFICATE
+    seconds = job.schedule.search_seconds(scripts.method.search_share)
     try:
-        solver.solve(path, **asdict(replace(job.options, time_limit=job.schedule.search_seconds())))
+        solver.solve(path, **asdict(replace(job.options, time_limit=seconds)))
     except solver.UnusableOption as error:
         raise ModelError(str(error)) from None
     except solver.NoCertificate as error:

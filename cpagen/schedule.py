@@ -3,7 +3,6 @@
 import math
 import time
 
-SEARCH = 0.55  # of what is left of a limit; the proof takes up to half as long again
 LOWER_BOUND = 0.25  # of the time before it, which makes it a fifth of the whole
 LEAST_FOR_LOWER_BOUND, MOST_FOR_LOWER_BOUND = 2.0, 30.0  # seconds
 
@@ -14,11 +13,11 @@ class Schedule:
         self.started = time.monotonic() if started is None else started
         self.end = self.started + (limit or math.inf)
 
-    def search_seconds(self) -> float | None:
+    def search_seconds(self, share: float) -> float | None:
         """Even a command that was slow to start gives its search a little."""
         if self.limit is None:
             return None
-        return max(SEARCH * (self.end - time.monotonic()), 0.15 * self.limit)
+        return max(share * (self.end - time.monotonic()), 0.15 * self.limit)
 
     def lower_bound_deadline(self) -> float:
         now = time.monotonic()

@@ -115,4 +115,5 @@ SECTOR = Method(
     dynamics=Dynamics,
     claim=SectorClaim,
     gallery=_gallery,
+    search_share=0.8,  # its proof is quick
 )

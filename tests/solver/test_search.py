@@ -113,3 +113,19 @@ def test_too_many_states_are_refused_with_an_estimate():
         cpagen.ModelError, match=r"8 states has 10321920 simplices and needs roughly"
     ):
         cpagen.certify(model, method="cpq")
+
+
+def test_a_sector_search_that_runs_late_still_finds_its_storage_function(monkeypatch):
+    solver, stages = own_solver(named("forced_pendulum"), "sector"), []
+    record = solver.Run.record
+
+    def slow(run, stage, simplices, **values):
+        record(run, stage, simplices, **values)
+        stages.append(stage)
+        run.started -= 400  # each step takes two fifths of the limit
+        run.deadline -= 400
+
+    monkeypatch.setattr(solver.Run, "record", slow)
+    certificate = solver.solve(quiet=True, time_limit=1000)
+    assert stages[:2] == ["input bound", "storage"]
+    assert verdict(scripts_for(named("forced_pendulum"), "sector"), certificate)["verified"]

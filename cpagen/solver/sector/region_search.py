@@ -53,11 +53,11 @@ class RegionSearch:
         """A trust-region search. A step is kept only if it is better once made invariant."""
         trust = 0.4
         for _ in range(MOST_STEPS):
-            if (
-                trust < 0.01
-                or self.run.expired()
-                or (self.best and self.run.should_settle(time_share))
-            ):
+            # A region that would serve must leave time for its storage function.
+            serves = current.region.inner_level <= 1 and current.region.u_hat >= self.least_input
+            if trust < 0.01 or self.run.expired():
+                break
+            if (self.best or serves) and self.run.should_settle(time_share):
                 break
             proposal, is_held = propose(self.problem, *current, goal, trust)
             fitted = proposal and self.problem.fitted(proposal)
@@ -83,7 +83,7 @@ class RegionSearch:
         return current
 
     def raise_input(self, start: Result, most: float) -> Result:
-        result = self.pursue(start, Goal("input bound", 1, 0, 0.01, 0.006, most), 0.4)
+        result = self.pursue(start, Goal("input bound", 1, 0, 0.01, 0.006, most), 0.25)
         if result.region.inner_level > 1:
             raise Failure("No invariant region that holds the inner set was found")
         for region in (result.region, start.region):
