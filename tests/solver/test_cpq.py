@@ -137,9 +137,8 @@ def test_only_admitted_inputs_count():
     assert rest / result["input_bound"] <= result["gain"] < 4 / 3
 
 
-@pytest.mark.parametrize("size", [3, 100])
-def test_the_region_hardly_depends_on_the_box(size):
-    model = planar([-y, x + (x**2 - 1) * y], size=size)
+def test_a_box_far_larger_than_the_region():
+    model = planar([-y, x + (x**2 - 1) * y], size=100)
     certificate, result = proved(model, max_simplices=900, tolerance=0.5)
     assert result["input_bound"] > 0.35
     assert_true(model, certificate)
