@@ -22,10 +22,14 @@ class Choice(NamedTuple):
     fallback: Method | None = None  # to try if its search fails
 
 
-def _as_asked(system: System, asked: str) -> Choice:
+def method_named(asked: str) -> Method:
     if not isinstance(asked, str) or asked not in METHODS:
         raise ModelError(f"There is no method {asked}. {suggestion(str(asked), METHODS)}")
-    scripts = NewScripts(system, METHODS[asked])
+    return METHODS[asked]
+
+
+def _as_asked(system: System, asked: str) -> Choice:
+    scripts = NewScripts(system, method_named(asked))
     try:
         assert scripts.solver_source
     except Unsuitable as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from cpagen.errors import ModelError
-from cpagen.methods.choice import METHODS
+from cpagen.methods.choice import method_named
 from cpagen.modelling.arguments import expression
 from cpagen.report.search_log import REPORT_MARKER
 from cpagen.solver.common.files import check_writable
@@ -27,8 +27,8 @@ Workers = Callable[[int], AbstractContextManager[Executor]]  # for that many poi
 
 def _check(task: Task, point: Point) -> None:
     """What would fail at every point is refused before any is started."""
-    if task.method not in (None, *METHODS):
-        raise ModelError(f"There is no method {task.method}; choose from {', '.join(METHODS)}.")
+    if task.method is not None:
+        method_named(task.method)
     fixed = {*task.parameters, *[INPUT_BOUND] * (task.options.input_bound is not None)}
     for name in fixed & point.keys():
         raise ModelError(f"{name} is both swept and fixed; keep one.")
