@@ -57,7 +57,7 @@ class Oracle:
             f + sum(g * u for g, u in zip(row, model._operating))
             for f, row in zip(model.f, model.G)
         ]
-        if certificate.get("format", "").endswith("/2"):
+        if not certificate.get("format", "/1").endswith("/1"):
             rates = self.compiled(drift)
             self.rest = (
                 self.rest

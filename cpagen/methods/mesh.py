@@ -19,10 +19,12 @@ from cpagen.solver.mesh.triangulation import first_mesh
 from cpagen.symbolic.mesh.form import MeshForm, input_at_rest
 from cpagen.symbolic.system import System
 from cpagen.verifier.common.reading import FORMATS
+from cpagen.verifier.mesh.forms import with_forms_named
+from cpagen.verifier.mesh.terms import Naming
 
 
-def _plant(system: System) -> SolverPlant:
-    form, plant = MeshForm(system), system.plant
+def _plant(system: System, naming: Naming | None = None) -> SolverPlant:
+    form, plant = MeshForm(system, naming), system.plant
     form.check_smooth()
     states = dict(zip(plant.x, identifiers(system)))
 
@@ -43,7 +45,9 @@ def _plant(system: System) -> SolverPlant:
         data["storage_cuts"] = [list(cut) for cut in form.cuts(storage_only=True)]
     data["cuts"] = [list(cut) for cut in form.cuts(storage_only=False)]
     note = "Upper triangles, keyed by (the term's index..., q, r). Other entries are zero."
-    functions["hessians"] = Function(form.hessians(), states, note)
+    data |= {"forms": form.form_rows(), "format": FORMATS[2]} if naming else {"forms": None}
+    named = {z: f"_form{k}" for k, z in enumerate(form.terms.forms.values())}
+    functions["hessians"] = Function(form.hessians(), states | named, note)
     return SolverPlant(data, functions, {side: k for k, side in enumerate(form.planes.values())})
 
 
@@ -95,7 +99,7 @@ CPQ = Method(
     name="cpq",
     solver="cpagen.solver.cpq.method",
     verifier="cpagen.verifier.cpq.proof",
-    plant=_plant,
+    plant=partial(_plant, naming=with_forms_named),
     dynamics=Dynamics,
     claim=partial(_claim, quadratic=True),
     gallery=_gallery,

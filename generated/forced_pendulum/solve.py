@@ -29,7 +29,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property, partial, reduce
-from itertools import combinations_with_replacement, permutations, product
+from itertools import combinations_with_replacement, pairwise, permutations, product
 from math import factorial
 from numbers import Integral, Real
 from pathlib import Path
@@ -61,9 +61,10 @@ class Plant:
     input_limit = None
     has_constraints = False
     has_inner = False
-    format = "cpagen-certificate/1"
+    format = "cpagen-certificate/3"
     has_switches = False
     cuts = []  # planes [a..., b] that the meshes follow
+    forms = []
     sha256 = "ee90e75e5c9964d2d6811f4ef30d5891768614b69009d68d7a2c218ab24c2f3c"
 
     def f(self, point):
@@ -500,7 +501,8 @@ class Run:
         if self.options.solver != "CLARABEL":
             key = TIME_LIMITS.get(self.options.solver)
             return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
-        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
+        quick = {"iterative_refinement_enable": False, "tol_feas": 1e-7}
+        quick |= {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
         return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,
@@ -664,6 +666,14 @@ def control_points(n: int) -> Array:
     return np.array(list(combinations_with_replacement(range(n + 1), 3))).T
 
 
+def control_table(n: int) -> Array:
+    """The number of the control point {a, b, k}, at [a, b, k]."""
+    table, points = np.zeros((n + 1,) * 3, dtype=int), control_points(n)
+    for order in permutations(points):
+        table[order] = np.arange(points.shape[1])
+    return table
+
+
 def control_means(n: int, term: Callable[[Array, Array, Array], Any]) -> Any:
     """Each piece of a term is symmetric in two indices, so three orders stand for all six."""
     a, b, k = control_points(n)
@@ -756,8 +766,8 @@ class Dynamics(ScaledModel):
         return result * self.scales[name]
 
     def boxes(self, corners: Array, sides: Array) -> Iterator[tuple[Plant, Any, list[Range]]]:
-        """The bounding boxes of simplices in the user's units, branch by branch."""
-        lo, hi = corners.min(axis=1) * self.widths, corners.max(axis=1) * self.widths
+        """The bounding boxes of simplices, all in the user's units, branch by branch."""
+        lo, hi = corners.min(axis=1), corners.max(axis=1)
         for branch, rows in self.branches(sides):
             yield branch, rows, [Range(a, b) for a, b in zip(lo[rows].T, hi[rows].T)]
 
@@ -843,14 +853,26 @@ def kuhn_count(n: int) -> int:
     return 2**n * factorial(n)
 
 
+def kuhn_grid(ticks: list[list[Fraction]]) -> Mesh:
+    """Each axis has its ticks, in order and with 0 among them. Each box is split into the n! paths
+    from its corner nearest the origin to the opposite one."""
+    n, widths = len(ticks), np.array([float(axis[-1] - axis[0]) / 2 for axis in ticks])
+    axes = [sorted(axis, key=lambda tick: (tick != 0, tick)) for axis in ticks]
+    spans = [
+        [[order.index(end) for end in sorted(pair, key=abs)] for pair in pairwise(axis)]
+        for axis, order in zip(ticks, axes)
+    ]
+    strides = np.cumprod([1, *map(len, axes[:0:-1])])[::-1]
+    near, far = np.moveaxis(np.array(list(product(*spans))), -1, 0) * strides
+    paths = (far - near)[:, list(permutations(range(n)))].cumsum(axis=2)
+    simplices = near.sum(axis=1)[:, None, None] + np.pad(paths, [(0, 0), (0, 0), (1, 0)])
+    exact, simplices = np.array(list(product(*axes)), dtype=object), simplices.reshape(-1, n + 1)
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def kuhn_mesh(domain: list[tuple[Fraction, Fraction]]) -> Mesh:
-    """Each orthant is split into the n! paths from the origin to its far corner."""
-    n, widths = len(domain), np.array([float(hi - lo) / 2 for lo, hi in domain])
-    exact = np.array(list(product(*((Fraction(0), lo, hi) for lo, hi in domain))), dtype=object)
-    steps = np.array(list(product((1, 2), repeat=n))) * 3 ** np.arange(n)[::-1]
-    paths = steps[:, list(permutations(range(n)))].reshape(-1, n).cumsum(axis=1)
-    simplices, points = np.pad(paths, [(0, 0), (1, 0)]), exact.astype(float) / widths
-    return Mesh(exact, widths, points, simplices, np.arange(len(paths)), points[simplices])
+    return kuhn_grid([[lo, Fraction(0), hi] for lo, hi in domain])
 
 
 def split_edges(mesh: Mesh, edges: Array, shares: Array | Fraction = Fraction(1, 2)) -> Mesh:
@@ -908,21 +930,28 @@ def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     return mesh
 
 
+def edge_lengths(corners: Array, metric: Array | None = None) -> Array:
+    """d' metric d for each edge d: (simplex, vertex, vertex)."""
+    steps = corners[:, :, None] - corners[:, None]
+    return ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
+
+
+def narrowed(mesh: Mesh, within: float) -> Array:
+    """Halving an edge at the origin never narrows the cone there, so such an edge counts for less
+    the further its simplex shrinks below `within`."""
+    size = np.sqrt(edge_lengths(mesh.corners).max(axis=(1, 2), keepdims=True))
+    at_origin = np.minimum(mesh.simplices[:, :, None], mesh.simplices[:, None]) == 0
+    return np.where(at_origin, size / np.maximum(size, within), 1)
+
+
 def bisect(
     mesh: Mesh, chosen: Array, metric: Array | None = None, narrow_within: float = 0.0
 ) -> Mesh:
-    """Splits the longest edge d of each chosen simplex, by d' metric d.
-
-    Halving an edge at the origin never narrows the cone there, so the edges at the origin count
-    for less the further the simplex shrinks below `narrow_within`.
-    """
+    """Splits the longest edge of each chosen simplex."""
     first, second = np.triu_indices(mesh.simplices.shape[1], 1)
     edges = np.stack([mesh.simplices[chosen][:, first], mesh.simplices[chosen][:, second]], axis=-1)
-    steps = mesh.points[edges[..., 0]] - mesh.points[edges[..., 1]]
-    lengths = ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
-    size = np.linalg.norm(steps, axis=-1).max(axis=1, keepdims=True)
-    lengths *= np.where(edges[..., 0] == 0, size / np.maximum(size, narrow_within), 1)
-    lengths = lengths.astype(np.float32)
+    lengths = edge_lengths(mesh.corners[chosen], metric) * narrowed(mesh, narrow_within)[chosen]
+    lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
     best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(
@@ -977,6 +1006,24 @@ class Cells:
         return len(self.owners)
 
     @cached_property
+    def coordinates(self) -> Array:
+        """Of the corners, in the user's units: the states, then any linear forms of them."""
+        x = self.corners * self.dynamics.widths
+        forms = np.reshape(self.dynamics.plant.forms or [], (-1, self.dynamics.n))
+        return np.concatenate([x, x @ forms.T], axis=-1)
+
+    @cached_property
+    def hessians(self) -> dict[tuple[Any, ...], Array]:
+        """The ends of each range on each cell, keyed by (name, index..., q, r)."""
+        ends: dict[tuple[Any, ...], Array] = {}
+        for branch, rows, box in self.dynamics.boxes(self.coordinates, self.sides):
+            for name, entries in branch.hessians(box).items():
+                for key, entry in entries.items():
+                    both = ends.setdefault((name, *key), np.zeros((2, len(self))))
+                    both[0, rows], both[1, rows] = Range.of(entry).lo, Range.of(entry).hi
+        return ends
+
+    @cached_property
     def slopes(self) -> Array:
         return barycentric_slopes(self.corners)
 
@@ -996,47 +1043,21 @@ class Cells:
         """Whether intervals can bound the model on each cell's bounding box."""
         dynamics, owners, sides = self.dynamics, np.arange(len(self)), self.sides
         total = np.zeros(len(owners))
-        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
+        for branch, rows, box in dynamics.boxes(self.corners[owners] * dynamics.widths, sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
             for span in map(Range.of, terms):
                 total[rows] += span.hi - span.lo
         return np.isfinite(np.bincount(owners, total, len(self)))
 
 
-# ---- Quadratic enclosures on simplices, by the same formulas as the verifier's.
-
-
-def hessian_ranges(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """M and R, with the Hessian in M +- R: (cell, *shape, state, state)."""
-    dynamics = cells.dynamics
-    ends = np.zeros((2, len(cells), *shape, dynamics.n, dynamics.n))
-    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
-        for (*index, q, r), entry in branch.hessians(box).get(name, {}).items():
-            for end, value in zip(ends, (Range.of(entry).lo, Range.of(entry).hi)):
-                end[rows, *index, q, r] = end[rows, *index, r, q] = value
-    ends *= np.multiply.outer(dynamics.scales[name], np.outer(dynamics.widths, dynamics.widths))
-    return (ends[1] + ends[0]) / 2, (ends[1] - ends[0]) / 2
-
-
-def bends(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """d'Md / 4 and d'Dd / 4 for each edge d: (cell, vertex, vertex, *shape)."""
-    middle, radius = (
-        x.reshape(len(cells), -1, *x.shape[-2:]) for x in hessian_ranges(cells, name, shape)
-    )
-    d = cells.corners[:, :, None] - cells.corners[:, None, :]
-    centre = np.einsum("iabq,isqr,iabr->iabs", d, middle, d, optimize=True)
-    spread = d**2 @ radius.sum(axis=-1).mT[:, None]
-    return centre.reshape(d.shape[:3] + shape) / 4, spread.reshape(d.shape[:3] + shape) / 4
-
-
-def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Array, Array]:
-    """C and E, with the term in sum_ab lambda_a lambda_b (C_ab +- E_ab)."""
-    values = cells.values(name) if values is None else values
-    centre, spread = bends(cells, name, values.shape[2:])
-    return (values[:, :, None] + values[:, None, :]) / 2 - centre, spread
-
-
 # ---- What the stages of a search share, and what they hand on.
+
+
+class Multipliers(NamedTuple):
+    """For each simplex."""
+
+    nu: Array
+    r: Array  # (simplex, vertex, input); nan where inputs of any size are allowed for
 
 
 class Storage(NamedTuple):
@@ -1047,7 +1068,7 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
-    multipliers: Array | None = None  # sigma and nu for each simplex
+    multipliers: Multipliers | None = None
     parents: Array | None = None  # the barrier's simplex that holds each one
 
 
@@ -1073,9 +1094,11 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 class Problem:
     def __init__(
-        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+        self, dynamics: Dynamics, run: Run, budget: int, start: Mesh | None = None
     ) -> None:
-        self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
+        self.dynamics, self.run = dynamics, run
+        self.budget = budget
+        self.spare = 0  # simplices beyond the budget, which lie outside the region and cost little
         self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
@@ -1083,6 +1106,13 @@ class Problem:
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def allowance(self, share: float) -> int:
+        return self.spare + int(share * self.budget)
+
+    @property
+    def max_simplices(self) -> int:
+        return self.allowance(1)
 
     def domain_share(self, share: float) -> float:
         """From a share of the mesh."""
@@ -1105,6 +1135,150 @@ class MeshMethod(NamedTuple):
     is_quadratic: bool  # whether edges have control values of their own
     remedies: tuple[str, ...] = ()  # to suggest after a failure
     refit: Callable[[Problem], Problem] | None = None  # before a search for a region
+
+
+# ---- Choosing what to refine, within the budget.
+SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
+
+
+def is_splittable(mesh: Mesh) -> Array:
+    return np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST
+
+
+def refine(
+    problem: Problem,
+    mesh: Mesh,
+    scores: Array,
+    among: Array,
+    share: float,
+    limit: int,
+    narrowing: float = 0.0,
+) -> Mesh | None:
+    """Splits the share of `among` with the highest scores. None if the budget has no room."""
+    among = among & is_splittable(mesh)
+    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
+    if not len(order):
+        return None
+    if problem.run.options.refinement == "uniform":
+        finer = bisect(mesh, among)
+        return finer if len(finer) <= limit else None
+    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
+    count = max(int(share * len(order)), min(len(order), 2))
+    for part in (1, 2, 4):
+        # Equal scores come from symmetry, which is worth keeping.
+        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
+        finer = bisect(mesh, chosen, problem.metric, narrowing * reach)
+        if len(finer) <= limit:
+            return finer
+    return None
+
+
+# ---- Refinement that chooses the edges too, so that simplices grow thin where that pays.
+
+
+def of_largest(tables: Array) -> Array:
+    return tables / (tables.max(axis=(1, 2), keepdims=True) + 1e-300)
+
+
+def split_worthiest(
+    mesh: Mesh, worths: Array, count: float, limit: int, least_share: float = 0.0
+) -> Mesh | None:
+    """Adds about `count` simplices. `worths` is what splitting each edge of each one would gain.
+
+    An edge is split in every simplex that holds it, so it is judged by its mean worth there.
+    """
+    first, second = np.triu_indices(mesh.simplices.shape[1], 1)
+    edges, own = (
+        mesh.nodes[:, first, second],
+        worths[:, first, second] * is_splittable(mesh)[:, None],
+    )
+    costs = np.bincount(edges.ravel())
+    means = np.bincount(edges.ravel(), own.ravel()) / np.maximum(costs, 1)
+    best = (means[edges] * (own >= own.max(axis=1, keepdims=True) / 2)).argmax(axis=1)
+    wanted = np.unique(edges[np.arange(len(edges)), best][own.max(axis=1) > 0])
+    wanted = wanted[means[wanted] >= least_share * means[wanted].max(initial=0)]
+    order = wanted[np.argsort(-means[wanted], kind="stable")]
+    if not len(order):
+        return None
+    for share in 0.6 ** np.arange(5):
+        room = max(min(count, limit - len(mesh)) * share, costs[order[0]])
+        finer = split_edges(mesh, mesh.node_ends[order[np.cumsum(costs[order]) <= room]])
+        if len(finer) <= limit:
+            return finer
+    return None
+
+
+# ---- Quadratic enclosures on simplices, by the same formulas as the verifier's.
+
+
+def hessian_entries(
+    cells: Cells, name: str, shape: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], int, int, Array, Array]]:
+    """A scaled term's index; q and r; and M_qr and R_qr, with its Hessian in M +- R."""
+    scales = np.broadcast_to(cells.dynamics.scales[name], shape)
+    for (term, *index, q, r), ends in cells.hessians.items():
+        if term == name:
+            lo, hi = ends * scales[*index]
+            for first, second in {(q, r), (r, q)}:
+                yield tuple(index), first, second, (hi + lo) / 2, (hi - lo) / 2
+
+
+def bends(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """d'Md / 4 and d'Dd / 4 for each edge d: (cell, vertex, vertex, *shape)."""
+    z, dynamics = cells.coordinates.T, cells.dynamics
+    d = z[:, :, None] - z[:, None]
+    weights = dynamics.widths if dynamics.plant.forms is None else np.ptp(z, axis=1)
+    both = np.zeros((2, *shape, *d.shape[1:]))
+    for index, q, r, middle, radius in hessian_entries(cells, name, shape):
+        both[0, *index] += d[q] * d[r] * middle / 4
+        both[1, *index] += d[q] ** 2 * (radius * weights[r] / weights[q] / 4)
+    centre, spread = np.ascontiguousarray(np.moveaxis(both, (-1, -3, -2), (1, 2, 3)))
+    return centre, spread
+
+
+def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Array, Array]:
+    """C and E, with the term in sum_ab lambda_a lambda_b (C_ab +- E_ab)."""
+    values = cells.values(name) if values is None else values
+    centre, spread = bends(cells, name, values.shape[2:])
+    return (values[:, :, None] + values[:, None, :]) / 2 - centre, spread
+
+
+# ---- How hard each input can push a piecewise quadratic function.
+NEGLIGIBLE = 0.003  # of G; a smaller change within a simplex is treated as an error
+
+
+class Push:
+    """|G'p - r|, summed over the inputs, is at most total(|parts|) + |p| . spread."""
+
+    def __init__(self, cells: Cells, metric: Array) -> None:
+        G, spread = enclosure(cells, "G")
+        # For a constant G the vertices suffice, which makes a smaller program.
+        mean = (G.min(axis=(1, 2), keepdims=True) + G.max(axis=(1, 2), keepdims=True)) / 2
+        root = np.linalg.cholesky(metric)
+        variation = (np.linalg.norm(root, axis=1) @ np.abs(G - mean)).max(axis=(1, 2))
+        self.is_constant = bool(
+            (variation <= NEGLIGIBLE * np.linalg.norm(root.T @ mean[:, 0, 0], axis=1)).all()
+        )
+        if self.is_constant:
+            G, spread = mean, spread + np.abs(G - mean)
+        self.n, self.spread = cells.dynamics.n, spread.sum(axis=-1)
+        self.rates = 2 * cells.slopes[:, None, None] @ G
+
+    def parts(self, controls: Any, r: Any = None) -> Any:
+        """(cell, vertex or control point, input). r is affine, and 0 if it is not given."""
+        r = np.zeros((1, self.n + 1, 1)) if r is None else r
+        if self.is_constant:
+            return (controls[:, :, :, None] * self.rates[:, 0]).sum(2) - r
+
+        def term(a: Array, b: Array, k: Array) -> Any:
+            return (controls[:, a, :, None] * self.rates[:, b, k]).sum(2) - r[:, a]
+
+        return control_means(self.n, term)
+
+    def total(self, sizes: Any) -> Any:
+        """The control values, from bounds on the sizes of the parts."""
+        sums = sizes.sum(-1)
+        return control_means(self.n, lambda a, b, k: sums[:, a]) if self.is_constant else sums
 
 
 # ---- The decrease condition for a piecewise quadratic barrier.
@@ -1134,14 +1308,7 @@ class Decrease:
         self.cells = Cells(problem.dynamics, mesh, chosen)
         self.n = problem.dynamics.n
         self.F, self.E = enclosure(self.cells, "f")
-        self.G, self.G_spread = enclosure(self.cells, "G")
-        self.first, self.second = np.triu_indices(self.n + 1)
-        self.pair = np.zeros((self.n + 1, self.n + 1), dtype=int)
-        if (self.G[:, :1, :1] == self.G).all():
-            self.first, self.second = self.first[:1], self.second[:1]
-        else:
-            self.pair[self.first, self.second] = np.arange(len(self.first))
-            self.pair = np.maximum(self.pair, self.pair.T)
+        self.inputs = Push(self.cells, problem.metric)
 
     def without_curvature(self) -> "Decrease":
         """As if f were affine on each simplex: a guide to what refinement could achieve."""
@@ -1149,27 +1316,21 @@ class Decrease:
         ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
         return ideal
 
-    def along_inputs(self, controls: Any) -> Any:
-        """p_a . G_bk: (cell, a, pair bk, input). There is one pair if G is constant."""
-        rates = 2 * self.cells.slopes[:, None] @ self.G[:, self.first, self.second]
-        return (controls[:, :, None, :, None] * rates[:, None]).sum(3)
-
     def push(self, along: Any, sizes: Any) -> Any:
-        """From bounds on |p_a . G_bk| and on |p_a|."""
-        spread = self.G_spread.sum(axis=-1)
-
-        def term(a: Array, b: Array, k: Array) -> object:
-            exact = along[:, a, self.pair[b, k]].sum(-1)
-            return exact + (sizes[:, a] * spread[:, b, k]).sum(-1) if spread.any() else exact
-
-        return control_means(self.n, term)
+        """From bounds on the sizes of the inputs' parts, and on |p_a|."""
+        spread, exact = self.inputs.spread, self.inputs.total(along)
+        if not spread.any():
+            return exact
+        return exact + control_means(
+            self.n, lambda a, b, k: (sizes[:, a] * spread[:, b, k]).sum(-1)
+        )
 
     def rates(self, controls: Array) -> Rates:
         own = controls[self.cells.owners]
         sizes = np.abs(gradients(own, self.cells.slopes))
         return Rates(
             derivative(own, sizes, self.cells.slopes, self.F, self.E),
-            self.push(np.abs(self.along_inputs(own)), sizes),
+            self.push(np.abs(self.inputs.parts(own)), sizes),
             control_means(self.n, lambda a, b, k: own[:, a, b]),
             sizes.sum(axis=2).mean(axis=1, keepdims=True) + 1e-3,
         )
@@ -1184,10 +1345,21 @@ class Decrease:
         np.minimum.at(hi, owners, np.where(rates.height >= 0, limit, np.inf).min(axis=1))
         return lo[owners], hi[owners]
 
-    def shortfalls(self, controls: Array, input_bound: float) -> Array:
-        """For each cell, 0 if a multiplier serves it, and up to 1 the further it is from that."""
-        lo, hi = self.multipliers(self.rates(controls), input_bound)
-        return np.maximum(lo - hi, 0) / (np.abs(lo) + np.abs(hi) + 1e-300)
+    def edge_faults(self, controls: Array, input_bound: float) -> Array:
+        """For each edge of each simplex, how far the bulge along it breaks the condition."""
+        rates = self.rates(controls)
+        (lo, hi), excess = self.multipliers(rates, input_bound), rates.at(np.array(input_bound))
+        trials = excess + np.linspace(lo, hi, 9)[:, :, None] * rates.height
+        least = trials[trials.max(axis=2).argmin(axis=0), np.arange(len(lo))]
+        table, worst = least[:, control_table(self.n)], least.max(axis=1)[:, None, None]
+        ends = np.einsum("iaak->iak", table)
+        bulges = np.maximum(table - (ends[:, :, None] + ends[:, None]) / 2, 0)
+        blame = (bulges * np.where(table >= worst[..., None] / 2, 1, 0.1)).max(axis=3)
+        shares = of_largest(blame) + 0.05 * of_largest(edge_lengths(self.cells.corners))
+        faults = np.zeros(self.cells.mesh.nodes.shape)
+        sizes = np.abs(worst) * (lo > hi)[:, None, None] / np.abs(excess).mean()
+        np.add.at(faults, self.cells.owners, shares * sizes)
+        return faults
 
     def largest_input(self, rates: Rates) -> float:
         """By bisection, on a scale that is linear near 0 and logarithmic far from it."""
@@ -1525,9 +1697,9 @@ class TrustRegion:
         """
         decrease, cells = self.decrease, self.decrease.cells
         unit = rates.steepness[:, :, None]
-        curved = (decrease.E + decrease.G_spread.sum(axis=-1)).max(axis=(1, 2)) > 0
+        curved = (decrease.E + decrease.inputs.spread).max(axis=(1, 2)) > 0
         sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
-        along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
+        along = program.magnitudes(decrease.inputs.parts(own) / unit) * unit
         owned = cells.chosen[:, None]
         changes = program.unknowns((len(owned), 2), owned)
         program.nonpositive(-changes, owned)
@@ -1663,46 +1835,14 @@ def simulated_values(problem: Problem, mesh: Mesh) -> Array:
     return 2 * total - at_vertices[mesh.node_ends].mean(axis=1)
 
 
-# ---- Choosing what to refine, within the budget.
-SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
-
-
-def refine(
-    problem: Problem,
-    mesh: Mesh,
-    scores: Array,
-    among: Array,
-    share: float,
-    limit: int,
-    narrowing: float = 0.0,
-) -> Mesh | None:
-    """Splits the share of `among` with the highest scores. None if the budget has no room."""
-    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
-    order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
-    if not len(order):
-        return None
-    if problem.run.options.refinement == "uniform":
-        finer = bisect(mesh, among)
-        return finer if len(finer) <= limit else None
-    reach = np.linalg.norm(mesh.corners[among], axis=2).max()
-    count = max(int(share * len(order)), min(len(order), 2))
-    for part in (1, 2, 4):
-        # Equal scores come from symmetry, which is worth keeping.
-        chosen = among & (scores >= scores[order[max(count // part, 1) - 1]] * (1 - 1e-3))
-        finer = bisect(mesh, chosen, problem.metric, narrowing * reach)
-        if len(finer) <= limit:
-            return finer
-    return None
-
-
 # ---- The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it.
 
 
 def levels_of(
-    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float, count: int = 8
 ) -> list[Candidate]:
     top = min(heights[obstacles.outside].min(), top)
-    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+    levels = top * 0.97 * 0.7 ** (np.arange(count) ** 1.3) if top > 1e-9 else []
     return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
 
 
@@ -1726,6 +1866,11 @@ def coarse_mesh(problem: Problem, limit: int) -> Mesh:
     )
 
 
+def fitted_limit(problem: Problem) -> int:
+    """Beyond three states the first barrier is about the last, so it gets most of the budget."""
+    return problem.allowance(0.5 if problem.dynamics.n <= 3 else 0.9)
+
+
 def ellipsoid_candidate(
     problem: Problem, equilibria: Array, wanted: float, limit: int
 ) -> Candidate | None:
@@ -1733,24 +1878,29 @@ def ellipsoid_candidate(
     if problem.ellipsoid is None:
         return None
     (Q, bound), mesh, best = problem.ellipsoid, coarse_mesh(problem, limit), None
+    share = 0.85 if problem.dynamics.n <= 3 else 0.97
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         controls = quadratic_controls(mesh, Q)
         heights = mesh.node_values(controls)
-        found = levels_of(problem, mesh, obstacles, heights, 0.95)[:3]
-        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.95)
+        found = levels_of(problem, mesh, obstacles, heights, 0.98, 3)
+        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.98)
         best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
-        aim = min(0.85 * level**0.5 * bound, wanted)
+        aim = min(share * bound * (level**0.5 if problem.dynamics.n <= 3 else 0.97), wanted)
         if (best and best.input_bound >= aim) or problem.run.expired():
             return best
+        level = max(level, 0.85)
         decrease = Decrease(problem, mesh, on_rim(controls - level))
-        errors = decrease.cells.per_simplex(decrease.shortfalls(controls - level, aim))
-        # A simplex whose control values put the boundary inside the ellipsoid is too coarse.
-        pinched = (obstacles.outside & (heights < level))[mesh.nodes].any(axis=(1, 2))
-        scores = errors + pinched * (
-            1 + level - np.where(obstacles.outside, heights, 1)[mesh.nodes].min(axis=(1, 2))
+        faults = decrease.edge_faults(controls - level, aim)
+        # An edge whose control value puts an obstacle inside the ellipsoid is too long.
+        pinches = (obstacles.outside * np.maximum(0.98 - heights, 0))[mesh.nodes]
+        lengths = of_largest(edge_lengths(mesh.corners, Q))
+        faults += 3 * np.where(
+            obstacles.blocked[:, None, None],
+            lengths * pinches.max(axis=(1, 2), keepdims=True),
+            pinches,
         )
-        if not (finer := refine(problem, mesh, scores, scores > 0, 0.5, limit)):
+        if not (finer := split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)):
             return best
         mesh = finer
 
@@ -1797,6 +1947,7 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
 
 
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
+EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
 
 
 class Goal(NamedTuple):
@@ -1830,7 +1981,8 @@ class BarrierSearch:
         self.problem, self.run, self.dynamics = problem, problem.run, problem.dynamics
         self.equilibria = other_equilibria(self.dynamics)
         # The storage function refines this mesh further, so leave it room.
-        self.limit = max(self.problem.max_simplices // 3, len(problem.mesh))
+        self.limit = max(problem.allowance(1 / 3), len(problem.mesh))
+        self.full_effort = EFFORT.get(self.dynamics.n, 2.5) * problem.budget
         self.effort = 0.0  # simplices that a goal's programs may still hold, added up
         self.trail: list[Candidate] = []
         self.scores = np.zeros(0)
@@ -1862,8 +2014,12 @@ class BarrierSearch:
                 break
             region = TrustRegion(self.problem, current, trust)
             cost = len(region.decrease.cells) + len(current.mesh) / 10
-            # A G that varies takes a row for each pair of a simplex's vertices.
-            self.effort -= cost * max(len(region.decrease.first) / 2 - 2, 1) ** 1.5
+            # A G that varies takes a row for each control point, not for each vertex.
+            cost *= 1 if region.decrease.inputs.is_constant else (self.dynamics.n / 2) ** 3 + 0.3
+            if cost > 2 * self.full_effort and current.input_bound > 0:
+                self.effort = 0
+                break
+            self.effort -= cost
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
@@ -1883,7 +2039,7 @@ class BarrierSearch:
 
     def pursue(self, current: Candidate, goal: Goal) -> Candidate:
         """Climbs and refines until the goal is reached, stops coming nearer, or costs too much."""
-        self.effort = self.problem.max_simplices * 2.5
+        self.effort = self.full_effort
         merits = [-np.inf] * 2
         while True:
             current = self.climb(current, goal)
@@ -1935,7 +2091,7 @@ class BarrierSearch:
         found, failures = [], []
         for start in starts:
             try:
-                limit = self.limit * 3 // 2 if self.dynamics.cover else self.limit
+                limit = fitted_limit(self.problem) if self.dynamics.cover else self.limit
                 if candidate := start(self.problem, self.equilibria, goal.enough, limit):
                     found.append(self.climbed(candidate, goal))
             except Failure as failure:
@@ -2016,7 +2172,7 @@ def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, flo
 SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
 # Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
 LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
-COARSE_FALL = 0.15
+COARSE_FALL = 0.1
 ROUNDNESS = 0.03  # the weight of its radius beside û
 
 
@@ -2160,19 +2316,31 @@ ROOM = 2.5  # the ellipsoid's input bound, in multiples of the one asked for
 FAT = 0.2  # of the domain; an ellipsoid with no shorter axis suits the box's own mesh
 
 
-def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Mesh, Cover] | None:
+def stiff_ticks(problem: Problem, T: Array, bound: float) -> Array:
+    """Along a fast axis that the input drives, the decrease condition is tightest where the two
+    balance, and only a vertex there makes its bound sharp. 0 for any other axis."""
+    decay = -np.diag(np.linalg.solve(T, problem.linear.A @ T))
+    push = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
+    balance = push / (2 * (decay - decay.min()))
+    return np.where((balance < 0.6) & (push * balance > decay.min()) & (len(T) > 2), balance, 0)
+
+
+def mesh_around(
+    problem: Problem, T: Array, bound: float, reach: float, most: int
+) -> tuple[Mesh, Cover] | None:
     """The domain's part of a box along T's scaled columns. None if it takes too many simplices."""
     dynamics, n = problem.dynamics, len(T)
-    inverse = np.linalg.inv(T)
-    reaches = np.full(n, reach)
-    # The faces are short decimals, and the axes their exact inverse.
-    rows = [
-        [Fraction(f"{a:.6e}") for a in row] for row in inverse / dynamics.widths / reaches[:, None]
+    # Short vertices make a quick proof. The faces are the exact inverse of the axes.
+    digits = 3 + int(np.log10(np.linalg.cond(T)))
+    axes = [
+        [Fraction(f"{a:.{digits}e}") for a in row] for row in T * dynamics.widths[:, None] * reach
     ]
-    cube = kuhn_mesh([(Fraction(-1), Fraction(1))] * n)
-    mesh = kept(
-        replace(cube, exact=cube.exact @ exact_inverse(rows).T), np.ones(len(cube), dtype=bool)
+    ticks = (Fraction(f"{tick:.1e}") for tick in stiff_ticks(problem, T, bound) / reach)
+    cube = kuhn_grid(
+        [sorted({Fraction(-1), -tick, Fraction(0), tick, Fraction(1)}) for tick in ticks]
     )
+    mesh = replace(cube, exact=cube.exact @ np.array(axes, dtype=object).T)
+    mesh, rows = kept(mesh, np.ones(len(mesh), dtype=bool)), exact_inverse(axes)
     for axis, (lo, hi) in enumerate(dynamics.plant.domain):
         for sign, end in ((-1, lo), (1, hi)):
             mesh = cut(mesh, [Fraction(k == axis) for k in range(n)] + [-end])
@@ -2188,13 +2356,15 @@ def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Me
     return mesh, Cover(box, faces, samples)
 
 
-def widest_mesh(problem: Problem, T: Array) -> tuple[Mesh, Cover] | None:
+def widest_mesh(problem: Problem, T: Array, bound: float) -> tuple[Mesh, Cover] | None:
     """Each face of the domain that cuts the box multiplies the simplices, so it may be smaller."""
-    most = max(problem.max_simplices // 5, kuhn_count(len(T)) * 2)
-    for reach in REACH.get(len(T), TIGHT_REACH) * 0.93 ** np.arange(25):
-        if found := mesh_around(problem, T, reach, most):
+    most = max(problem.budget // 5, kuhn_count(len(T)) * 2)
+    for reach in REACH.get(len(T), TIGHT_REACH) * 0.87 ** np.arange(25):
+        if reach > 1 and (found := mesh_around(problem, T, bound, reach, most)):
             return found
-    return None
+    return mesh_around(
+        problem, T, bound, 1, problem.run.options.max_simplices or 3 * problem.budget
+    )
 
 
 def exact_inverse(rows: list[list[Fraction]]) -> Array:
@@ -2210,32 +2380,41 @@ def exact_inverse(rows: list[list[Fraction]]) -> Array:
 
 def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
     """The problem on a mesh around an ellipsoid that withstands this input."""
-    if not (around := widest_mesh(problem, T)) or len(around[0]) > problem.max_simplices:
+    if not (around := widest_mesh(problem, T, bound)):
         return None
     old, new = problem.dynamics, Dynamics(problem.dynamics.plant, around[1])
-    fitted = Problem(new, problem.run, problem.max_simplices, around[0])
+    fitted = Problem(new, problem.run, problem.budget, around[0])
     T = T * (old.widths / new.widths)[:, None]
     fitted.metric = np.linalg.inv(T @ T.T)
     fitted.ellipsoid = fitted.metric, bound * old.input / new.input
-    return fitted if len(fitted.mesh) <= problem.max_simplices else None
+    if len(T) > 3 and not problem.run.options.max_simplices:
+        fitted.spare = int(
+            1.2 * (quadratic_controls(fitted.mesh, fitted.metric).min(axis=(1, 2)) > 0.9).sum()
+        )
+    return fitted if len(fitted.mesh) <= fitted.max_simplices else None
 
 
 def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
-    """Curvature costs a smaller ellipsoid less, so it shrinks until the budget can prove it."""
+    """Curvature and the domain's faces cost a smaller ellipsoid less, so it shrinks for as long as
+    the budget may then prove a larger input bound."""
     asked = problem.run.options.input_bound
-    is_fixed = len(T) < 3 or problem.dynamics.plant.has_inner
+    if len(T) < 3 or problem.dynamics.plant.has_inner:
+        return fitted_to(problem, T, bound)
     # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
-    needed = ROOM * asked / problem.dynamics.input / bound if asked and not is_fixed else 1
-    for size in min(needed, 1) * 0.7 ** np.arange(8):
-        fitted = fitted_to(problem, T * size, bound * size)
-        if not fitted or is_fixed or problem.run.expired():
-            return fitted
-        wanted = np.inf if asked is None else asked / fitted.dynamics.input
-        equilibria = other_equilibria(fitted.dynamics)
-        start = ellipsoid_candidate(fitted, equilibria, wanted, problem.max_simplices // 2)
-        if start and start.input_bound > 0:
-            return fitted
-    return None
+    needed = ROOM * asked / problem.dynamics.input / bound if asked else 1
+    best, proved = None, 0.0
+    for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
+        hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
+        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.2)):
+            break
+        if fitted := fitted_to(problem, T * size, bound * size):
+            wanted = np.inf if asked is None else asked / fitted.dynamics.input
+            equilibria = other_equilibria(fitted.dynamics)
+            start = ellipsoid_candidate(fitted, equilibria, wanted, fitted_limit(fitted))
+            if start and start.input_bound * fitted.dynamics.input > proved:
+                best, proved = fitted, start.input_bound * fitted.dynamics.input
+                fitted.mesh = start.mesh
+    return best
 
 
 def refitted(problem: Problem) -> Problem:
@@ -2251,6 +2430,155 @@ def refitted(problem: Problem) -> Problem:
     # Along these axes a stiff model's fast motions are parted from its slow ones.
     whitened = np.linalg.solve(T, problem.linear.A @ T)
     return affordable(problem, T @ np.linalg.eigh(whitened + whitened.T)[1], bound) or problem
+
+
+# ---- Refining the storage mesh where the gain is held back.
+GROWTH = 0.5  # of the active simplices, for each program
+PASSES = 20  # for each program, so that a few costly simplices can be split many times
+ROUNDER = 0.3  # the weight of an edge's length beside the error along it
+
+
+def blurred(cells: Cells, losses: Array) -> Array:
+    """The worst motion shifts once its simplices are split, so their neighbours share the blame."""
+    mesh, active = cells.mesh, cells.chosen
+    vertices, size = mesh.simplices[active].ravel(), len(mesh.points)
+    for _ in range(2):
+        sums = np.bincount(vertices, losses[active].repeat(mesh.simplices.shape[1]), size)
+        means = sums / np.maximum(np.bincount(vertices, minlength=size), 1)
+        losses = (losses + means[mesh.simplices].mean(axis=1)) / 2 * active
+    return losses
+
+
+def edge_shares(problem: Problem, mesh: Mesh, V: Array, slack: Array, curvature: Array) -> Array:
+    """Slack calls for a cut across V's sharpest bend, and curvature for one across the model's."""
+    cells = Cells(problem.dynamics, mesh, curvature > 1e-3 * curvature.max())
+    errors, ends = np.zeros(V.shape), np.diagonal(V, axis1=1, axis2=2)
+    if len(cells):
+        sizes = np.abs(gradients(V[cells.owners], cells.slopes)).mean(axis=1)
+        spread = bends(cells, "f", (problem.dynamics.n,))[1]
+        np.add.at(errors, cells.owners, np.nan_to_num(spread * sizes[:, None, None]).sum(axis=-1))
+    share = (curvature / (curvature + slack + 1e-300))[:, None, None]
+    turns = of_largest(np.abs(ends[:, :, None] + ends[:, None] - 2 * V))
+    lengths = of_largest(edge_lengths(mesh.corners, problem.metric))
+    return share * of_largest(errors) + (1 - share) * turns + ROUNDER * lengths
+
+
+def refine_for_gain(
+    problem: Problem, cells: Cells, V: Array, losses: Array, narrowing: float, limit: int
+) -> Mesh | None:
+    """`losses` are each simplex's to slack, and to curvature. None if there is no room."""
+    mesh, reach = cells.mesh, np.linalg.norm(cells.corners, axis=2).max()
+    room, count = limit - len(mesh), max(GROWTH * cells.chosen.sum(), 2)
+    if room < count / 4:
+        return None
+    aim = len(mesh) + (room if room < 1.6 * count else count)  # leaves no stub of a last round
+    current, parents = mesh, np.arange(len(mesh))
+    losses = np.array([blurred(cells, part) for part in losses])
+    floor = 1e-5 * losses.max()
+    for _ in range(PASSES):
+        shares = edge_shares(problem, current, V, *losses) * narrowed(current, narrowing * reach)
+        worths = losses.sum(axis=0)[:, None, None] * of_largest(shares) ** 2
+        finer = split_worthiest(current, worths, min(aim - len(current), count / 3), limit, 0.1)
+        if finer is None:
+            break
+        losses = losses[:, finer.parents] * (finer.volumes / current.volumes[finer.parents]) ** 2
+        current, V, parents = finer, finer.inherit(V), parents[finer.parents]
+        if len(current) > aim - count / 20 or losses.max() < floor:
+            break
+    if current is mesh:
+        return None
+    return replace(current, parents=parents, parent_corners=mesh.corners[parents])
+
+
+# ---- What the worst input adds to H: for an input of any size, or for one within the bound.
+# A program's rows are in units of `row_units`, and `v` is V in those units.
+
+
+def input_factors(cells: Cells) -> Array:
+    """L_k with GG' <= sum_k lambda_k L_k L_k': (cell, k, state, column). One k if G is constant."""
+    G, n = cells.values("G"), cells.dynamics.n
+    curved = np.zeros(len(cells), dtype=bool)
+    for *_, middle, radius in hessian_entries(cells, "G", G.shape[2:]):
+        curved |= np.abs(middle) + radius != 0
+    if curved.any():
+        centre, spread = bends(cells, "GGt", (n, n))
+        delta = (np.abs(centre) + spread).max(axis=(1, 2)).sum(axis=-1) * curved[:, None]
+        extra = (np.sqrt(delta)[:, :, None] * np.eye(n))[:, None, :, delta.any(axis=0)]
+        G = np.concatenate([G, extra.repeat(n + 1, axis=1)], axis=-1)
+    return G[:, :1] if (G[:, :1] == G).all() else G
+
+
+def half_square(z: Array) -> Array:
+    """The control values of z_ka . z_kb / 2, where z is (cell, k, a, column)."""
+    last, n = z.shape[1], z.shape[2] - 1
+    return control_means(n, lambda a, b, k: (z[:, k % last, a] * z[:, k % last, b]).sum(-1)) / 2
+
+
+def half_square_bound(program: Program, z: Affine, old: Array, moving: Array) -> Affine:
+    """A convex upper bound on `half_square`, which is exact where z is `old`."""
+    squares = program.unknowns(moving.shape, moving)
+    program.squares_at_most(z, squares, 1.0, moving)
+
+    def product(a: Array, b: Array, k: Array) -> Affine:
+        k = k % z.shape[1]
+        kappa = old[:, k, a] - old[:, k, b]
+        cross = ((z[:, k, a] - z[:, k, b]) * (2 * kappa)).sum(-1)
+        bound = squares[:, k, a] + squares[:, k, b] + (kappa**2).sum(-1) - cross
+        return bound * (moving[:, k, a] & moving[:, k, b]) / 4
+
+    return control_means(z.shape[2] - 1, product)
+
+
+class AnyInput:
+    """|G'p|^2 / (2 gamma)."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self.L = cells, input_factors(cells)
+        self.spread = np.zeros((len(cells), 1, 1, cells.dynamics.n))
+
+    def pushes(self, own: Array) -> Array:
+        return gradients(own, self.cells.slopes)[:, None] @ self.L
+
+    def terms(self, own: Array, r: Array) -> tuple[Any, Array]:
+        """The part that gamma does not divide, and the part that it does."""
+        return 0.0, half_square(self.pushes(own))
+
+    def rows(
+        self, program: Program, v: Affine, r: Affine, old: Array, gamma: float, row_units: Array
+    ) -> Affine:
+        unit = np.sqrt(row_units / gamma)[:, None, None, None]
+        along = 2 * self.cells.slopes[:, None] @ self.L * unit
+        z = (v[:, None, :, :, None] * along[:, :, None]).sum(3)
+        is_driven = np.abs(self.L).max(axis=(2, 3)) > 0
+        moving = (self.cells.vertices != 0)[:, None] & is_driven[:, :, None]
+        return half_square_bound(program, z, self.pushes(old) / (unit * gamma), moving)
+
+
+class BoundedInput:
+    """|r|^2 / (2 gamma) + u_hat |G'p - r|, where r is affine. The worst input is r / gamma."""
+
+    def __init__(self, cells: Cells, input_bound: float, metric: Array) -> None:
+        self.cells, self.input_bound, self.push = cells, input_bound, Push(cells, metric)
+        self.spread = input_bound * self.push.spread  # it counts like an error in f
+
+    def terms(self, own: Array, r: Array) -> tuple[Any, Array]:
+        excess = self.input_bound * self.push.total(np.abs(self.push.parts(own, r)))
+        return excess, half_square(r[:, None])
+
+    def rows(
+        self, program: Program, v: Affine, r: Affine, old: Array, gamma: float, row_units: Array
+    ) -> Affine:
+        u_hat = self.input_bound
+        excess = self.push.total(program.magnitudes(self.push.parts(v, r) * u_hat))
+        unit = np.sqrt(row_units / gamma)[:, None, None, None]
+        worst = np.clip(worst_inputs(self.cells, old, gamma), -u_hat, u_hat)[:, None]
+        moving = np.ones(worst.shape[:-1], dtype=bool)
+        return excess + half_square_bound(program, r[:, None] * unit, worst / unit, moving)
+
+
+def worst_inputs(cells: Cells, own: Array, gamma: float) -> Array:
+    """With no bound on them: (cell, vertex, input)."""
+    return (gradients(own, cells.slopes)[:, :, None] @ cells.values("G"))[:, :, 0] / gamma
 
 
 # ---- The search for a storage function: solve, refine, and repeat until the gain settles.
@@ -2273,51 +2601,53 @@ class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
-    sigma: Array | None = None  # for each simplex
     admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
     storage: Storage | None
     scores: Array  # per simplex, how much it holds the program back
+    excess: float | None = None  # an estimate of the share of the gain that refining can remove
+    refine: Callable[[float, int], Mesh | None] | None = None  # a way to, if it has its own
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
+    """H = drift + output + square / gamma at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
-    sigma: Any = 0.0
 
 
 def tightest(
-    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+    cells: Cells,
+    controls: Array,
+    terms: Terms,
+    units: Array,
+    multipliers: Multipliers | None = None,
 ) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, sigma, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
-        for x in (*terms[:4], terms.sigma, units)
+    drift, output, square, size, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
-            gamma = least[square >= 0].max(initial=1e-12)
-            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
+            gamma = (factor**2 * square / room * (1 + 1e-9))[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / gamma <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
+    H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    scaled = None if multipliers is None else multipliers * factor
+    scaled = multipliers and Multipliers(multipliers.nu * factor, multipliers.r * factor)
     return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
@@ -2328,18 +2658,27 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
+def is_settled(
+    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
+) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.max_simplices / 5
+    is_costly = has_multipliers and count > problem.budget / 5
     near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
     if problem.linear.is_floor and gain <= problem.linear.gain * near:
         return True
     # Where no admitted input can sustain a motion, the bound would fall for ever.
     if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
+    if has_multipliers and excess is not None and len(rounds) > 1:
+        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
+            return True
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
+        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+            return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
     if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
@@ -2369,39 +2708,41 @@ def find_storage(
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
-            storage, scores = step(problem, cells, guess)
+            storage, scores, excess, own_refine = step(problem, cells, guess)
         else:
-            storage, scores = None, cells.per_simplex(~smooth)
+            storage, scores, excess, own_refine = Step(None, cells.per_simplex(~smooth))
         if storage:
-            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
-            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
+            guess = Guess(storage.controls, storage.gamma, True, guess.admitted)
             if best is None or storage.gamma < best.gamma:
                 best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
-        if best:
+        # A program that went wrong says nothing about convergence.
+        if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
-                time_share
-            ):
+            if is_settled(problem, rounds, best.multipliers is not None, excess):
                 return best
+        if best and run.should_settle(time_share):
+            return best
         limit = (
             problem.max_simplices
             if best or not give_up_at
             else min(give_up_at, problem.max_simplices)
         )
         among = active if smooth.all() else scores > 0
-        finer = (
-            None if run.expired() else refine(problem, mesh, scores, among, SHARE, limit, narrowing)
-        )
+        if run.expired():
+            finer = None
+        elif own_refine and run.options.refinement == "adaptive":
+            finer = own_refine(narrowing, limit)
+        else:
+            finer = refine(problem, mesh, scores, among, SHARE, limit, narrowing)
         if finer is None:
             if best:
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
-        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
+        guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(
@@ -2414,7 +2755,7 @@ def cover_one_of(
     failure = Failure("No invariant region was found")
     for barrier in barriers:
         try:
-            limit = max(2 * len(barrier.mesh), problem.max_simplices // 2)
+            limit = max(2 * len(barrier.mesh), problem.allowance(1 / 2))
             find_storage(
                 problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
             )
@@ -2427,173 +2768,187 @@ def cover_one_of(
     raise failure
 
 
-# ---- Piecewise quadratic storage functions: one cone program of the sequence.
+# ---- H_ij for a piecewise quadratic storage function, as numbers or as the rows of a program.
 
 
 def output_bound(cells: Cells) -> Array:
     """Q_ab, the control values of an upper bound on |h|^2 / 2."""
     centre, spread = enclosure(cells, "hth", (cells.values("h") ** 2).sum(axis=-1))
-    x, (middle, radius) = cells.corners, hessian_ranges(cells, "hth", ())
-    about_origin = (x @ middle @ x.mT + np.abs(x) @ radius @ np.abs(x).mT) / 2
+    z, about_origin = cells.coordinates, np.zeros(centre.shape)
+    for _, q, r, middle, radius in hessian_entries(cells, "hth", ()):
+        products = (z[:, :, None, q] * z[:, None, :, r]).T
+        about_origin += (products * middle + np.abs(products) * radius).T / 2
     return np.where(cells.at_origin[:, None, None], about_origin, centre + spread) / 2
 
 
-def input_factors(cells: Cells) -> Array:
-    """L_k with GG' <= sum_k lambda_k L_k L_k': (cell, k, state, column). One k if G is constant."""
-    G, n = cells.values("G"), cells.dynamics.n
-    middle, radius = hessian_ranges(cells, "G", G.shape[2:])
-    curved = (np.abs(middle) + radius).reshape(len(cells), -1).any(axis=1)
-    if curved.any():
-        centre, spread = bends(cells, "GGt", (n, n))
-        delta = (np.abs(centre) + spread).max(axis=(1, 2)).sum(axis=-1) * curved[:, None]
-        extra = (np.sqrt(delta)[:, :, None] * np.eye(n))[:, None, :, delta.any(axis=0)]
-        G = np.concatenate([G, extra.repeat(n + 1, axis=1)], axis=-1)
-    return G[:, :1] if (G[:, :1] == G).all() else G
+class StorageInequality:
+    """On cells that all treat the input alike."""
+
+    def __init__(self, input_term: AnyInput | BoundedInput, admitted: Admitted | None) -> None:
+        cells = self.cells = input_term.cells
+        self.input_term, n = input_term, cells.dynamics.n
+        self.F, spread = enclosure(cells, "f")
+        self.E, Q = spread + input_term.spread, output_bound(cells)
+        self.output = control_means(n, lambda a, b, k: Q[:, b, k])
+        self.radii = np.linalg.norm(cells.corners, axis=2).max(axis=1)
+        self.claimed = ~(cells.at_origin[:, None] & ((control_points(n) == 0).sum(axis=0) > 1))
+        W = admitted.controls[cells.owners] if admitted else 0 * Q
+        self.depth = control_means(n, lambda a, b, k: -W[:, a, b])
+
+    def terms(self, controls: Array, multipliers: Multipliers, row_units: Array) -> Terms:
+        owners, slopes = self.cells.owners, self.cells.slopes
+        own, added = controls[owners], multipliers.nu[owners, None] * self.depth
+        drift = derivative(own, np.abs(gradients(own, slopes)), slopes, self.F, self.E)
+        excess, square = self.input_term.terms(own, multipliers.r[owners])
+        size = row_units[owners, None] + np.abs(added) + excess
+        return Terms(drift + excess + added, self.output, square, size, self.claimed)
+
+    def curvature(self, controls: Array) -> Array:
+        """The mean of the error term in each cell."""
+        sizes = np.abs(gradients(controls[self.cells.owners], self.cells.slopes)).mean(axis=1)
+        return (sizes * self.E.mean(axis=(1, 2))).sum(axis=1)
+
+    def rows(
+        self,
+        program: Program,
+        unknowns: tuple[Affine, Affine, Affine],
+        old: Array,
+        gamma: float,
+        row_units: Array,
+    ) -> Affine:
+        """H without its output term. The unknowns are V, nu and r, each in its row's units."""
+        cells, rho = self.cells, self.radii[:, None, None]
+        v, nu, r = (unknown[cells.owners] for unknown in unknowns)
+        curved = (cells.vertices != 0)[:, :, None] & (self.E.max(axis=(1, 2)) > 0)[:, None]
+        sizes = program.magnitudes(gradients(v, cells.slopes) * rho, curved) / rho
+        pushed = self.input_term.rows(
+            program, v, r, old[cells.owners], gamma, row_units[cells.owners]
+        )
+        return (
+            derivative(v, sizes, cells.slopes, self.F, self.E) + pushed + nu[:, None] * self.depth
+        )
+
+
+# ---- Piecewise quadratic storage functions: one cone program of the sequence.
+NEAR_BOUND = 0.05  # of the input bound, which is no help where the worst input is smaller
+MARGINS = (1e-6, 1e-4, 1e-2)  # of the output; a larger one outlasts a less accurate solve
 
 
 def local_units(cells: Cells, sizes: Array) -> tuple[Array, Array]:
-    """The size of V / |x|^2 for each cell and each node. Near a region's edge it may be huge."""
+    """The size of V / |x|^2 for each simplex and each node. Near a region's edge it may be huge."""
     nodes, typical = cells.mesh.nodes[cells.owners], float(np.median(sizes))
     by_node = np.full(len(cells.mesh.node_ends), max(typical * 1e-2, sizes.max() * 1e-7))
     np.maximum.at(by_node, nodes, sizes[:, None, None] + 0 * nodes)
-    return by_node[nodes].max(axis=(1, 2)), by_node
+    return by_node[cells.mesh.nodes].max(axis=(1, 2)), by_node
 
 
-class StorageInequality:
-    """H_ij on a set of cells."""
-
-    def __init__(self, cells: Cells, admitted: Admitted | None = None) -> None:
-        self.cells, self.n = cells, cells.dynamics.n
-        self.F, self.E = enclosure(cells, "f")
-        self.L, Q = input_factors(cells), output_bound(cells)
-        self.output = control_means(self.n, lambda a, b, k: Q[:, b, k])
-        self.radii = np.linalg.norm(cells.corners, axis=2).max(axis=1)
-        self.claimed = ~(cells.at_origin[:, None] & ((control_points(self.n) == 0).sum(axis=0) > 1))
-        # What sigma and nu each add to H, and the simplices that may have them.
-        self.allowed = np.zeros((len(cells.mesh), 2), dtype=bool)
-        self.added = np.zeros((*self.output.shape, 2))
+class StorageProgram:
+    def __init__(self, problem: Problem, cells: Cells, guess: Guess) -> None:
+        self.problem = problem
+        self.cells, self.guess, mesh, admitted = cells, guess, cells.mesh, guess.admitted
+        own, away = guess.controls[cells.owners], cells.chosen & (mesh.simplices[:, 0] != 0)
+        self.on_rim = self.is_bounded = np.zeros(len(mesh), dtype=bool)
+        terms: list[AnyInput | BoundedInput] = []
         if admitted:
-            W, away = admitted.controls, cells.chosen & (cells.mesh.simplices[:, 0] != 0)
-            self.allowed = np.c_[away, away & (W.max(axis=(1, 2)) > 0)]
-            self.added[..., 0] = cells.dynamics.m * admitted.input_bound**2 / 2
-            self.added[..., 1] = control_means(self.n, lambda a, b, k: -W[cells.owners][:, a, b])
-
-    def inputs(self, controls: Array) -> Array:
-        """z = L_k' p_a: (cell, k, a, column)."""
-        return gradients(controls, self.cells.slopes)[:, None] @ self.L
-
-    def evaluate(self, controls: Array, unit: Array, multipliers: Array) -> Storage | None:
-        cells, own = self.cells, controls[self.cells.owners]
-        z, sizes = self.inputs(own), np.abs(gradients(own, cells.slopes))
-        last = z.shape[1]
-        square = control_means(
-            self.n, lambda a, b, k: (z[:, k % last, a] * z[:, k % last, b]).sum(-1)
+            worst = np.abs(worst_inputs(cells, own, guess.gamma)).max(axis=(1, 2))
+            self.is_bounded = away & (
+                cells.per_simplex(worst > NEAR_BOUND * admitted.input_bound) > 0
+            )
+            self.on_rim = away & (admitted.controls.max(axis=(1, 2)) > 0)
+            if self.is_bounded.any():
+                bounded = Cells(cells.dynamics, mesh, self.is_bounded)
+                terms.append(BoundedInput(bounded, admitted.input_bound, problem.metric))
+        terms.append(AnyInput(Cells(cells.dynamics, mesh, cells.chosen & ~self.is_bounded)))
+        self.parts = [StorageInequality(term, admitted) for term in terms]
+        radii = np.linalg.norm(mesh.corners, axis=2).max(axis=1)
+        # A guess from the linearisation is far too small if that does not show the output.
+        outputs = max((part.output / part.radii[:, None] ** 2).max() for part in self.parts)
+        sizes = own.max(axis=(1, 2)) / radii[cells.owners] ** 2
+        units, by_node = local_units(
+            cells, np.maximum(sizes, 0 if guess.feasible else 0.1 * outputs)
         )
-        drift = derivative(own, sizes, cells.slopes, self.F, self.E)
-        added = self.added * multipliers[cells.owners, None]
-        size = (unit * self.radii**2)[:, None] + np.abs(added).sum(axis=-1)
-        sigma = multipliers[cells.owners, :1]
-        terms = Terms(
-            drift + added.sum(axis=-1), self.output, square / 2, size, self.claimed, sigma
-        )
-        user_radii = np.linalg.norm(cells.corners * cells.dynamics.widths, axis=2).max(axis=1)
-        return tightest(
-            cells,
-            controls,
-            terms,
-            user_radii[:, None] ** 2,
-            multipliers if self.allowed.any() else None,
-        )
+        self.row_units = units * radii**2
+        self.node_units = np.linalg.norm(mesh.points, axis=1)[mesh.node_ends].prod(axis=1) * by_node
 
-    def improve(
-        self, problem: Problem, guess: Guess, kappa_share: float, careful: bool
-    ) -> tuple[Step, float]:
+    def evaluate(self, controls: Array, multipliers: Multipliers) -> Storage | None:
+        found = (part.terms(controls, multipliers, self.row_units) for part in self.parts)
+        terms = Terms(*map(np.concatenate, zip(*found)))
+        corners = np.concatenate([part.cells.corners for part in self.parts])
+        user_radii = np.linalg.norm(corners * self.cells.dynamics.widths, axis=2).max(axis=1)
+        used = multipliers if self.guess.admitted else None
+        return tightest(self.cells, controls, terms, user_radii[:, None] ** 2, used)
+
+    def improve(self, kappa_share: float, margin: float) -> tuple[Step, float]:
         """Maximises mu, where V = v / mu and gamma = guess.gamma / mu, and returns it.
 
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
-        cells, mesh, rho = self.cells, self.cells.mesh, self.radii
-        own, program = guess.controls[cells.owners], Program(careful)
-        norms = np.linalg.norm(mesh.points, axis=1)
-        # A guess from the linearisation is far too small if that does not show the output.
-        least = 0 if guess.feasible else 0.1 * (self.output / rho[:, None] ** 2).max()
-        unit, node_units = local_units(cells, np.maximum(own.max(axis=(1, 2)) / rho**2, least))
+        mesh, guess, units, program = (
+            self.cells.mesh,
+            self.guess,
+            self.row_units,
+            Program(margin > MARGINS[0]),
+        )
+        problem = self.problem
         free = np.zeros(len(mesh.node_ends), dtype=bool)
-        free[mesh.nodes[cells.owners]] = True
+        free[mesh.nodes[self.cells.owners]] = True
         free &= mesh.node_ends[:, 0] != 0
         relative, mu = program.unknowns(free.shape, free), program.unknowns()
-        program.nonpositive(-relative, free)
-        program.nonpositive(mu - 1e4)
-        nodes = relative * (norms[mesh.node_ends].prod(axis=1) * node_units)
-        row_units = unit * rho**2
-        v = nodes[mesh.nodes[cells.owners]] / row_units[:, None, None]
-
-        moving = (cells.vertices != 0)[:, :, None]
-        p = gradients(v, cells.slopes) * rho[:, None, None]
-        sizes = (
-            program.magnitudes(p, moving & (self.E.max(axis=(1, 2)) > 0)[:, None])
-            / rho[:, None, None]
+        nu = program.unknowns(len(mesh), self.on_rim)
+        r = program.unknowns(
+            (*mesh.simplices.shape, problem.dynamics.m), self.is_bounded[:, None, None]
         )
-        L = self.L * np.sqrt(unit / guess.gamma)[:, None, None, None]
-        along = 2 * cells.slopes[:, None] @ L * rho[:, None, None, None]
-        z = (v[:, None, :, :, None] * along[:, :, None]).sum(3)
-        driven = moving[:, None, :, 0] & L.any(axis=(2, 3))[:, :, None]
-        squares = program.unknowns(driven.shape, driven)
-        # sigma and nu, in units of gamma + sigma at the guess, and of the rows' size.
-        before = 1 + (0 if guess.sigma is None else guess.sigma / guess.gamma) + np.zeros(len(mesh))
-        shares, eased = program.unknowns(self.allowed.shape, self.allowed), before[cells.owners]
-        program.nonpositive(-shares, self.allowed)
-        sizes_of = np.c_[before * guess.gamma, np.zeros(len(mesh))]
-        sizes_of[cells.owners, 1] = row_units
-        multipliers = shares * sizes_of
-        weight = (shares[cells.owners, 0] + 1 / eased)[:, None, None] + 0 * driven
-        z = z / np.sqrt(eased)[:, None, None, None]
-        program.squares_at_most(z, squares, weight, driven)
-        old = self.inputs(own) * kappa_share / np.sqrt(row_units * guess.gamma)[:, None, None, None]
-
-        def product(a: Array, b: Array, k: Array) -> object:
-            """z_a . z_b / 2, bounded above; the bound is exact at the guess."""
-            k = k % L.shape[1]
-            kappa = (old[:, k, a] - old[:, k, b]) / eased[:, None, None]
-            tangent = 2 * (along[:, k] * kappa[:, :, None]).sum(-1)
-            cross = ((v[:, a] - v[:, b]) * tangent).sum(-1)
-            bound = (
-                squares[:, k, a]
-                + squares[:, k, b]
-                + weight[:, 0, :1] * ((kappa**2).sum(-1) * eased[:, None])
-                - cross
-            )
-            return bound * (driven[:, k, a] & driven[:, k, b]) / 4
-
-        output = self.output / row_units[:, None]
-        output = output + (1e-2 if careful else 1e-4) * max(np.abs(output).max(), 1e-3)
-        H = derivative(v, sizes, cells.slopes, self.F, self.E) + control_means(self.n, product)
-        if self.allowed.any():
-            added = self.added / row_units[:, None, None]
-            H += (multipliers[cells.owners][:, None] * added).sum(-1)
-        rows = program.nonpositive(H + mu * output, self.claimed)
+        r = r * np.sqrt(guess.gamma / units)[:, None, None]
+        program.nonpositive(-relative, free)
+        program.nonpositive(-nu, self.on_rim)
+        program.nonpositive(mu - 1e4)
+        nodes, old = relative * self.node_units, guess.controls * kappa_share
+        unknowns = nodes[mesh.nodes] / units[:, None, None], nu, r
+        outputs = [part.output / units[part.cells.owners, None] for part in self.parts]
+        margin *= max(1e-3, *(np.abs(y).max() for y in outputs))
+        rows = [
+            part.rows(program, unknowns, old, guess.gamma, units) + mu * (output + margin)
+            for part, output in zip(self.parts, outputs)
+        ]
+        places = [program.nonpositive(H, part.claimed) for H, part in zip(rows, self.parts)]
         # The small cost on V keeps it, and so the bias, no larger than the gain needs.
         solution = program.minimise(relative.sum(0) * (2e-4 / free.sum()) - mu, problem.run)
         if solution is None:
             return Step(None, np.zeros(len(mesh))), 1.0
-        scores = cells.per_simplex(solution.duals[rows].sum(axis=1) * (cells.diameters / rho) ** 2)
-        scale = float(mu.at(solution.values))
-        if not scale > 1e-9:
-            return Step(None, scores), 0.0
-        controls = (np.maximum(nodes.at(solution.values), 0) / scale)[mesh.nodes]
-        found = np.maximum(multipliers.at(solution.values), 0) / scale
-        return Step(self.evaluate(controls, unit, found), scores), scale
+        scale, storage = float(mu.at(solution.values)), None
+        values = np.maximum(nodes.at(solution.values), 0)[mesh.nodes]
+        if scale > 1e-9:
+            multipliers = Multipliers(
+                np.maximum(nu.at(solution.values), 0) * units / scale,
+                (r.at(solution.values).T * np.where(self.is_bounded, units / scale, np.nan)).T,
+            )
+            storage = self.evaluate(values / scale, multipliers)
+        # The dual values say how often the worst motion visits each simplex. Wherever H's bound is
+        # above the truth or below 0 there, the gain pays for it.
+        scores, losses = np.zeros(len(mesh)), np.zeros((2, len(mesh)))
+        V = values if storage else guess.controls
+        for part, H, place in zip(self.parts, rows, places):
+            cells, visits = part.cells, solution.duals[place].sum(axis=1)
+            crude = cells.per_simplex(visits * (cells.diameters / part.radii) ** 2)
+            slack = np.maximum(-(H.at(solution.values) * part.claimed).mean(axis=1), 0)
+            scores += crude
+            losses[0] += cells.per_simplex(visits * slack) if storage else 0.1 * crude
+            losses[1] += cells.per_simplex(visits * part.curvature(V) / units[cells.owners])
+        refine = partial(refine_for_gain, problem, self.cells, V, losses)
+        return Step(storage, scores, storage and losses.sum() / (2 * scale), refine), scale
 
 
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
-    inequality = StorageInequality(cells, guess.admitted)
-    # A poor kappa or an inaccurate solve can fail where kappa = 0 or a larger margin does not.
-    attempts = {None: [(1, False), (0, False)], False: [(0, False)], True: [(1, False), (1, True)]}
-    for kappa_share, careful in attempts[guess.feasible]:
-        step, scale = inequality.improve(problem, guess, kappa_share, careful)
-        if not step.storage and not careful and not guess.feasible and scale > 1e-3:
-            step, _ = inequality.improve(problem, guess, kappa_share, careful=True)
+    program = StorageProgram(problem, cells, guess)
+    # A poor kappa can fail where kappa = 0 does not.
+    for kappa_share in {None: [0] if guess.admitted else [1, 0], False: [0], True: [1]}[
+        guess.feasible
+    ]:
+        for margin in MARGINS[: 2 if guess.feasible else 3]:
+            step, scale = program.improve(kappa_share, margin)
+            if step.storage or problem.run.expired() or not (guess.feasible or scale > 1e-3):
+                break
         if step.storage or problem.run.expired():
             break
     gain = step.storage and cells.dynamics.user_gain(step.storage.gamma)
@@ -2627,6 +2982,10 @@ def function_entries(mesh: Mesh, controls: Array, active: Array, quadratic: bool
     return entries
 
 
+def given(tables: Array) -> list[list[Any]]:
+    return [[] if np.isnan(table).any() else table.tolist() for table in tables]
+
+
 def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
     assert problem.best
     (storage, barrier), dynamics = problem.best, problem.dynamics
@@ -2647,13 +3006,12 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
             entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
         if storage.multipliers is not None and storage.parents is not None:
-            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
-            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            nu, r = storage.multipliers
+            nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
             certificate["storage"]["multipliers"] = [
-                [*row, i] if any(row) else None for row, i in rows
+                [0, weight, parent, *rows] if weight or rows else None
+                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
             ]
-        if dynamics.cover or storage.multipliers is not None:
-            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate
 
 

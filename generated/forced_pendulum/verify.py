@@ -119,6 +119,11 @@ class Number:
         return self * self.of(other) ** -1
 
 
+def rounded_down(x: fmpq, bits: int) -> fmpq:
+    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
+    return (x / unit).floor() * unit
+
+
 class Interval(Number):
     def __init__(self, lo: fmpq, hi: fmpq) -> None:
         self.lo, self.hi = lo, hi
@@ -146,8 +151,10 @@ class Interval(Number):
         return Interval(self.lo + other.lo, self.hi + other.hi)
 
     def __mul__(self, other: Any) -> "Interval":
-        factors = (other.lo, other.hi) if isinstance(other, Interval) else (other,)
-        products = [end * factor for end in (self.lo, self.hi) for factor in factors]
+        if not isinstance(other, Interval):
+            lo, hi = self.lo * other, self.hi * other
+            return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
+        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
         return Interval(min(products), max(products))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -165,12 +172,11 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
-    def shortened(self) -> "Interval":
+    def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""
-        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * bits:
             return self
-        low, _, _, high = self.at_ends(lambda end: end)
-        return Interval(low, high)
+        return Interval(rounded_down(self.lo, bits), -rounded_down(-self.hi, bits))
 
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):
@@ -206,6 +212,7 @@ def upper_root(value: fmpq) -> fmpq:
 
 # ---- Exact expressions. Like terms and like factors are collected; equal expressions are one object.
 # Each step keeps the value wherever the original has one, throughout the domain.
+SWITCHES = ("max", "case")  # the arguments are g, and the values for g > 0, g = 0 and g < 0
 
 
 class Expr(Number):
@@ -263,8 +270,11 @@ def whole_range(expr: Expr) -> Interval:
 class Values(dict[Expr, Interval]):
     """Given a range for each variable, it works out the range of any expression."""
 
+    bits = 0  # if not 0, each step is shortened to this
+
     def __missing__(self, expr: Expr) -> Interval:
-        self[expr] = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        span = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        self[expr] = span.shortened(self.bits) if self.bits else span
         return self[expr]
 
 
@@ -657,7 +667,7 @@ class Plant:
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2")
+FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -891,7 +901,9 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
 
 
 # ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+QUICK_BITS = 72  # long numbers are rounded outwards to this, which is far within any margin
 Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
 
 
 def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
@@ -914,7 +926,9 @@ def short(span: Interval, up: bool) -> fmpq:
 
 
 class Terms:
-    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+    def __init__(
+        self, plant: Plant, f: list[Expr], G: list[list[Expr]], naming: Naming | None = None
+    ) -> None:
         self.plant, self.x, axes = plant, plant.x, range(len(f))
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
         self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
@@ -925,14 +939,17 @@ class Terms:
         for p, q in ((p, q) for p in axes for q in axes):
             terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
         terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        exprs, self.forms = naming([*terms.values()]) if naming else ([*terms.values()], {})
+        self.coordinates = z = [*self.x, *self.forms.values()]
+        self.has_local_weights, self.bits = bool(naming), QUICK_BITS if naming else PRECISION
         hessians = {
             (key, q, r): entry
-            for key, term in terms.items()
-            for q, r in combinations_with_replacement(axes, 2)
-            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+            for key, term in zip(terms, exprs)
+            for q, r in combinations_with_replacement(range(len(z)), 2)
+            if (entry := derivative(derivative(term, z[q]), z[r])) is not ZERO
         }
         self.keys, self.entries = list(terms), list(hessians)
-        self.exprs = (*terms.values(), *hessians.values())
+        self.exprs = (*exprs, *hessians.values())
 
     def place(self, point: Sequence[fmpq]) -> str:
         pairs = zip(self.plant.model.rates, self.plant.rest, point)
@@ -1038,19 +1055,30 @@ class Cell(NamedTuple):
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
     hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
     widths: list[fmpq]
+    points: list[list[fmpq]]  # the vertices, in the coordinates of the Hessians
+    weights: list[fmpq]  # a positive size for each of those coordinates
+    bits: int
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
-    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    points = [[at[z].lo for z in plant.coordinates] for at in corners]
+    box = Values(
+        (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
+    )
+    box.bits, met = plant.bits, [plant.exprs]
+    extents = [box[z].hi - box[z].lo for z in plant.coordinates]
+    weights = extents if plant.has_local_weights else plant.widths
     for exprs in met:
         hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
         for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry].shortened()
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
         tables = [
-            {key: at[term].shortened() for key, term in zip(plant.keys, exprs)}
+            {key: at[term].shortened(plant.bits) for key, term in zip(plant.keys, exprs)}
             for at in (*corners, box)
         ]
-        yield Cell(simplex, tables[:-1], tables[-1], hessians, plant.widths)
+        yield Cell(
+            simplex, tables[:-1], tables[-1], hessians, plant.widths, points, weights, plant.bits
+        )
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
@@ -1060,6 +1088,7 @@ def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
             known.clear()
         for v, corner in zip(simplex.vertices, simplex.corners):
             known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+            known[v].update([(z, known[v][form]) for form, z in plant.forms.items()])
         try:
             yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
         except Rejected as error:
@@ -1072,13 +1101,17 @@ Pairs = dict[tuple[int, int], Interval]
 
 def bends(cell: Cell, key: Key) -> Pairs:
     """(d'Md +- d'Dd) / 4 for each edge d, where the term's Hessian lies in M +- R."""
-    result = {}
-    for (a, x), (b, y) in combinations(enumerate(cell.simplex.corners), 2):
+    result, w = {}, cell.weights
+    entries = [
+        (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
+        for (q, r), entry in cell.hessians[key].items()
+    ]
+    for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
         centre = radius = fmpq(0)
-        for (q, r), entry in cell.hessians[key].items():
-            centre += (entry.hi + entry.lo) * (x[q] - y[q]) * (x[r] - y[r])
-            radius += (entry.hi - entry.lo) * (x[q] - y[q]) ** 2 * cell.widths[r] / cell.widths[q]
-        result[a, b] = Interval((centre - radius) / 8, (centre + radius) / 8)
+        for q, r, middle, spread in entries:
+            centre += middle * ((x[q] - y[q]) * (x[r] - y[r]))
+            radius += spread * (x[q] - y[q]) ** 2
+        result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 
 
@@ -1090,6 +1123,32 @@ def enclosure(cell: Cell, key: Key) -> Pairs:
         result[a, b] = Interval((x.lo + y.lo) / 2 - bend.hi, (x.hi + y.hi) / 2 - bend.lo)
         result[b, a] = result[a, b]
     return result
+
+
+# ---- Linear forms of several states, such as a feedback law, as coordinates of their own.
+# On a thin, tilted simplex a form varies far less than its terms do, so curvature is bounded more
+# tightly along it than along the states.
+
+
+def with_forms_named(exprs: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """The expressions with a new variable for each form that they bend, and those variables."""
+    forms: dict[Expr, Expr] = {}
+
+    @cache
+    def visit(expr: Expr, is_bent: bool = True) -> Expr:
+        if not expr.free or not expr.args:
+            return expr
+        if expr.op in SWITCHES:  # its condition only chooses the branch
+            return rebuilt(expr, [expr.args[0], *(visit(arg, is_bent) for arg in expr.args[1:])])
+        linear = [(term, k) for term, k in expr.terms() if term.op == "variable"]
+        if len(linear) < 2 or not is_bent:
+            return rebuilt(expr, [visit(arg, is_bent or expr.op != "+") for arg in expr.args])
+        form = total(linear) * (1 / total(linear).lead())
+        forms.setdefault(form, leaf("variable", f"form {len(forms):03}", form.range))
+        others = [(visit(term), k) for term, k in expr.pairs if term.op != "variable"]
+        return total([(forms[form], total(linear).lead()), *others])
+
+    return [visit(expr, False) for expr in exprs], forms
 
 
 # ---- What a method contributes to the proof.
@@ -1363,72 +1422,98 @@ def control_means(cell: Cell, term: Callable[[int, int, int], fmpq]) -> Bounds:
         yield (a, b, k), (term(a, b, k) + term(b, k, a) + term(k, a, b)) / 3
 
 
-def allowances(cell: Cell, mesh: Mesh, region: Region | None) -> tuple[fmpq, Controls]:
-    """sigma, and the control values of sigma m u_hat^2 / 2 + nu (level - W).
+def table_means(cell: Cell, table: fmpq_mat) -> Bounds:
+    return control_means(cell, lambda a, b, k: table[a, b * len(cell.values) + k])
+
+
+def input_count(cell: Cell) -> int:
+    return sum(key[:2] == ("G", 0) for key in cell.ranges)
+
+
+def allowances(cell: Cell, mesh: Mesh, region: Region | None) -> tuple[fmpq, Controls, Controls]:
+    """sigma; the control values of sigma m u_hat^2 / 2 + nu (level - W); and r, if it is given.
 
     The claim admits only |u|^2 <= m u_hat^2 and W <= level, so H may spend those margins.
     """
     simplex, given = cell.simplex, mesh.part.get("multipliers") if region else None
     entry = given and listed(given, "storage multipliers", len(mesh.simplices))[simplex.number]
     if not region or not entry:
-        return fmpq(0), [[fmpq(0)] * len(simplex.corners)] * len(simplex.corners)
-    what = f"the multipliers of storage simplex {simplex.number}"
-    sigma, nu = (number(value, what) for value in listed(entry, what, 3)[:2])
+        return fmpq(0), [[fmpq(0)] * len(simplex.corners)] * len(simplex.corners), []
+    what, m = f"the multipliers of storage simplex {simplex.number}", input_count(cell)
+    sigma, nu = (number(value, what) for value in listed(listed(entry, what)[:3], what, 3)[:2])
     if not min(sigma, nu) >= 0 or any(all(x == 0 for x in corner) for corner in simplex.corners):
         raise Rejected(f"{what} must be nonnegative, and are not allowed at the origin")
-    [parent] = indexes(entry[2:], what, len(region.W))
+    [parent] = indexes(entry[2:3], what, len(region.W))
     view = simplex.frame() * region.mesh.simplices[parent].frame().inv()
     if not min(view.entries()) >= 0:
         raise Rejected(f"storage simplex {simplex.number} is not in barrier simplex {parent}")
-    spare = sigma * sum(key[:2] == ("G", 0) for key in cell.ranges) * region.input_bound**2 / 2
     W = (view * fmpq_mat(region.W[parent]) * view.transpose()).tolist()
-    return sigma, [[spare + nu * (region.level - w) for w in row] for row in W]
+    spare = sigma * m * region.input_bound**2 / 2
+    r = [[number(x, what) for x in listed(row, what, m)] for row in entry[3:]]
+    r = r and listed(r, f"r in {what}", len(W))
+    return sigma, [[spare + nu * (region.level - w) for w in row] for row in W], r
+
+
+def pushes(cell: Cell, p: fmpq_mat, r: Controls) -> dict[tuple[int, ...], fmpq]:
+    """The control values of a bound on |G'p - r|, summed over the inputs, where r is affine."""
+    sums: dict[tuple[int, ...], fmpq] = defaultdict(fmpq)
+    for i in range(input_count(cell)):
+        push, error = along(cell, p, "G", i)
+        push -= fmpq_mat([[row[i]] * push.ncols() for row in r])
+        for (point, centre), (_, spread) in zip(table_means(cell, push), table_means(cell, error)):
+            sums[point] += abs(centre) + spread
+    return sums
 
 
 def cubic_H(cell: Cell, controls: Controls, mesh: Mesh, region: Region | None) -> Bounds:
     """H_ij + b1 rho^2 at each control point."""
-    sigma, added = allowances(cell, mesh, region)
+    sigma, added, r = allowances(cell, mesh, region)
     gamma, b1 = positive(mesh.part, "gamma") + sigma, positive(mesh.part, "b1")
-    x, p = cell.simplex.corners, gradients(cell, controls)
-    (drift, error), pSp = along(cell, p, "f"), input_products(cell, p)
+    x, p = cell.points, gradients(cell, controls)
+    drift, error = along(cell, p, "f")
+    if region and r:  # p . Gu <= r . u + u_hat |G'p - r|, for any r
+        squares = [fmpq_mat(r) * fmpq_mat(r).transpose()] * len(x)
+        beyond = {point: region.input_bound * push for point, push in pushes(cell, p, r).items()}
+    else:
+        squares, beyond = input_products(cell, p), defaultdict(fmpq)
     origin = [a for a, corner in enumerate(x) if all(entry == 0 for entry in corner)]
     hth = enclosure(cell, ("hth",))
     if origin:  # h'h and its gradient vanish there, so expand about it
         if any(value != 0 for value in controls[origin[0]]):
             raise Rejected(f"V must be 0 on the origin's edges in simplex {cell.simplex.number}")
         for a, b in hth:
-            parts = (m * (x[a][q] * x[b][r] / 2) for (q, r), m in cell.hessians["hth",].items())
+            parts = (m * (x[a][q] * x[b][s] / 2) for (q, s), m in cell.hessians["hth",].items())
             hth[a, b] = sum(parts, Interval.of(0))
 
     def term(a: int, b: int, k: int) -> fmpq:
-        bk = b * len(x) + k
-        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + pSp[k][a, b] / gamma) / 2 + added[a][b]
+        bk, square = b * len(x) + k, squares[k][a, b]
+        return drift[a, bk] + error[a, bk] + (hth[b, k].hi + square / gamma) / 2 + added[a][b]
 
-    margin = b1 * max(sum(entry**2 for entry in corner) for corner in x)
+    margin = b1 * max(sum(entry**2 for entry in corner) for corner in cell.simplex.corners)
     for point, mean in control_means(cell, term):
         # With two indices at the origin H_ij = 0, because p, f and hth all vanish there.
         if sum(a in origin for a in point) < 2:
-            yield point, mean + margin
+            yield point, mean + beyond[point] + margin
 
 
 def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
     """D+_ij W at each control point. The multiplier's term is zero where W equals the level."""
-    p, inputs = gradients(cell, controls), [key[2] for key in cell.values[0] if key[:2] == ("G", 0)]
+    p = gradients(cell, controls)
     drift, error = along(cell, p, "f")
-    rates = drift + error
-    for push, error in (along(cell, p, "G", i) for i in inputs):
-        rates += (absolute(push) + error) * u_hat
+    rates, push = drift + error, pushes(cell, p, [[fmpq(0)] * input_count(cell)] * len(controls))
     alpha = number(mesh.part["multipliers"][cell.simplex.number], "a multiplier")
 
     def term(a: int, b: int, k: int) -> fmpq:
         return rates[a, b * len(controls) + k] + alpha * (controls[a][b] - level)
 
-    return control_means(cell, term)
+    return ((point, mean + u_hat * push[point]) for point, mean in control_means(cell, term))
 
 
 def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
     method = MeshMethod(quadratic_controls, cubic_H, cubic_DW)
-    return prove_on_meshes(Terms(plant, *split_rates(plant)), method, certificate)
+    # Older versions keep the bounds on curvature for which they were made.
+    naming = None if certificate["format"] in FORMATS[:2] else with_forms_named
+    return prove_on_meshes(Terms(plant, *split_rates(plant), naming), method, certificate)
 
 
 METHOD = Method("cpq", prove_cpq)

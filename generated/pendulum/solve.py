@@ -28,7 +28,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property, partial, reduce
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 from math import factorial
 from numbers import Integral, Real
 from pathlib import Path
@@ -62,6 +62,7 @@ class Plant:
     format = "cpagen-certificate/1"
     has_switches = False
     cuts = []  # planes [a..., b] that the meshes follow
+    forms = None
     sha256 = "5ecaa7c3eedd7bea262b9fc98657e11dd24ca74584ede267a80784112fbc9f66"
 
     def f(self, point):
@@ -504,7 +505,8 @@ class Run:
         if self.options.solver != "CLARABEL":
             key = TIME_LIMITS.get(self.options.solver)
             return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
-        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
+        quick = {"iterative_refinement_enable": False, "tol_feas": 1e-7}
+        quick |= {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
         return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,
@@ -730,8 +732,8 @@ class Dynamics(ScaledModel):
         return result * self.scales[name]
 
     def boxes(self, corners: Array, sides: Array) -> Iterator[tuple[Plant, Any, list[Range]]]:
-        """The bounding boxes of simplices in the user's units, branch by branch."""
-        lo, hi = corners.min(axis=1) * self.widths, corners.max(axis=1) * self.widths
+        """The bounding boxes of simplices, all in the user's units, branch by branch."""
+        lo, hi = corners.min(axis=1), corners.max(axis=1)
         for branch, rows in self.branches(sides):
             yield branch, rows, [Range(a, b) for a, b in zip(lo[rows].T, hi[rows].T)]
 
@@ -817,14 +819,26 @@ def kuhn_count(n: int) -> int:
     return 2**n * factorial(n)
 
 
+def kuhn_grid(ticks: list[list[Fraction]]) -> Mesh:
+    """Each axis has its ticks, in order and with 0 among them. Each box is split into the n! paths
+    from its corner nearest the origin to the opposite one."""
+    n, widths = len(ticks), np.array([float(axis[-1] - axis[0]) / 2 for axis in ticks])
+    axes = [sorted(axis, key=lambda tick: (tick != 0, tick)) for axis in ticks]
+    spans = [
+        [[order.index(end) for end in sorted(pair, key=abs)] for pair in pairwise(axis)]
+        for axis, order in zip(ticks, axes)
+    ]
+    strides = np.cumprod([1, *map(len, axes[:0:-1])])[::-1]
+    near, far = np.moveaxis(np.array(list(product(*spans))), -1, 0) * strides
+    paths = (far - near)[:, list(permutations(range(n)))].cumsum(axis=2)
+    simplices = near.sum(axis=1)[:, None, None] + np.pad(paths, [(0, 0), (0, 0), (1, 0)])
+    exact, simplices = np.array(list(product(*axes)), dtype=object), simplices.reshape(-1, n + 1)
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def kuhn_mesh(domain: list[tuple[Fraction, Fraction]]) -> Mesh:
-    """Each orthant is split into the n! paths from the origin to its far corner."""
-    n, widths = len(domain), np.array([float(hi - lo) / 2 for lo, hi in domain])
-    exact = np.array(list(product(*((Fraction(0), lo, hi) for lo, hi in domain))), dtype=object)
-    steps = np.array(list(product((1, 2), repeat=n))) * 3 ** np.arange(n)[::-1]
-    paths = steps[:, list(permutations(range(n)))].reshape(-1, n).cumsum(axis=1)
-    simplices, points = np.pad(paths, [(0, 0), (1, 0)]), exact.astype(float) / widths
-    return Mesh(exact, widths, points, simplices, np.arange(len(paths)), points[simplices])
+    return kuhn_grid([[lo, Fraction(0), hi] for lo, hi in domain])
 
 
 def split_edges(mesh: Mesh, edges: Array, shares: Array | Fraction = Fraction(1, 2)) -> Mesh:
@@ -882,21 +896,28 @@ def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     return mesh
 
 
+def edge_lengths(corners: Array, metric: Array | None = None) -> Array:
+    """d' metric d for each edge d: (simplex, vertex, vertex)."""
+    steps = corners[:, :, None] - corners[:, None]
+    return ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
+
+
+def narrowed(mesh: Mesh, within: float) -> Array:
+    """Halving an edge at the origin never narrows the cone there, so such an edge counts for less
+    the further its simplex shrinks below `within`."""
+    size = np.sqrt(edge_lengths(mesh.corners).max(axis=(1, 2), keepdims=True))
+    at_origin = np.minimum(mesh.simplices[:, :, None], mesh.simplices[:, None]) == 0
+    return np.where(at_origin, size / np.maximum(size, within), 1)
+
+
 def bisect(
     mesh: Mesh, chosen: Array, metric: Array | None = None, narrow_within: float = 0.0
 ) -> Mesh:
-    """Splits the longest edge d of each chosen simplex, by d' metric d.
-
-    Halving an edge at the origin never narrows the cone there, so the edges at the origin count
-    for less the further the simplex shrinks below `narrow_within`.
-    """
+    """Splits the longest edge of each chosen simplex."""
     first, second = np.triu_indices(mesh.simplices.shape[1], 1)
     edges = np.stack([mesh.simplices[chosen][:, first], mesh.simplices[chosen][:, second]], axis=-1)
-    steps = mesh.points[edges[..., 0]] - mesh.points[edges[..., 1]]
-    lengths = ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
-    size = np.linalg.norm(steps, axis=-1).max(axis=1, keepdims=True)
-    lengths *= np.where(edges[..., 0] == 0, size / np.maximum(size, narrow_within), 1)
-    lengths = lengths.astype(np.float32)
+    lengths = edge_lengths(mesh.corners[chosen], metric) * narrowed(mesh, narrow_within)[chosen]
+    lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
     best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(
@@ -946,6 +967,24 @@ class Cells:
         return len(self.owners)
 
     @cached_property
+    def coordinates(self) -> Array:
+        """Of the corners, in the user's units: the states, then any linear forms of them."""
+        x = self.corners * self.dynamics.widths
+        forms = np.reshape(self.dynamics.plant.forms or [], (-1, self.dynamics.n))
+        return np.concatenate([x, x @ forms.T], axis=-1)
+
+    @cached_property
+    def hessians(self) -> dict[tuple[Any, ...], Array]:
+        """The ends of each range on each cell, keyed by (name, index..., q, r)."""
+        ends: dict[tuple[Any, ...], Array] = {}
+        for branch, rows, box in self.dynamics.boxes(self.coordinates, self.sides):
+            for name, entries in branch.hessians(box).items():
+                for key, entry in entries.items():
+                    both = ends.setdefault((name, *key), np.zeros((2, len(self))))
+                    both[0, rows], both[1, rows] = Range.of(entry).lo, Range.of(entry).hi
+        return ends
+
+    @cached_property
     def slopes(self) -> Array:
         return barycentric_slopes(self.corners)
 
@@ -965,7 +1004,7 @@ class Cells:
         """Whether intervals can bound the model on each cell's bounding box."""
         dynamics, owners, sides = self.dynamics, np.arange(len(self)), self.sides
         total = np.zeros(len(owners))
-        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
+        for branch, rows, box in dynamics.boxes(self.corners[owners] * dynamics.widths, sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
             for span in map(Range.of, terms):
                 total[rows] += span.hi - span.lo
@@ -975,16 +1014,16 @@ class Cells:
 # ---- Quadratic enclosures on simplices, by the same formulas as the verifier's.
 
 
-def hessian_ranges(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """M and R, with the Hessian in M +- R: (cell, *shape, state, state)."""
-    dynamics = cells.dynamics
-    ends = np.zeros((2, len(cells), *shape, dynamics.n, dynamics.n))
-    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
-        for (*index, q, r), entry in branch.hessians(box).get(name, {}).items():
-            for end, value in zip(ends, (Range.of(entry).lo, Range.of(entry).hi)):
-                end[rows, *index, q, r] = end[rows, *index, r, q] = value
-    ends *= np.multiply.outer(dynamics.scales[name], np.outer(dynamics.widths, dynamics.widths))
-    return (ends[1] + ends[0]) / 2, (ends[1] - ends[0]) / 2
+def hessian_entries(
+    cells: Cells, name: str, shape: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], int, int, Array, Array]]:
+    """A scaled term's index; q and r; and M_qr and R_qr, with its Hessian in M +- R."""
+    scales = np.broadcast_to(cells.dynamics.scales[name], shape)
+    for (term, *index, q, r), ends in cells.hessians.items():
+        if term == name:
+            lo, hi = ends * scales[*index]
+            for first, second in {(q, r), (r, q)}:
+                yield tuple(index), first, second, (hi + lo) / 2, (hi - lo) / 2
 
 
 # ---- The paper's per-simplex bounds, and the gradients of piecewise affine functions.
@@ -992,8 +1031,11 @@ def hessian_ranges(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Arr
 
 def curvatures(cells: Cells, name: str, shape: tuple[int, ...]) -> Array:
     """The largest second derivative of each entry of a term: (cell, *shape)."""
-    middle, radius = hessian_ranges(cells, name, shape)
-    return (np.abs(middle) + radius).max(axis=(-2, -1))
+    largest, widths = np.zeros((*shape, len(cells))), cells.dynamics.widths
+    for index, q, r, middle, radius in hessian_entries(cells, name, shape):
+        size = (np.abs(middle) + radius) * (widths[q] * widths[r])
+        largest[index] = np.maximum(largest[index], size)
+    return np.moveaxis(largest, -1, 0)
 
 
 def beta(cells: Cells) -> Array:
@@ -1019,7 +1061,7 @@ def g_hat(cells: Cells) -> Array:
     """The infinity norm of G over each cell."""
     dynamics = cells.dynamics
     sums = np.zeros((len(cells), dynamics.n))
-    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
+    for branch, rows, box in dynamics.boxes(cells.coordinates, cells.sides):
         for p, row in enumerate(branch.G(box)):
             sums[rows, p] = sum(magnitude(entry).hi for entry in row)
     return (sums * dynamics.scales["G"].T).max(axis=1, keepdims=True)
@@ -1214,6 +1256,13 @@ class Program:
 # ---- What the stages of a search share, and what they hand on.
 
 
+class Multipliers(NamedTuple):
+    """For each simplex."""
+
+    nu: Array
+    r: Array  # (simplex, vertex, input); nan where inputs of any size are allowed for
+
+
 class Storage(NamedTuple):
     """In scaled units, except for b1."""
 
@@ -1222,7 +1271,7 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
-    multipliers: Array | None = None  # sigma and nu for each simplex
+    multipliers: Multipliers | None = None
     parents: Array | None = None  # the barrier's simplex that holds each one
 
 
@@ -1248,9 +1297,11 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 class Problem:
     def __init__(
-        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+        self, dynamics: Dynamics, run: Run, budget: int, start: Mesh | None = None
     ) -> None:
-        self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
+        self.dynamics, self.run = dynamics, run
+        self.budget = budget
+        self.spare = 0  # simplices beyond the budget, which lie outside the region and cost little
         self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
@@ -1258,6 +1309,13 @@ class Problem:
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def allowance(self, share: float) -> int:
+        return self.spare + int(share * self.budget)
+
+    @property
+    def max_simplices(self) -> int:
+        return self.allowance(1)
 
     def domain_share(self, share: float) -> float:
         """From a share of the mesh."""
@@ -1428,6 +1486,10 @@ def invariant_ellipsoid(problem: Problem, P: Array) -> Array:
 SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
 
 
+def is_splittable(mesh: Mesh) -> Array:
+    return np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST
+
+
 def refine(
     problem: Problem,
     mesh: Mesh,
@@ -1438,7 +1500,7 @@ def refine(
     narrowing: float = 0.0,
 ) -> Mesh | None:
     """Splits the share of `among` with the highest scores. None if the budget has no room."""
-    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
+    among = among & is_splittable(mesh)
     order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
     if not len(order):
         return None
@@ -1703,51 +1765,53 @@ class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
-    sigma: Array | None = None  # for each simplex
     admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
     storage: Storage | None
     scores: Array  # per simplex, how much it holds the program back
+    excess: float | None = None  # an estimate of the share of the gain that refining can remove
+    refine: Callable[[float, int], Mesh | None] | None = None  # a way to, if it has its own
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
+    """H = drift + output + square / gamma at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
-    sigma: Any = 0.0
 
 
 def tightest(
-    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+    cells: Cells,
+    controls: Array,
+    terms: Terms,
+    units: Array,
+    multipliers: Multipliers | None = None,
 ) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, sigma, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
-        for x in (*terms[:4], terms.sigma, units)
+    drift, output, square, size, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
-            gamma = least[square >= 0].max(initial=1e-12)
-            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
+            gamma = (factor**2 * square / room * (1 + 1e-9))[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / gamma <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
+    H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    scaled = None if multipliers is None else multipliers * factor
+    scaled = multipliers and Multipliers(multipliers.nu * factor, multipliers.r * factor)
     return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
@@ -1758,18 +1822,27 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
+def is_settled(
+    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
+) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.max_simplices / 5
+    is_costly = has_multipliers and count > problem.budget / 5
     near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
     if problem.linear.is_floor and gain <= problem.linear.gain * near:
         return True
     # Where no admitted input can sustain a motion, the bound would fall for ever.
     if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
+    if has_multipliers and excess is not None and len(rounds) > 1:
+        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
+            return True
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
+        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+            return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
     if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
@@ -1799,39 +1872,41 @@ def find_storage(
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
-            storage, scores = step(problem, cells, guess)
+            storage, scores, excess, own_refine = step(problem, cells, guess)
         else:
-            storage, scores = None, cells.per_simplex(~smooth)
+            storage, scores, excess, own_refine = Step(None, cells.per_simplex(~smooth))
         if storage:
-            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
-            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
+            guess = Guess(storage.controls, storage.gamma, True, guess.admitted)
             if best is None or storage.gamma < best.gamma:
                 best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
-        if best:
+        # A program that went wrong says nothing about convergence.
+        if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
-                time_share
-            ):
+            if is_settled(problem, rounds, best.multipliers is not None, excess):
                 return best
+        if best and run.should_settle(time_share):
+            return best
         limit = (
             problem.max_simplices
             if best or not give_up_at
             else min(give_up_at, problem.max_simplices)
         )
         among = active if smooth.all() else scores > 0
-        finer = (
-            None if run.expired() else refine(problem, mesh, scores, among, SHARE, limit, narrowing)
-        )
+        if run.expired():
+            finer = None
+        elif own_refine and run.options.refinement == "adaptive":
+            finer = own_refine(narrowing, limit)
+        else:
+            finer = refine(problem, mesh, scores, among, SHARE, limit, narrowing)
         if finer is None:
             if best:
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
-        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
+        guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(
@@ -1844,7 +1919,7 @@ def cover_one_of(
     failure = Failure("No invariant region was found")
     for barrier in barriers:
         try:
-            limit = max(2 * len(barrier.mesh), problem.max_simplices // 2)
+            limit = max(2 * len(barrier.mesh), problem.allowance(1 / 2))
             find_storage(
                 problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
             )
@@ -1985,6 +2060,10 @@ def function_entries(mesh: Mesh, controls: Array, active: Array, quadratic: bool
     return entries
 
 
+def given(tables: Array) -> list[list[Any]]:
+    return [[] if np.isnan(table).any() else table.tolist() for table in tables]
+
+
 def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
     assert problem.best
     (storage, barrier), dynamics = problem.best, problem.dynamics
@@ -2005,13 +2084,12 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
             entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
         if storage.multipliers is not None and storage.parents is not None:
-            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
-            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            nu, r = storage.multipliers
+            nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
             certificate["storage"]["multipliers"] = [
-                [*row, i] if any(row) else None for row, i in rows
+                [0, weight, parent, *rows] if weight or rows else None
+                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
             ]
-        if dynamics.cover or storage.multipliers is not None:
-            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate
 
 

@@ -119,6 +119,11 @@ class Number:
         return self * self.of(other) ** -1
 
 
+def rounded_down(x: fmpq, bits: int) -> fmpq:
+    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
+    return (x / unit).floor() * unit
+
+
 class Interval(Number):
     def __init__(self, lo: fmpq, hi: fmpq) -> None:
         self.lo, self.hi = lo, hi
@@ -146,8 +151,10 @@ class Interval(Number):
         return Interval(self.lo + other.lo, self.hi + other.hi)
 
     def __mul__(self, other: Any) -> "Interval":
-        factors = (other.lo, other.hi) if isinstance(other, Interval) else (other,)
-        products = [end * factor for end in (self.lo, self.hi) for factor in factors]
+        if not isinstance(other, Interval):
+            lo, hi = self.lo * other, self.hi * other
+            return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
+        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
         return Interval(min(products), max(products))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -165,12 +172,11 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
-    def shortened(self) -> "Interval":
+    def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""
-        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * bits:
             return self
-        low, _, _, high = self.at_ends(lambda end: end)
-        return Interval(low, high)
+        return Interval(rounded_down(self.lo, bits), -rounded_down(-self.hi, bits))
 
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):
@@ -263,8 +269,11 @@ def whole_range(expr: Expr) -> Interval:
 class Values(dict[Expr, Interval]):
     """Given a range for each variable, it works out the range of any expression."""
 
+    bits = 0  # if not 0, each step is shortened to this
+
     def __missing__(self, expr: Expr) -> Interval:
-        self[expr] = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        span = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        self[expr] = span.shortened(self.bits) if self.bits else span
         return self[expr]
 
 
@@ -657,7 +666,7 @@ class Plant:
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2")
+FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -891,7 +900,9 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
 
 
 # ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+QUICK_BITS = 72  # long numbers are rounded outwards to this, which is far within any margin
 Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
 
 
 def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
@@ -914,7 +925,9 @@ def short(span: Interval, up: bool) -> fmpq:
 
 
 class Terms:
-    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+    def __init__(
+        self, plant: Plant, f: list[Expr], G: list[list[Expr]], naming: Naming | None = None
+    ) -> None:
         self.plant, self.x, axes = plant, plant.x, range(len(f))
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
         self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
@@ -925,14 +938,17 @@ class Terms:
         for p, q in ((p, q) for p in axes for q in axes):
             terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
         terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        exprs, self.forms = naming([*terms.values()]) if naming else ([*terms.values()], {})
+        self.coordinates = z = [*self.x, *self.forms.values()]
+        self.has_local_weights, self.bits = bool(naming), QUICK_BITS if naming else PRECISION
         hessians = {
             (key, q, r): entry
-            for key, term in terms.items()
-            for q, r in combinations_with_replacement(axes, 2)
-            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+            for key, term in zip(terms, exprs)
+            for q, r in combinations_with_replacement(range(len(z)), 2)
+            if (entry := derivative(derivative(term, z[q]), z[r])) is not ZERO
         }
         self.keys, self.entries = list(terms), list(hessians)
-        self.exprs = (*terms.values(), *hessians.values())
+        self.exprs = (*exprs, *hessians.values())
 
     def place(self, point: Sequence[fmpq]) -> str:
         pairs = zip(self.plant.model.rates, self.plant.rest, point)
@@ -1038,19 +1054,30 @@ class Cell(NamedTuple):
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
     hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
     widths: list[fmpq]
+    points: list[list[fmpq]]  # the vertices, in the coordinates of the Hessians
+    weights: list[fmpq]  # a positive size for each of those coordinates
+    bits: int
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
-    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    points = [[at[z].lo for z in plant.coordinates] for at in corners]
+    box = Values(
+        (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
+    )
+    box.bits, met = plant.bits, [plant.exprs]
+    extents = [box[z].hi - box[z].lo for z in plant.coordinates]
+    weights = extents if plant.has_local_weights else plant.widths
     for exprs in met:
         hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
         for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry].shortened()
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
         tables = [
-            {key: at[term].shortened() for key, term in zip(plant.keys, exprs)}
+            {key: at[term].shortened(plant.bits) for key, term in zip(plant.keys, exprs)}
             for at in (*corners, box)
         ]
-        yield Cell(simplex, tables[:-1], tables[-1], hessians, plant.widths)
+        yield Cell(
+            simplex, tables[:-1], tables[-1], hessians, plant.widths, points, weights, plant.bits
+        )
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
@@ -1060,6 +1087,7 @@ def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
             known.clear()
         for v, corner in zip(simplex.vertices, simplex.corners):
             known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+            known[v].update([(z, known[v][form]) for form, z in plant.forms.items()])
         try:
             yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
         except Rejected as error:

@@ -313,7 +313,8 @@ class Run:
         if self.options.solver != "CLARABEL":
             key = TIME_LIMITS.get(self.options.solver)
             return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
-        quick = {"iterative_refinement_enable": False, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
+        quick = {"iterative_refinement_enable": False, "tol_feas": 1e-7}
+        quick |= {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
         return ({} if careful else quick) | {
             "direct_solve_method": "qdldl",
             "max_threads": 1,

@@ -122,6 +122,11 @@ class Number:
         return self * self.of(other) ** -1
 
 
+def rounded_down(x: fmpq, bits: int) -> fmpq:
+    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
+    return (x / unit).floor() * unit
+
+
 class Interval(Number):
     def __init__(self, lo: fmpq, hi: fmpq) -> None:
         self.lo, self.hi = lo, hi
@@ -149,8 +154,10 @@ class Interval(Number):
         return Interval(self.lo + other.lo, self.hi + other.hi)
 
     def __mul__(self, other: Any) -> "Interval":
-        factors = (other.lo, other.hi) if isinstance(other, Interval) else (other,)
-        products = [end * factor for end in (self.lo, self.hi) for factor in factors]
+        if not isinstance(other, Interval):
+            lo, hi = self.lo * other, self.hi * other
+            return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
+        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
         return Interval(min(products), max(products))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -168,12 +175,11 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
-    def shortened(self) -> "Interval":
+    def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""
-        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * bits:
             return self
-        low, _, _, high = self.at_ends(lambda end: end)
-        return Interval(low, high)
+        return Interval(rounded_down(self.lo, bits), -rounded_down(-self.hi, bits))
 
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):
@@ -266,8 +272,11 @@ def whole_range(expr: Expr) -> Interval:
 class Values(dict[Expr, Interval]):
     """Given a range for each variable, it works out the range of any expression."""
 
+    bits = 0  # if not 0, each step is shortened to this
+
     def __missing__(self, expr: Expr) -> Interval:
-        self[expr] = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        span = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        self[expr] = span.shortened(self.bits) if self.bits else span
         return self[expr]
 
 
@@ -678,7 +687,7 @@ class Plant:
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2")
+FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 

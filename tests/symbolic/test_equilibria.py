@@ -24,7 +24,6 @@ def test_a_guess_is_refined(guess, moved, recwarn):
     result = cpagen.certify(model, **QUICK)
     assert result.equilibrium == {"x": pytest.approx(math.pi / 6, abs=1e-15)}
     assert result.storage(math.pi / 6) == pytest.approx(0, abs=1e-20)
-    assert result.certificate["format"] == "cpagen-certificate/2"
     assert "removed" not in result.claim
     assert ("has moved" in result.claim) == moved
     assert any("the true one" in str(warning.message) for warning in recwarn) == moved
@@ -32,8 +31,8 @@ def test_a_guess_is_refined(guess, moved, recwarn):
 
 
 def test_an_exact_equilibrium_needs_nothing_new():
-    model = scalar(0.5 - sp.sin(x), domain=(0, 1), equilibrium={x: sp.pi / 6})
-    result = cpagen.certify(model, storage_only=True, **QUICK)
+    model = scalar(0.5 - sp.sin(x), x - sp.pi / 6, domain=(0, 1), equilibrium={x: sp.pi / 6})
+    result = cpagen.certify(model, method="cpa", storage_only=True, **QUICK)
     assert result.certificate["format"] == "cpagen-certificate/1"
     assert "removed" not in result.claim
 

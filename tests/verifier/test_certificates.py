@@ -108,7 +108,9 @@ def test_whatever_random_change_is_accepted_is_true(method):
             elif key in ("vertices", "edges"):
                 part[key][k][-1] = float(Fraction(part[key][k][-1])) * factor
             elif isinstance(part[key][k], list):
-                part[key][k][draw.randrange(2)] *= factor
+                entry = part[key][k]  # nu, or a row of r
+                row, place = draw.choice([(entry, 1), *((r, 0) for r in entry[3:])])
+                row[place] *= factor
             elif part[key][k] is not None:
                 part[key][k] *= factor
         if verdict(scripts_for(model, method), certificate)["verified"]:

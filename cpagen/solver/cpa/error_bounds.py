@@ -6,15 +6,18 @@ import numpy as np
 
 from cpagen.solver.common.ranges import magnitude
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.mesh.enclosures import hessian_ranges
+from cpagen.solver.mesh.enclosures import hessian_entries
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh
 
 
 def curvatures(cells: Cells, name: str, shape: tuple[int, ...]) -> Array:
     """The largest second derivative of each entry of a term: (cell, *shape)."""
-    middle, radius = hessian_ranges(cells, name, shape)
-    return (np.abs(middle) + radius).max(axis=(-2, -1))
+    largest, widths = np.zeros((*shape, len(cells))), cells.dynamics.widths
+    for index, q, r, middle, radius in hessian_entries(cells, name, shape):
+        size = (np.abs(middle) + radius) * (widths[q] * widths[r])
+        largest[index] = np.maximum(largest[index], size)
+    return np.moveaxis(largest, -1, 0)
 
 
 def beta(cells: Cells) -> Array:
@@ -40,7 +43,7 @@ def g_hat(cells: Cells) -> Array:
     """The infinity norm of G over each cell."""
     dynamics = cells.dynamics
     sums = np.zeros((len(cells), dynamics.n))
-    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
+    for branch, rows, box in dynamics.boxes(cells.coordinates, cells.sides):
         for p, row in enumerate(branch.G(box)):
             sums[rows, p] = sum(magnitude(entry).hi for entry in row)
     return (sums * dynamics.scales["G"].T).max(axis=1, keepdims=True)

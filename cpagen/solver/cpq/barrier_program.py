@@ -51,9 +51,9 @@ class TrustRegion:
         """
         decrease, cells = self.decrease, self.decrease.cells
         unit = rates.steepness[:, :, None]
-        curved = (decrease.E + decrease.G_spread.sum(axis=-1)).max(axis=(1, 2)) > 0
+        curved = (decrease.E + decrease.inputs.spread).max(axis=(1, 2)) > 0
         sizes = program.magnitudes(gradients(own, cells.slopes) / unit, curved[:, None]) * unit
-        along = program.magnitudes(decrease.along_inputs(own) / unit[..., None]) * unit[..., None]
+        along = program.magnitudes(decrease.inputs.parts(own) / unit) * unit
         owned = cells.chosen[:, None]
         changes = program.unknowns((len(owned), 2), owned)
         program.nonpositive(-changes, owned)

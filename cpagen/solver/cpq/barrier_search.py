@@ -10,11 +10,13 @@ from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
 from cpagen.solver.cpq.barrier_program import TrustRegion
 from cpagen.solver.cpq.decrease_condition import Decrease
-from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, first_candidate
+from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, first_candidate, fitted_limit
 from cpagen.solver.mesh.obstacles import Obstacles, other_equilibria
 from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.volume import on_rim, volume_gradient
+
+EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
 
 
 class Goal(NamedTuple):
@@ -58,7 +60,8 @@ class BarrierSearch:
         self.problem, self.run, self.dynamics = problem, problem.run, problem.dynamics
         self.equilibria = other_equilibria(self.dynamics)
         # The storage function refines this mesh further, so leave it room.
-        self.limit = max(self.problem.max_simplices // 3, len(problem.mesh))
+        self.limit = max(problem.allowance(1 / 3), len(problem.mesh))
+        self.full_effort = EFFORT.get(self.dynamics.n, 2.5) * problem.budget
         self.effort = 0.0  # simplices that a goal's programs may still hold, added up
         self.trail: list[Candidate] = []
         self.scores = np.zeros(0)
@@ -90,8 +93,12 @@ class BarrierSearch:
                 break
             region = TrustRegion(self.problem, current, trust)
             cost = len(region.decrease.cells) + len(current.mesh) / 10
-            # A G that varies takes a row for each pair of a simplex's vertices.
-            self.effort -= cost * max(len(region.decrease.first) / 2 - 2, 1) ** 1.5
+            # A G that varies takes a row for each control point, not for each vertex.
+            cost *= 1 if region.decrease.inputs.is_constant else (self.dynamics.n / 2) ** 3 + 0.3
+            if cost > 2 * self.full_effort and current.input_bound > 0:
+                self.effort = 0
+                break
+            self.effort -= cost
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial, self.scores = (
@@ -111,7 +118,7 @@ class BarrierSearch:
 
     def pursue(self, current: Candidate, goal: Goal) -> Candidate:
         """Climbs and refines until the goal is reached, stops coming nearer, or costs too much."""
-        self.effort = self.problem.max_simplices * 2.5
+        self.effort = self.full_effort
         merits = [-np.inf] * 2
         while True:
             current = self.climb(current, goal)
@@ -167,7 +174,7 @@ class BarrierSearch:
         found, failures = [], []
         for start in starts:
             try:
-                limit = self.limit * 3 // 2 if self.dynamics.cover else self.limit
+                limit = fitted_limit(self.problem) if self.dynamics.cover else self.limit
                 if candidate := start(self.problem, self.equilibria, goal.enough, limit):
                     found.append(self.climbed(candidate, goal))
             except Failure as failure:

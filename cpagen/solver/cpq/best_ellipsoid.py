@@ -12,7 +12,8 @@ from cpagen.solver.mesh.search_state import Problem
 SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
 # Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
 LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
-COARSE_FALL = 0.15
+
+COARSE_FALL = 0.1
 ROUNDNESS = 0.03  # the weight of its radius beside û
 
 

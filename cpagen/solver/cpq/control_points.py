@@ -4,7 +4,7 @@ Each function here takes arrays, to evaluate a candidate, or Affines, to build a
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,14 @@ from cpagen.solver.common.scaled_model import Array
 def control_points(n: int) -> Array:
     """The vertex triples (a, b, k), as three rows."""
     return np.array(list(combinations_with_replacement(range(n + 1), 3))).T
+
+
+def control_table(n: int) -> Array:
+    """The number of the control point {a, b, k}, at [a, b, k]."""
+    table, points = np.zeros((n + 1,) * 3, dtype=int), control_points(n)
+    for order in permutations(points):
+        table[order] = np.arange(points.shape[1])
+    return table
 
 
 def control_means(n: int, term: Callable[[Array, Array, Array], Any]) -> Any:

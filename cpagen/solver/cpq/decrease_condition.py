@@ -11,11 +11,13 @@ import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import LARGEST_INPUT
-from cpagen.solver.cpq.control_points import control_means, derivative, gradients
+from cpagen.solver.cpq.control_points import control_means, control_table, derivative, gradients
+from cpagen.solver.cpq.edge_refinement import of_largest
+from cpagen.solver.cpq.push import Push
 from cpagen.solver.mesh.enclosures import enclosure
 from cpagen.solver.mesh.search_state import Barrier, Problem
 from cpagen.solver.mesh.simplex_model import Cells
-from cpagen.solver.mesh.triangulation import Mesh
+from cpagen.solver.mesh.triangulation import Mesh, edge_lengths
 
 MARGIN = 1e-7
 LARGEST_MULTIPLIER = 1e3
@@ -41,14 +43,7 @@ class Decrease:
         self.cells = Cells(problem.dynamics, mesh, chosen)
         self.n = problem.dynamics.n
         self.F, self.E = enclosure(self.cells, "f")
-        self.G, self.G_spread = enclosure(self.cells, "G")
-        self.first, self.second = np.triu_indices(self.n + 1)
-        self.pair = np.zeros((self.n + 1, self.n + 1), dtype=int)
-        if (self.G[:, :1, :1] == self.G).all():
-            self.first, self.second = self.first[:1], self.second[:1]
-        else:
-            self.pair[self.first, self.second] = np.arange(len(self.first))
-            self.pair = np.maximum(self.pair, self.pair.T)
+        self.inputs = Push(self.cells, problem.metric)
 
     def without_curvature(self) -> "Decrease":
         """As if f were affine on each simplex: a guide to what refinement could achieve."""
@@ -56,27 +51,21 @@ class Decrease:
         ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
         return ideal
 
-    def along_inputs(self, controls: Any) -> Any:
-        """p_a . G_bk: (cell, a, pair bk, input). There is one pair if G is constant."""
-        rates = 2 * self.cells.slopes[:, None] @ self.G[:, self.first, self.second]
-        return (controls[:, :, None, :, None] * rates[:, None]).sum(3)
-
     def push(self, along: Any, sizes: Any) -> Any:
-        """From bounds on |p_a . G_bk| and on |p_a|."""
-        spread = self.G_spread.sum(axis=-1)
-
-        def term(a: Array, b: Array, k: Array) -> object:
-            exact = along[:, a, self.pair[b, k]].sum(-1)
-            return exact + (sizes[:, a] * spread[:, b, k]).sum(-1) if spread.any() else exact
-
-        return control_means(self.n, term)
+        """From bounds on the sizes of the inputs' parts, and on |p_a|."""
+        spread, exact = self.inputs.spread, self.inputs.total(along)
+        if not spread.any():
+            return exact
+        return exact + control_means(
+            self.n, lambda a, b, k: (sizes[:, a] * spread[:, b, k]).sum(-1)
+        )
 
     def rates(self, controls: Array) -> Rates:
         own = controls[self.cells.owners]
         sizes = np.abs(gradients(own, self.cells.slopes))
         return Rates(
             derivative(own, sizes, self.cells.slopes, self.F, self.E),
-            self.push(np.abs(self.along_inputs(own)), sizes),
+            self.push(np.abs(self.inputs.parts(own)), sizes),
             control_means(self.n, lambda a, b, k: own[:, a, b]),
             sizes.sum(axis=2).mean(axis=1, keepdims=True) + 1e-3,
         )
@@ -91,10 +80,21 @@ class Decrease:
         np.minimum.at(hi, owners, np.where(rates.height >= 0, limit, np.inf).min(axis=1))
         return lo[owners], hi[owners]
 
-    def shortfalls(self, controls: Array, input_bound: float) -> Array:
-        """For each cell, 0 if a multiplier serves it, and up to 1 the further it is from that."""
-        lo, hi = self.multipliers(self.rates(controls), input_bound)
-        return np.maximum(lo - hi, 0) / (np.abs(lo) + np.abs(hi) + 1e-300)
+    def edge_faults(self, controls: Array, input_bound: float) -> Array:
+        """For each edge of each simplex, how far the bulge along it breaks the condition."""
+        rates = self.rates(controls)
+        (lo, hi), excess = self.multipliers(rates, input_bound), rates.at(np.array(input_bound))
+        trials = excess + np.linspace(lo, hi, 9)[:, :, None] * rates.height
+        least = trials[trials.max(axis=2).argmin(axis=0), np.arange(len(lo))]
+        table, worst = least[:, control_table(self.n)], least.max(axis=1)[:, None, None]
+        ends = np.einsum("iaak->iak", table)
+        bulges = np.maximum(table - (ends[:, :, None] + ends[:, None]) / 2, 0)
+        blame = (bulges * np.where(table >= worst[..., None] / 2, 1, 0.1)).max(axis=3)
+        shares = of_largest(blame) + 0.05 * of_largest(edge_lengths(self.cells.corners))
+        faults = np.zeros(self.cells.mesh.nodes.shape)
+        sizes = np.abs(worst) * (lo > hi)[:, None, None] / np.abs(excess).mean()
+        np.add.at(faults, self.cells.owners, shares * sizes)
+        return faults
 
     def largest_input(self, rates: Rates) -> float:
         """By bisection, on a scale that is linear near 0 and logarithmic far from it."""

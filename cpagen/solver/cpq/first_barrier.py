@@ -6,19 +6,20 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
 from cpagen.solver.cpq.decrease_condition import Decrease
+from cpagen.solver.cpq.edge_refinement import of_largest, split_worthiest
 from cpagen.solver.mesh.lyapunov import invariant_ellipsoid, quadratic_shapes, simulated_values
 from cpagen.solver.mesh.obstacles import Obstacles, region_mesh
 from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Problem, worst_places
-from cpagen.solver.mesh.triangulation import Mesh, quadratic_controls, refined_to
+from cpagen.solver.mesh.triangulation import Mesh, edge_lengths, quadratic_controls, refined_to
 from cpagen.solver.mesh.volume import on_rim
 
 
 def levels_of(
-    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float
+    problem: Problem, mesh: Mesh, obstacles: Obstacles, heights: Array, top: float, count: int = 8
 ) -> list[Candidate]:
     top = min(heights[obstacles.outside].min(), top)
-    levels = top * 0.97 * 0.7 ** (np.arange(8) ** 1.3) if top > 1e-9 else []
+    levels = top * 0.97 * 0.7 ** (np.arange(count) ** 1.3) if top > 1e-9 else []
     return [evaluated(problem, mesh, obstacles, heights / level - 1) for level in levels]
 
 
@@ -42,6 +43,11 @@ def coarse_mesh(problem: Problem, limit: int) -> Mesh:
     )
 
 
+def fitted_limit(problem: Problem) -> int:
+    """Beyond three states the first barrier is about the last, so it gets most of the budget."""
+    return problem.allowance(0.5 if problem.dynamics.n <= 3 else 0.9)
+
+
 def ellipsoid_candidate(
     problem: Problem, equilibria: Array, wanted: float, limit: int
 ) -> Candidate | None:
@@ -49,24 +55,29 @@ def ellipsoid_candidate(
     if problem.ellipsoid is None:
         return None
     (Q, bound), mesh, best = problem.ellipsoid, coarse_mesh(problem, limit), None
+    share = 0.85 if problem.dynamics.n <= 3 else 0.97
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         controls = quadratic_controls(mesh, Q)
         heights = mesh.node_values(controls)
-        found = levels_of(problem, mesh, obstacles, heights, 0.95)[:3]
-        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.95)
+        found = levels_of(problem, mesh, obstacles, heights, 0.98, 3)
+        level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.98)
         best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
-        aim = min(0.85 * level**0.5 * bound, wanted)
+        aim = min(share * bound * (level**0.5 if problem.dynamics.n <= 3 else 0.97), wanted)
         if (best and best.input_bound >= aim) or problem.run.expired():
             return best
+        level = max(level, 0.85)
         decrease = Decrease(problem, mesh, on_rim(controls - level))
-        errors = decrease.cells.per_simplex(decrease.shortfalls(controls - level, aim))
-        # A simplex whose control values put the boundary inside the ellipsoid is too coarse.
-        pinched = (obstacles.outside & (heights < level))[mesh.nodes].any(axis=(1, 2))
-        scores = errors + pinched * (
-            1 + level - np.where(obstacles.outside, heights, 1)[mesh.nodes].min(axis=(1, 2))
+        faults = decrease.edge_faults(controls - level, aim)
+        # An edge whose control value puts an obstacle inside the ellipsoid is too long.
+        pinches = (obstacles.outside * np.maximum(0.98 - heights, 0))[mesh.nodes]
+        lengths = of_largest(edge_lengths(mesh.corners, Q))
+        faults += 3 * np.where(
+            obstacles.blocked[:, None, None],
+            lengths * pinches.max(axis=(1, 2), keepdims=True),
+            pinches,
         )
-        if not (finer := refine(problem, mesh, scores, scores > 0, 0.5, limit)):
+        if not (finer := split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)):
             return best
         mesh = finer
 

@@ -8,11 +8,18 @@ import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.best_ellipsoid import EllipsoidSearch
-from cpagen.solver.cpq.first_barrier import ellipsoid_candidate
+from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, fitted_limit
 from cpagen.solver.mesh.dynamics import Cover, Dynamics
 from cpagen.solver.mesh.obstacles import other_equilibria
 from cpagen.solver.mesh.search_state import Problem
-from cpagen.solver.mesh.triangulation import Mesh, cut, kept, kuhn_count, kuhn_mesh
+from cpagen.solver.mesh.triangulation import (
+    Mesh,
+    cut,
+    kept,
+    kuhn_count,
+    kuhn_grid,
+    quadratic_controls,
+)
 
 # Of the mesh, in radii of the ellipsoid. With more states, simplices outside the region cost more.
 REACH = {1: 16.0, 2: 5.0, 3: 2.0}
@@ -21,22 +28,34 @@ ROOM = 2.5  # the ellipsoid's input bound, in multiples of the one asked for
 FAT = 0.2  # of the domain; an ellipsoid with no shorter axis suits the box's own mesh
 
 
-def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Mesh, Cover] | None:
+def stiff_ticks(problem: Problem, T: Array, bound: float) -> Array:
+    """Along a fast axis that the input drives, the decrease condition is tightest where the two
+    balance, and only a vertex there makes its bound sharp. 0 for any other axis."""
+    decay = -np.diag(np.linalg.solve(T, problem.linear.A @ T))
+    push = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
+    balance = push / (2 * (decay - decay.min()))
+    return np.where((balance < 0.6) & (push * balance > decay.min()) & (len(T) > 2), balance, 0)
+
+
+def mesh_around(
+    problem: Problem, T: Array, bound: float, reach: float, most: int
+) -> tuple[Mesh, Cover] | None:
     """The domain's part of a box along T's scaled columns. None if it takes too many simplices."""
     dynamics, n = problem.dynamics, len(T)
-    inverse = np.linalg.inv(T)
-    reaches = np.full(n, reach)
     if dynamics.plant.has_inner:
         corner = np.abs(np.array(dynamics.plant.inner, dtype=float)).max(axis=1) / dynamics.widths
-        reaches = np.maximum(reaches, 3 * (np.abs(inverse) @ corner).max())
-    # The faces are short decimals, and the axes their exact inverse.
-    rows = [
-        [Fraction(f"{a:.6e}") for a in row] for row in inverse / dynamics.widths / reaches[:, None]
+        reach = max(reach, 3 * (np.abs(np.linalg.inv(T)) @ corner).max())
+    # Short vertices make a quick proof. The faces are the exact inverse of the axes.
+    digits = 3 + int(np.log10(np.linalg.cond(T)))
+    axes = [
+        [Fraction(f"{a:.{digits}e}") for a in row] for row in T * dynamics.widths[:, None] * reach
     ]
-    cube = kuhn_mesh([(Fraction(-1), Fraction(1))] * n)
-    mesh = kept(
-        replace(cube, exact=cube.exact @ exact_inverse(rows).T), np.ones(len(cube), dtype=bool)
+    ticks = (Fraction(f"{tick:.1e}") for tick in stiff_ticks(problem, T, bound) / reach)
+    cube = kuhn_grid(
+        [sorted({Fraction(-1), -tick, Fraction(0), tick, Fraction(1)}) for tick in ticks]
     )
+    mesh = replace(cube, exact=cube.exact @ np.array(axes, dtype=object).T)
+    mesh, rows = kept(mesh, np.ones(len(mesh), dtype=bool)), exact_inverse(axes)
     for axis, (lo, hi) in enumerate(dynamics.plant.domain):
         for sign, end in ((-1, lo), (1, hi)):
             mesh = cut(mesh, [Fraction(k == axis) for k in range(n)] + [-end])
@@ -52,13 +71,15 @@ def mesh_around(problem: Problem, T: Array, reach: float, most: int) -> tuple[Me
     return mesh, Cover(box, faces, samples)
 
 
-def widest_mesh(problem: Problem, T: Array) -> tuple[Mesh, Cover] | None:
+def widest_mesh(problem: Problem, T: Array, bound: float) -> tuple[Mesh, Cover] | None:
     """Each face of the domain that cuts the box multiplies the simplices, so it may be smaller."""
-    most = max(problem.max_simplices // 5, kuhn_count(len(T)) * 2)
-    for reach in REACH.get(len(T), TIGHT_REACH) * 0.93 ** np.arange(25):
-        if found := mesh_around(problem, T, reach, most):
+    most = max(problem.budget // 5, kuhn_count(len(T)) * 2)
+    for reach in REACH.get(len(T), TIGHT_REACH) * 0.87 ** np.arange(25):
+        if reach > 1 and (found := mesh_around(problem, T, bound, reach, most)):
             return found
-    return None
+    return mesh_around(
+        problem, T, bound, 1, problem.run.options.max_simplices or 3 * problem.budget
+    )
 
 
 def exact_inverse(rows: list[list[Fraction]]) -> Array:
@@ -74,32 +95,41 @@ def exact_inverse(rows: list[list[Fraction]]) -> Array:
 
 def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
     """The problem on a mesh around an ellipsoid that withstands this input."""
-    if not (around := widest_mesh(problem, T)) or len(around[0]) > problem.max_simplices:
+    if not (around := widest_mesh(problem, T, bound)):
         return None
     old, new = problem.dynamics, Dynamics(problem.dynamics.plant, around[1])
-    fitted = Problem(new, problem.run, problem.max_simplices, around[0])
+    fitted = Problem(new, problem.run, problem.budget, around[0])
     T = T * (old.widths / new.widths)[:, None]
     fitted.metric = np.linalg.inv(T @ T.T)
     fitted.ellipsoid = fitted.metric, bound * old.input / new.input
-    return fitted if len(fitted.mesh) <= problem.max_simplices else None
+    if len(T) > 3 and not problem.run.options.max_simplices:
+        fitted.spare = int(
+            1.2 * (quadratic_controls(fitted.mesh, fitted.metric).min(axis=(1, 2)) > 0.9).sum()
+        )
+    return fitted if len(fitted.mesh) <= fitted.max_simplices else None
 
 
 def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
-    """Curvature costs a smaller ellipsoid less, so it shrinks until the budget can prove it."""
+    """Curvature and the domain's faces cost a smaller ellipsoid less, so it shrinks for as long as
+    the budget may then prove a larger input bound."""
     asked = problem.run.options.input_bound
-    is_fixed = len(T) < 3 or problem.dynamics.plant.has_inner
+    if len(T) < 3 or problem.dynamics.plant.has_inner:
+        return fitted_to(problem, T, bound)
     # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
-    needed = ROOM * asked / problem.dynamics.input / bound if asked and not is_fixed else 1
-    for size in min(needed, 1) * 0.7 ** np.arange(8):
-        fitted = fitted_to(problem, T * size, bound * size)
-        if not fitted or is_fixed or problem.run.expired():
-            return fitted
-        wanted = np.inf if asked is None else asked / fitted.dynamics.input
-        equilibria = other_equilibria(fitted.dynamics)
-        start = ellipsoid_candidate(fitted, equilibria, wanted, problem.max_simplices // 2)
-        if start and start.input_bound > 0:
-            return fitted
-    return None
+    needed = ROOM * asked / problem.dynamics.input / bound if asked else 1
+    best, proved = None, 0.0
+    for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
+        hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
+        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.2)):
+            break
+        if fitted := fitted_to(problem, T * size, bound * size):
+            wanted = np.inf if asked is None else asked / fitted.dynamics.input
+            equilibria = other_equilibria(fitted.dynamics)
+            start = ellipsoid_candidate(fitted, equilibria, wanted, fitted_limit(fitted))
+            if start and start.input_bound * fitted.dynamics.input > proved:
+                best, proved = fitted, start.input_bound * fitted.dynamics.input
+                fitted.mesh = start.mesh
+    return best
 
 
 def refitted(problem: Problem) -> Problem:

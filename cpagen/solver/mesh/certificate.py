@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.solver.common.documents import CERTIFICATE_FORMAT
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import largest_allowed_input
 from cpagen.solver.mesh.search_state import Problem
@@ -35,6 +34,10 @@ def function_entries(mesh: Mesh, controls: Array, active: Array, quadratic: bool
     return entries
 
 
+def given(tables: Array) -> list[list[Any]]:
+    return [[] if np.isnan(table).any() else table.tolist() for table in tables]
+
+
 def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
     assert problem.best
     (storage, barrier), dynamics = problem.best, problem.dynamics
@@ -55,11 +58,10 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
             entries["faces"] = [[exact_number(a) for a in face] for face in dynamics.cover.faces]
         certificate["barrier"] = claim | entries
         if storage.multipliers is not None and storage.parents is not None:
-            units = dynamics.output**2 * np.array([dynamics.input**-2, 1])
-            rows = zip((storage.multipliers * units).tolist(), storage.parents.tolist())
+            nu, r = storage.multipliers
+            nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
             certificate["storage"]["multipliers"] = [
-                [*row, i] if any(row) else None for row, i in rows
+                [0, weight, parent, *rows] if weight or rows else None
+                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
             ]
-        if dynamics.cover or storage.multipliers is not None:
-            certificate["format"] = CERTIFICATE_FORMAT + "2"
     return certificate

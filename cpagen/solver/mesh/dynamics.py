@@ -91,7 +91,7 @@ class Dynamics(ScaledModel):
         return result * self.scales[name]
 
     def boxes(self, corners: Array, sides: Array) -> Iterator[tuple[Plant, Any, list[Range]]]:
-        """The bounding boxes of simplices in the user's units, branch by branch."""
-        lo, hi = corners.min(axis=1) * self.widths, corners.max(axis=1) * self.widths
+        """The bounding boxes of simplices, all in the user's units, branch by branch."""
+        lo, hi = corners.min(axis=1), corners.max(axis=1)
         for branch, rows in self.branches(sides):
             yield branch, rows, [Range(a, b) for a, b in zip(lo[rows].T, hi[rows].T)]

@@ -1,33 +1,36 @@
 """Quadratic enclosures on simplices, by the same formulas as the verifier's."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.mesh.simplex_model import Cells
 
 
-def hessian_ranges(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """M and R, with the Hessian in M +- R: (cell, *shape, state, state)."""
-    dynamics = cells.dynamics
-    ends = np.zeros((2, len(cells), *shape, dynamics.n, dynamics.n))
-    for branch, rows, box in dynamics.boxes(cells.corners, cells.sides):
-        for (*index, q, r), entry in branch.hessians(box).get(name, {}).items():
-            for end, value in zip(ends, (Range.of(entry).lo, Range.of(entry).hi)):
-                end[rows, *index, q, r] = end[rows, *index, r, q] = value
-    ends *= np.multiply.outer(dynamics.scales[name], np.outer(dynamics.widths, dynamics.widths))
-    return (ends[1] + ends[0]) / 2, (ends[1] - ends[0]) / 2
+def hessian_entries(
+    cells: Cells, name: str, shape: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], int, int, Array, Array]]:
+    """A scaled term's index; q and r; and M_qr and R_qr, with its Hessian in M +- R."""
+    scales = np.broadcast_to(cells.dynamics.scales[name], shape)
+    for (term, *index, q, r), ends in cells.hessians.items():
+        if term == name:
+            lo, hi = ends * scales[*index]
+            for first, second in {(q, r), (r, q)}:
+                yield tuple(index), first, second, (hi + lo) / 2, (hi - lo) / 2
 
 
 def bends(cells: Cells, name: str, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """d'Md / 4 and d'Dd / 4 for each edge d: (cell, vertex, vertex, *shape)."""
-    middle, radius = (
-        x.reshape(len(cells), -1, *x.shape[-2:]) for x in hessian_ranges(cells, name, shape)
-    )
-    d = cells.corners[:, :, None] - cells.corners[:, None, :]
-    centre = np.einsum("iabq,isqr,iabr->iabs", d, middle, d, optimize=True)
-    spread = d**2 @ radius.sum(axis=-1).mT[:, None]
-    return centre.reshape(d.shape[:3] + shape) / 4, spread.reshape(d.shape[:3] + shape) / 4
+    z, dynamics = cells.coordinates.T, cells.dynamics
+    d = z[:, :, None] - z[:, None]
+    weights = dynamics.widths if dynamics.plant.forms is None else np.ptp(z, axis=1)
+    both = np.zeros((2, *shape, *d.shape[1:]))
+    for index, q, r, middle, radius in hessian_entries(cells, name, shape):
+        both[0, *index] += d[q] * d[r] * middle / 4
+        both[1, *index] += d[q] ** 2 * (radius * weights[r] / weights[q] / 4)
+    centre, spread = np.ascontiguousarray(np.moveaxis(both, (-1, -3, -2), (1, 2, 3)))
+    return centre, spread
 
 
 def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Array, Array]:

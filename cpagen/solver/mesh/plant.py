@@ -14,6 +14,7 @@ class Plant(plant.Plant, Protocol):
     planes: list[list[Fraction | float]]  # [a_1, ..., a_n, b]; no cut can follow one of floats
     exact_planes: list[bool]  # if not, the true plane lies a sliver away
     linear_constraints: list[bool]  # whether the cuts follow each exactly
+    forms: list[list[float]] | None  # in cpq, `hessians` takes these linear forms after the states
     cuts: list[list[Fraction]]
     storage_cuts: list[list[Fraction]]  # for a search with no barrier
 

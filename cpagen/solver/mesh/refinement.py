@@ -9,6 +9,10 @@ from cpagen.solver.mesh.triangulation import Mesh, bisect
 SMALLEST = 1e-7  # of the domain; below this, rounding would outgrow the margins
 
 
+def is_splittable(mesh: Mesh) -> Array:
+    return np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST
+
+
 def refine(
     problem: Problem,
     mesh: Mesh,
@@ -19,7 +23,7 @@ def refine(
     narrowing: float = 0.0,
 ) -> Mesh | None:
     """Splits the share of `among` with the highest scores. None if the budget has no room."""
-    among = among & (np.ptp(mesh.corners, axis=1).max(axis=1) > SMALLEST)
+    among = among & is_splittable(mesh)
     order = np.flatnonzero(among)[np.argsort(-scores[among], kind="stable")]
     if not len(order):
         return None

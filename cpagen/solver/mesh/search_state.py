@@ -14,6 +14,13 @@ from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh, first_mesh
 
 
+class Multipliers(NamedTuple):
+    """For each simplex."""
+
+    nu: Array
+    r: Array  # (simplex, vertex, input); nan where inputs of any size are allowed for
+
+
 class Storage(NamedTuple):
     """In scaled units, except for b1."""
 
@@ -22,7 +29,7 @@ class Storage(NamedTuple):
     active: Array
     gamma: float
     b1: float
-    multipliers: Array | None = None  # sigma and nu for each simplex
+    multipliers: Multipliers | None = None
     parents: Array | None = None  # the barrier's simplex that holds each one
 
 
@@ -48,9 +55,11 @@ def linearised(dynamics: Dynamics, mesh: Mesh) -> Linearisation:
 
 class Problem:
     def __init__(
-        self, dynamics: Dynamics, run: Run, max_simplices: int, start: Mesh | None = None
+        self, dynamics: Dynamics, run: Run, budget: int, start: Mesh | None = None
     ) -> None:
-        self.dynamics, self.run, self.max_simplices = dynamics, run, max_simplices
+        self.dynamics, self.run = dynamics, run
+        self.budget = budget
+        self.spare = 0  # simplices beyond the budget, which lie outside the region and cost little
         self.mesh = first_mesh(dynamics, run.options.storage_only, start)
         self.linear = linearised(dynamics, self.mesh)
         # Simplices are shaped halfway between the box and the linearisation's level sets.
@@ -58,6 +67,13 @@ class Problem:
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
         self.best: tuple[Storage, Barrier | None] | None = None
+
+    def allowance(self, share: float) -> int:
+        return self.spare + int(share * self.budget)
+
+    @property
+    def max_simplices(self) -> int:
+        return self.allowance(1)
 
     def domain_share(self, share: float) -> float:
         """From a share of the mesh."""

@@ -1,6 +1,7 @@
 """The model on many simplices at once."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,24 @@ class Cells:
         return len(self.owners)
 
     @cached_property
+    def coordinates(self) -> Array:
+        """Of the corners, in the user's units: the states, then any linear forms of them."""
+        x = self.corners * self.dynamics.widths
+        forms = np.reshape(self.dynamics.plant.forms or [], (-1, self.dynamics.n))
+        return np.concatenate([x, x @ forms.T], axis=-1)
+
+    @cached_property
+    def hessians(self) -> dict[tuple[Any, ...], Array]:
+        """The ends of each range on each cell, keyed by (name, index..., q, r)."""
+        ends: dict[tuple[Any, ...], Array] = {}
+        for branch, rows, box in self.dynamics.boxes(self.coordinates, self.sides):
+            for name, entries in branch.hessians(box).items():
+                for key, entry in entries.items():
+                    both = ends.setdefault((name, *key), np.zeros((2, len(self))))
+                    both[0, rows], both[1, rows] = Range.of(entry).lo, Range.of(entry).hi
+        return ends
+
+    @cached_property
     def slopes(self) -> Array:
         return barycentric_slopes(self.corners)
 
@@ -66,7 +85,7 @@ class Cells:
             # The verifier bounds a sliver's error by the branches on both sides of it.
             owners, sides = branches_met(dynamics, self.corners, dynamics.plant.exact_planes)
         total = np.zeros(len(owners))
-        for branch, rows, box in dynamics.boxes(self.corners[owners], sides):
+        for branch, rows, box in dynamics.boxes(self.corners[owners] * dynamics.widths, sides):
             terms = [*branch.f(box), *(g for row in branch.G(box) for g in row), *branch.h(box)]
             if dynamics.plant.has_constraints:
                 terms += branch.constraints(box)

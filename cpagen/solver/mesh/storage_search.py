@@ -1,7 +1,7 @@
 """The search for a storage function: solve, refine, and repeat until the gain settles."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import Failure
 from cpagen.solver.mesh.constraints import admissibility
 from cpagen.solver.mesh.refinement import refine
-from cpagen.solver.mesh.search_state import Barrier, Problem, Storage, worst_places
+from cpagen.solver.mesh.search_state import Barrier, Multipliers, Problem, Storage, worst_places
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh
 
@@ -32,51 +32,53 @@ class Guess(NamedTuple):
     controls: Array
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
-    sigma: Array | None = None  # for each simplex
     admitted: Admitted | None = None
 
 
 class Step(NamedTuple):
     storage: Storage | None
     scores: Array  # per simplex, how much it holds the program back
+    excess: float | None = None  # an estimate of the share of the gain that refining can remove
+    refine: Callable[[float, int], Mesh | None] | None = None  # a way to, if it has its own
 
 
 class Terms(NamedTuple):
-    """H = drift + output + square / (gamma + sigma) at each cell's points; size is its scale."""
+    """H = drift + output + square / gamma at each cell's points; size is its scale."""
 
     drift: Array
     output: Array
     square: Array
     size: Array
     claimed: Array
-    sigma: Any = 0.0
 
 
 def tightest(
-    cells: Cells, controls: Array, terms: Terms, units: Array, multipliers: Array | None = None
+    cells: Cells,
+    controls: Array,
+    terms: Terms,
+    units: Array,
+    multipliers: Multipliers | None = None,
 ) -> Storage | None:
     """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
 
     A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
     """
-    drift, output, square, size, sigma, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed]
-        for x in (*terms[:4], terms.sigma, units)
+    drift, output, square, size, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
     )
     found = []
     for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
         room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
         if (room[square >= 0] > 0).all():
-            least = factor**2 * square / room * (1 + 1e-9) - factor * sigma
-            gamma = least[square >= 0].max(initial=1e-12)
-            if (factor**2 * square / (gamma + factor * sigma) <= room).all():
+            gamma = (factor**2 * square / room * (1 + 1e-9))[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / gamma <= room).all():
                 found.append((gamma, factor))
     if not found:
         return None
     gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / (gamma + factor * sigma)
+    H = factor * drift + output + factor**2 * square / gamma
     b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    scaled = None if multipliers is None else multipliers * factor
+    scaled = multipliers and Multipliers(multipliers.nu * factor, multipliers.r * factor)
     return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
 
 
@@ -90,18 +92,27 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
         return np.ones(len(mesh), dtype=bool)
 
 
-def is_settled(problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool) -> bool:
+def is_settled(
+    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
+) -> bool:
     """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
     count, gain = rounds[-1]
     allowed = 1 + problem.run.options.tolerance
     # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.max_simplices / 5
+    is_costly = has_multipliers and count > problem.budget / 5
     near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
     if problem.linear.is_floor and gain <= problem.linear.gain * near:
         return True
     # Where no admitted input can sustain a motion, the bound would fall for ever.
     if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
         return True
+    if has_multipliers and excess is not None and len(rounds) > 1:
+        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
+            return True
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
+        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+            return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
     if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
@@ -131,39 +142,41 @@ def find_storage(
         cells = Cells(problem.dynamics, mesh, active)
         smooth = cells.smooth()
         if smooth.all():
-            storage, scores = step(problem, cells, guess)
+            storage, scores, excess, own_refine = step(problem, cells, guess)
         else:
-            storage, scores = None, cells.per_simplex(~smooth)
+            storage, scores, excess, own_refine = Step(None, cells.per_simplex(~smooth))
         if storage:
-            sigma = None if storage.multipliers is None else storage.multipliers[:, 0]
-            guess = Guess(storage.controls, storage.gamma, True, sigma, guess.admitted)
+            guess = Guess(storage.controls, storage.gamma, True, guess.admitted)
             if best is None or storage.gamma < best.gamma:
                 best = storage._replace(parents=guess.admitted and guess.admitted.parents)
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
-        if best:
+        # A program that went wrong says nothing about convergence.
+        if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
             rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds, best.multipliers is not None) or run.should_settle(
-                time_share
-            ):
+            if is_settled(problem, rounds, best.multipliers is not None, excess):
                 return best
+        if best and run.should_settle(time_share):
+            return best
         limit = (
             problem.max_simplices
             if best or not give_up_at
             else min(give_up_at, problem.max_simplices)
         )
         among = active if smooth.all() else scores > 0
-        finer = (
-            None if run.expired() else refine(problem, mesh, scores, among, SHARE, limit, narrowing)
-        )
+        if run.expired():
+            finer = None
+        elif own_refine and run.options.refinement == "adaptive":
+            finer = own_refine(narrowing, limit)
+        else:
+            finer = refine(problem, mesh, scores, among, SHARE, limit, narrowing)
         if finer is None:
             if best:
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
         mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        sigma = None if guess.sigma is None else guess.sigma[mesh.parents]
-        guess = guess._replace(sigma=sigma, admitted=guess.admitted and guess.admitted.on(mesh))
+        guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
 
 
 def cover_one_of(
@@ -176,7 +189,7 @@ def cover_one_of(
     failure = Failure("No invariant region was found")
     for barrier in barriers:
         try:
-            limit = max(2 * len(barrier.mesh), problem.max_simplices // 2)
+            limit = max(2 * len(barrier.mesh), problem.allowance(1 / 2))
             find_storage(
                 problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
             )

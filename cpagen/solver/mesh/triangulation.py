@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import permutations, product
+from itertools import pairwise, permutations, product
 from math import factorial
 
 import numpy as np
@@ -91,14 +91,26 @@ def kuhn_count(n: int) -> int:
     return 2**n * factorial(n)
 
 
+def kuhn_grid(ticks: list[list[Fraction]]) -> Mesh:
+    """Each axis has its ticks, in order and with 0 among them. Each box is split into the n! paths
+    from its corner nearest the origin to the opposite one."""
+    n, widths = len(ticks), np.array([float(axis[-1] - axis[0]) / 2 for axis in ticks])
+    axes = [sorted(axis, key=lambda tick: (tick != 0, tick)) for axis in ticks]
+    spans = [
+        [[order.index(end) for end in sorted(pair, key=abs)] for pair in pairwise(axis)]
+        for axis, order in zip(ticks, axes)
+    ]
+    strides = np.cumprod([1, *map(len, axes[:0:-1])])[::-1]
+    near, far = np.moveaxis(np.array(list(product(*spans))), -1, 0) * strides
+    paths = (far - near)[:, list(permutations(range(n)))].cumsum(axis=2)
+    simplices = near.sum(axis=1)[:, None, None] + np.pad(paths, [(0, 0), (0, 0), (1, 0)])
+    exact, simplices = np.array(list(product(*axes)), dtype=object), simplices.reshape(-1, n + 1)
+    points = exact.astype(float) / widths
+    return Mesh(exact, widths, points, simplices, np.arange(len(simplices)), points[simplices])
+
+
 def kuhn_mesh(domain: list[tuple[Fraction, Fraction]]) -> Mesh:
-    """Each orthant is split into the n! paths from the origin to its far corner."""
-    n, widths = len(domain), np.array([float(hi - lo) / 2 for lo, hi in domain])
-    exact = np.array(list(product(*((Fraction(0), lo, hi) for lo, hi in domain))), dtype=object)
-    steps = np.array(list(product((1, 2), repeat=n))) * 3 ** np.arange(n)[::-1]
-    paths = steps[:, list(permutations(range(n)))].reshape(-1, n).cumsum(axis=1)
-    simplices, points = np.pad(paths, [(0, 0), (1, 0)]), exact.astype(float) / widths
-    return Mesh(exact, widths, points, simplices, np.arange(len(paths)), points[simplices])
+    return kuhn_grid([[lo, Fraction(0), hi] for lo, hi in domain])
 
 
 def split_edges(mesh: Mesh, edges: Array, shares: Array | Fraction = Fraction(1, 2)) -> Mesh:
@@ -156,21 +168,28 @@ def cut_to_box(mesh: Mesh, box: list[tuple[Fraction, Fraction]]) -> Mesh:
     return mesh
 
 
+def edge_lengths(corners: Array, metric: Array | None = None) -> Array:
+    """d' metric d for each edge d: (simplex, vertex, vertex)."""
+    steps = corners[:, :, None] - corners[:, None]
+    return ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
+
+
+def narrowed(mesh: Mesh, within: float) -> Array:
+    """Halving an edge at the origin never narrows the cone there, so such an edge counts for less
+    the further its simplex shrinks below `within`."""
+    size = np.sqrt(edge_lengths(mesh.corners).max(axis=(1, 2), keepdims=True))
+    at_origin = np.minimum(mesh.simplices[:, :, None], mesh.simplices[:, None]) == 0
+    return np.where(at_origin, size / np.maximum(size, within), 1)
+
+
 def bisect(
     mesh: Mesh, chosen: Array, metric: Array | None = None, narrow_within: float = 0.0
 ) -> Mesh:
-    """Splits the longest edge d of each chosen simplex, by d' metric d.
-
-    Halving an edge at the origin never narrows the cone there, so the edges at the origin count
-    for less the further the simplex shrinks below `narrow_within`.
-    """
+    """Splits the longest edge of each chosen simplex."""
     first, second = np.triu_indices(mesh.simplices.shape[1], 1)
     edges = np.stack([mesh.simplices[chosen][:, first], mesh.simplices[chosen][:, second]], axis=-1)
-    steps = mesh.points[edges[..., 0]] - mesh.points[edges[..., 1]]
-    lengths = ((steps if metric is None else steps @ metric) * steps).sum(axis=-1)
-    size = np.linalg.norm(steps, axis=-1).max(axis=1, keepdims=True)
-    lengths *= np.where(edges[..., 0] == 0, size / np.maximum(size, narrow_within), 1)
-    lengths = lengths.astype(np.float32)
+    lengths = edge_lengths(mesh.corners[chosen], metric) * narrowed(mesh, narrow_within)[chosen]
+    lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
     best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(

@@ -18,7 +18,7 @@ from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.algebra.parsing import case
 from cpagen.verifier.algebra.switches import Signs, branches, settled
 from cpagen.verifier.common.equilibrium import is_rounding
-from cpagen.verifier.mesh.terms import Terms, is_affine_in_u, split_rates
+from cpagen.verifier.mesh.terms import Naming, Terms, is_affine_in_u, split_rates
 from cpagen.verifier.verdicts import Rejected
 
 MAX_PLANES, MAX_STATES = 32, 12
@@ -37,14 +37,14 @@ def input_at_rest(system: System) -> str:
 class MeshForm:
     """Each switch becomes a choice on one of `sides`, which is positive above its plane."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, naming: Naming | None = None) -> None:
         self.system, self.plant = system, system.plant
         self._check_inputs()
         self.planes: dict[Plane, Expr] = {}
         self.lowered = cache(self._lowered)
         try:
             self.f, self.G = split_rates(self.plant)
-            self.terms = Terms(self.plant, self.f, self.G)
+            self.terms = Terms(self.plant, self.f, self.G, naming)
             self.box = Values(zip(self.plant.x, (Interval(*ends) for ends in self.terms.domain)))
             for expr in [*self.terms.exprs[: len(self.terms.keys)], *self.plant.outputs]:
                 self.lowered(expr, ())
@@ -129,6 +129,9 @@ class MeshForm:
             if (value := self.lowered(entry, ())) is not ZERO:
                 found[name][*index, q, r] = value
         return found
+
+    def form_rows(self) -> list[list[float]]:
+        return [[approximately(derivative(z, x)) for x in self.plant.x] for z in self.terms.forms]
 
     def solver_planes(self) -> list[tuple[Fraction | float, ...]]:
         """A plane through the origin with an irrational slope has no cut near enough: floats."""

@@ -86,8 +86,11 @@ def whole_range(expr: Expr) -> Interval:
 class Values(dict[Expr, Interval]):
     """Given a range for each variable, it works out the range of any expression."""
 
+    bits = 0  # if not 0, each step is shortened to this
+
     def __missing__(self, expr: Expr) -> Interval:
-        self[expr] = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        span = enclose(expr, self.__getitem__) if expr.free else whole_range(expr)
+        self[expr] = span.shortened(self.bits) if self.bits else span
         return self[expr]
 
 

@@ -28,6 +28,11 @@ class Number:
         return self * self.of(other) ** -1
 
 
+def rounded_down(x: fmpq, bits: int) -> fmpq:
+    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
+    return (x / unit).floor() * unit
+
+
 class Interval(Number):
     def __init__(self, lo: fmpq, hi: fmpq) -> None:
         self.lo, self.hi = lo, hi
@@ -55,8 +60,10 @@ class Interval(Number):
         return Interval(self.lo + other.lo, self.hi + other.hi)
 
     def __mul__(self, other: Any) -> "Interval":
-        factors = (other.lo, other.hi) if isinstance(other, Interval) else (other,)
-        products = [end * factor for end in (self.lo, self.hi) for factor in factors]
+        if not isinstance(other, Interval):
+            lo, hi = self.lo * other, self.hi * other
+            return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
+        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
         return Interval(min(products), max(products))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -74,12 +81,11 @@ class Interval(Number):
         values += [fmpq(0)] * holds_zero
         return Interval(min(values), max(values))
 
-    def shortened(self) -> "Interval":
+    def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""
-        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * PRECISION:
+        if max(self.lo.height_bits(), self.hi.height_bits()) <= 2 * bits:
             return self
-        low, _, _, high = self.at_ends(lambda end: end)
-        return Interval(low, high)
+        return Interval(rounded_down(self.lo, bits), -rounded_down(-self.hi, bits))
 
     def at_ends(self, function: Any) -> list[fmpq]:
         with ctx.workprec(PRECISION):

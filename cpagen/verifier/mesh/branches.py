@@ -60,7 +60,7 @@ def branches_met(
     if max(shares) > 0:
         for k, terms in zip(range(len(errors)), zip(*met(all_sides))):
             hull(box[term] for term in terms)  # each must have a value throughout
-            for x in plant.x if len(set(terms)) > 1 else []:
+            for x in plant.coordinates if len(set(terms)) > 1 else []:
                 slope = hull(box[derivative(term, x)] for term in terms)
                 errors[k] += max(shares) * (slope.hi - slope.lo) * (box[x].hi - box[x].lo)
     return main, errors

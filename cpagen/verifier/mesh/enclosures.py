@@ -13,13 +13,17 @@ Pairs = dict[tuple[int, int], Interval]
 
 def bends(cell: Cell, key: Key) -> Pairs:
     """(d'Md +- d'Dd) / 4 for each edge d, where the term's Hessian lies in M +- R."""
-    result = {}
-    for (a, x), (b, y) in combinations(enumerate(cell.simplex.corners), 2):
+    result, w = {}, cell.weights
+    entries = [
+        (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
+        for (q, r), entry in cell.hessians[key].items()
+    ]
+    for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
         centre = radius = fmpq(0)
-        for (q, r), entry in cell.hessians[key].items():
-            centre += (entry.hi + entry.lo) * (x[q] - y[q]) * (x[r] - y[r])
-            radius += (entry.hi - entry.lo) * (x[q] - y[q]) ** 2 * cell.widths[r] / cell.widths[q]
-        result[a, b] = Interval((centre - radius) / 8, (centre + radius) / 8)
+        for q, r, middle, spread in entries:
+            centre += middle * ((x[q] - y[q]) * (x[r] - y[r]))
+            radius += spread * (x[q] - y[q]) ** 2
+        result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 
 

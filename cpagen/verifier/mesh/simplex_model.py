@@ -8,7 +8,7 @@ from flint import fmpq
 
 from cpagen.verifier import features
 from cpagen.verifier.algebra.expressions import Values
-from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.intervals import Interval, hull
 from cpagen.verifier.mesh.branches import branches_met
 from cpagen.verifier.mesh.terms import Key, Terms
 from cpagen.verifier.mesh.triangulation import Simplex
@@ -21,25 +21,36 @@ class Cell(NamedTuple):
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
     hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
     widths: list[fmpq]
+    points: list[list[fmpq]]  # the vertices, in the coordinates of the Hessians
+    weights: list[fmpq]  # a positive size for each of those coordinates
+    bits: int
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
-    box, met = Values(zip(plant.x, simplex.box())), [plant.exprs]
+    points = [[at[z].lo for z in plant.coordinates] for at in corners]
+    box = Values(
+        (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
+    )
+    box.bits, met = plant.bits, [plant.exprs]
+    extents = [box[z].hi - box[z].lo for z in plant.coordinates]
+    weights = extents if plant.has_local_weights else plant.widths
     if features.has_switches:
         met, errors = branches_met(plant, corners, box)
     for exprs in met:
         hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
         for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry].shortened()
+            hessians[key][q, r] = hessians[key][r, q] = box[entry]
         tables = [
-            {key: at[term].shortened() for key, term in zip(plant.keys, exprs)}
+            {key: at[term].shortened(plant.bits) for key, term in zip(plant.keys, exprs)}
             for at in (*corners, box)
         ]
         if features.has_switches:
             for key, error in zip(plant.keys, errors):
                 for table in tables if error else []:
                     table[key] += Interval(-error, error)
-        yield Cell(simplex, tables[:-1], tables[-1], hessians, plant.widths)
+        yield Cell(
+            simplex, tables[:-1], tables[-1], hessians, plant.widths, points, weights, plant.bits
+        )
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
@@ -49,6 +60,7 @@ def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
             known.clear()
         for v, corner in zip(simplex.vertices, simplex.corners):
             known[v] = known.get(v) or Values(zip(plant.x, map(Interval.of, corner)))
+            known[v].update([(z, known[v][form]) for form, z in plant.forms.items()])
         try:
             yield from list(cells_on(plant, simplex, [known[v] for v in simplex.vertices]))
         except Rejected as error:

@@ -1,6 +1,6 @@
 """What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from itertools import combinations_with_replacement
 from typing import Any
@@ -11,11 +11,14 @@ from cpagen.verifier import features
 from cpagen.verifier.algebra.calculus import derivative, substituted
 from cpagen.verifier.algebra.expressions import ZERO, Expr, total
 from cpagen.verifier.algebra.identities import expanded
-from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.intervals import PRECISION, Interval
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.verdicts import Rejected, rounded
 
+QUICK_BITS = 72  # long numbers are rounded outwards to this, which is far within any margin
+
 Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
+Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
 
 
 def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
@@ -38,7 +41,9 @@ def short(span: Interval, up: bool) -> fmpq:
 
 
 class Terms:
-    def __init__(self, plant: Plant, f: list[Expr], G: list[list[Expr]]) -> None:
+    def __init__(
+        self, plant: Plant, f: list[Expr], G: list[list[Expr]], naming: Naming | None = None
+    ) -> None:
         self.plant, self.x, axes = plant, plant.x, range(len(f))
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
         self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
@@ -55,14 +60,17 @@ class Terms:
         for p, q in ((p, q) for p in axes for q in axes):
             terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
         terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        exprs, self.forms = naming([*terms.values()]) if naming else ([*terms.values()], {})
+        self.coordinates = z = [*self.x, *self.forms.values()]
+        self.has_local_weights, self.bits = bool(naming), QUICK_BITS if naming else PRECISION
         hessians = {
             (key, q, r): entry
-            for key, term in terms.items()
-            for q, r in combinations_with_replacement(axes, 2)
-            if (entry := derivative(derivative(term, self.x[q]), self.x[r])) is not ZERO
+            for key, term in zip(terms, exprs)
+            for q, r in combinations_with_replacement(range(len(z)), 2)
+            if (entry := derivative(derivative(term, z[q]), z[r])) is not ZERO
         }
         self.keys, self.entries = list(terms), list(hessians)
-        self.exprs = (*terms.values(), *hessians.values())
+        self.exprs = (*exprs, *hessians.values())
 
     def place(self, point: Sequence[fmpq]) -> str:
         pairs = zip(self.plant.model.rates, self.plant.rest, point)
