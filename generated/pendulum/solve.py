@@ -1851,6 +1851,14 @@ def is_settled(
     return bool(earlier) and earlier[-1] <= gain * allowed
 
 
+def simplices_allowed(problem: Problem, excess: float | None) -> int:
+    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
+    options = problem.run.options
+    is_loose = excess is not None and excess > 6 * options.tolerance
+    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    return problem.max_simplices * (2 if is_loose and may_overdraw else 1)
+
+
 def find_storage(
     problem: Problem,
     step: Callable[[Problem, Cells, Guess], Step],
@@ -1889,11 +1897,8 @@ def find_storage(
                 return best
         if best and run.should_settle(time_share):
             return best
-        limit = (
-            problem.max_simplices
-            if best or not give_up_at
-            else min(give_up_at, problem.max_simplices)
-        )
+        limit = min(give_up_at or np.inf, problem.max_simplices)
+        limit = simplices_allowed(problem, excess) if best else int(limit)
         among = active if smooth.all() else scores > 0
         if run.expired():
             finer = None
@@ -2086,6 +2091,7 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         if storage.multipliers is not None and storage.parents is not None:
             nu, r = storage.multipliers
             nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
+            certificate["storage"]["parents"] = storage.parents.tolist()
             certificate["storage"]["multipliers"] = [
                 [0, weight, parent, *rows] if weight or rows else None
                 for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))

@@ -995,6 +995,7 @@ class Mesh:
         self.active = set(indexes(part.get("active", list(range(count))), f"{name} active", count))
         values = listed(part.get("values"), f"{name} values", len(self.points))
         self.values = [number(value, f"{name} value {v}") for v, value in enumerate(values)]
+        self.parents: list[int] = []  # a hint at the barrier simplex that holds each one
 
 
 def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
@@ -1107,8 +1108,48 @@ class MeshMethod(NamedTuple):
     barrier_bounds: Callable[[Cell, Controls, Mesh, fmpq, fmpq], Bounds]
 
 
-# ---- The region A = {W <= level}.
+# ---- Where the simplices of one mesh lie in another.
 Boxed = list[tuple[Simplex, list[Interval]]]
+Views = list[tuple[int, fmpq_mat]]
+
+
+def overlap(first: list[Interval], second: list[Interval]) -> bool:
+    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
+
+
+def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
+    """Each of these, with those whose bounding boxes overlap its own."""
+    axes = zip(*(box for _, box in these))
+    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
+    those = [item for item in those if overlap(item[1], hull)]
+    if len(these) == 1:
+        yield these[0][0], those
+    elif these:
+        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
+        yield from neighbours(these[: len(these) // 2], those, depth + 1)
+        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
+
+
+def views_in(mesh: Mesh, these: list[Simplex], hints: list[int]) -> Iterator[tuple[Simplex, Views]]:
+    """Each of these, with its corners in the barycentric coordinates of each simplex of the mesh
+    that it may overlap. A hint that names one which holds it whole spares the search."""
+    sought = []
+    for simplex in these:
+        i = hints[simplex.number] if hints else 0
+        view = simplex.frame() * mesh.simplices[i].frame().inv()
+        if min(view.entries()) >= 0:
+            yield simplex, [(i, view)]
+        else:
+            sought.append((simplex, simplex.box()))
+    those = [(s, s.box()) for s in mesh.simplices] if sought else []
+    inverses = [s.frame().inv() for s, _ in those]
+    for simplex, near in neighbours(sought, those):
+        frame = simplex.frame()
+        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
+        yield simplex, [pair for pair in views if min(pair[1].entries()) >= 0] or views
+
+
+# ---- The region A = {W <= level}.
 
 
 class Region:
@@ -1118,10 +1159,6 @@ class Region:
         self.input_bound = positive(mesh.part, "input_bound")
         self.met = [s for s in mesh.simplices if min(map(min, W[s.number])) <= self.level]
         self.rim = [s for s in self.met if max(map(max, W[s.number])) >= self.level]
-
-
-def overlap(first: list[Interval], second: list[Interval]) -> bool:
-    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
 
 
 def check_region_holds_origin(region: Region) -> None:
@@ -1149,29 +1186,12 @@ def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) 
                 raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
 
 
-def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
-    """Each of these, with those whose bounding boxes overlap its own."""
-    axes = zip(*(box for _, box in these))
-    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
-    those = [item for item in those if overlap(item[1], hull)]
-    if len(these) == 1:
-        yield these[0][0], those
-    elif these:
-        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
-        yield from neighbours(these[: len(these) // 2], those, depth + 1)
-        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
-
-
 def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
     """W is above the level throughout every storage simplex that is not active."""
-    left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
-    barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []
-    inverses, met = [s.frame().inv() for s, _ in barrier], {s.number for s in region.met}
-    for simplex, near in neighbours(left_out, barrier):
-        # Its corners in the barycentric coordinates of each barrier simplex that it may overlap.
-        frame = simplex.frame()
-        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
-        for i, view in [pair for pair in views if min(pair[1].entries()) >= 0] or views:
+    left_out = [s for s in storage.simplices if s.number not in storage.active]
+    met = {s.number for s in region.met}
+    for simplex, views in views_in(region.mesh, left_out, storage.parents):
+        for i, view in views:
             apart = any(max(column) <= 0 for column in view.transpose().tolist())
             lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
             if i in met and not apart and not lowest > region.level:
@@ -1197,18 +1217,18 @@ def estimate_volume(region: Region) -> float:
 def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> float:
     """The largest sqrt(2 V) at some points of the simplices where V is highest."""
     order = sorted(storage.active, key=lambda i: -max(map(max, V[i])))
-    met = [(s, s.box()) for s in region.met] if region else []
+    highest = [storage.simplices[i] for i in order[:150]]
+    found = views_in(region.mesh, highest, storage.parents) if region else []
+    views = {simplex.number: near for simplex, near in found}
     draw, best = random.Random(0).randrange, min(storage.values)
-    for simplex in (storage.simplices[i] for i in order[:150]):
+    for simplex in highest:
         if max(map(max, V[simplex.number])) * 50 <= best * 51:
             break
-        [(_, near)] = neighbours([(simplex, simplex.box())], met)
-        views = [(s.number, simplex.frame() * s.frame().inv()) for s, _ in near]
         for _ in range(30):
             shares = [draw(1, 99) ** 4 for _ in simplex.corners]
             point = fmpq_mat([shares]) / sum(shares)
             value = (point * fmpq_mat(V[simplex.number]) * point.transpose())[0, 0]
-            places = ((i, point * view) for i, view in views)
+            places = ((i, point * view) for i, view in views.get(simplex.number, []))
             if value > best and (
                 not region
                 or any(
@@ -1289,6 +1309,9 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
         )
     barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
+    if certificate["format"] not in FORMATS[:2] and "parents" in storage.part:
+        parents = listed(storage.part["parents"], "parents", count)
+        storage.parents = [indexes([i], "parents", len(barrier.simplices))[0] for i in parents]
     region = Region(barrier, method.controls(barrier))
     check_dissipation(plant, method, storage, V, region if is_new else None)
     check_region_holds_origin(region)

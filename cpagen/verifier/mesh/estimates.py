@@ -6,7 +6,8 @@ import random
 from flint import fmpq_mat
 
 from cpagen.verifier.mesh.inequalities import Controls
-from cpagen.verifier.mesh.region import Region, neighbours
+from cpagen.verifier.mesh.overlaps import views_in
+from cpagen.verifier.mesh.region import Region
 from cpagen.verifier.mesh.triangulation import Mesh
 from cpagen.verifier.verdicts import rounded
 
@@ -27,18 +28,18 @@ def estimate_volume(region: Region) -> float:
 def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> float:
     """The largest sqrt(2 V) at some points of the simplices where V is highest."""
     order = sorted(storage.active, key=lambda i: -max(map(max, V[i])))
-    met = [(s, s.box()) for s in region.met] if region else []
+    highest = [storage.simplices[i] for i in order[:150]]
+    found = views_in(region.mesh, highest, storage.parents) if region else []
+    views = {simplex.number: near for simplex, near in found}
     draw, best = random.Random(0).randrange, min(storage.values)
-    for simplex in (storage.simplices[i] for i in order[:150]):
+    for simplex in highest:
         if max(map(max, V[simplex.number])) * 50 <= best * 51:
             break
-        [(_, near)] = neighbours([(simplex, simplex.box())], met)
-        views = [(s.number, simplex.frame() * s.frame().inv()) for s, _ in near]
         for _ in range(30):
             shares = [draw(1, 99) ** 4 for _ in simplex.corners]
             point = fmpq_mat([shares]) / sum(shares)
             value = (point * fmpq_mat(V[simplex.number]) * point.transpose())[0, 0]
-            places = ((i, point * view) for i, view in views)
+            places = ((i, point * view) for i, view in views.get(simplex.number, []))
             if value > best and (
                 not region
                 or any(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpagen.verifier import features
-from cpagen.verifier.common.reading import FORMATS, listed, number, positive, section
+from cpagen.verifier.common.reading import FORMATS, indexes, listed, number, positive, section
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
 from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
@@ -60,6 +60,9 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
         )
     barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
+    if certificate["format"] not in FORMATS[:2] and "parents" in storage.part:
+        parents = listed(storage.part["parents"], "parents", count)
+        storage.parents = [indexes([i], "parents", len(barrier.simplices))[0] for i in parents]
     region = Region(barrier, method.controls(barrier))
     check_dissipation(plant, method, storage, V, region if is_new else None)
     check_region_holds_origin(region)

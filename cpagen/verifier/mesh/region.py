@@ -1,6 +1,5 @@
 """The region A = {W <= level}."""
 
-from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 from flint import fmpq_mat
@@ -8,12 +7,11 @@ from flint import fmpq_mat
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.reading import number, positive
 from cpagen.verifier.mesh.inequalities import Controls, MeshMethod
+from cpagen.verifier.mesh.overlaps import overlap, views_in
 from cpagen.verifier.mesh.simplex_model import cells
 from cpagen.verifier.mesh.terms import Terms
-from cpagen.verifier.mesh.triangulation import Mesh, Simplex, find_origin, on_boundary
+from cpagen.verifier.mesh.triangulation import Mesh, find_origin, on_boundary
 from cpagen.verifier.verdicts import Rejected, rounded
-
-Boxed = list[tuple[Simplex, list[Interval]]]
 
 
 class Region:
@@ -23,10 +21,6 @@ class Region:
         self.input_bound = positive(mesh.part, "input_bound")
         self.met = [s for s in mesh.simplices if min(map(min, W[s.number])) <= self.level]
         self.rim = [s for s in self.met if max(map(max, W[s.number])) >= self.level]
-
-
-def overlap(first: list[Interval], second: list[Interval]) -> bool:
-    return all(a.lo < b.hi and b.lo < a.hi for a, b in zip(first, second))
 
 
 def check_region_holds_origin(region: Region) -> None:
@@ -63,29 +57,12 @@ def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) 
                 raise Rejected(f"the barrier inequality fails by {rounded(bound + b2)} in {place}")
 
 
-def neighbours(these: Boxed, those: Boxed, depth: int = 0) -> Iterator[tuple[Simplex, Boxed]]:
-    """Each of these, with those whose bounding boxes overlap its own."""
-    axes = zip(*(box for _, box in these))
-    hull = [Interval(min(x.lo for x in axis), max(x.hi for x in axis)) for axis in axes]
-    those = [item for item in those if overlap(item[1], hull)]
-    if len(these) == 1:
-        yield these[0][0], those
-    elif these:
-        these = sorted(these, key=lambda item: item[1][depth % len(hull)].lo)
-        yield from neighbours(these[: len(these) // 2], those, depth + 1)
-        yield from neighbours(these[len(these) // 2 :], those, depth + 1)
-
-
 def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
     """W is above the level throughout every storage simplex that is not active."""
-    left_out = [(s, s.box()) for s in storage.simplices if s.number not in storage.active]
-    barrier = [(s, s.box()) for s in region.mesh.simplices] if left_out else []
-    inverses, met = [s.frame().inv() for s, _ in barrier], {s.number for s in region.met}
-    for simplex, near in neighbours(left_out, barrier):
-        # Its corners in the barycentric coordinates of each barrier simplex that it may overlap.
-        frame = simplex.frame()
-        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
-        for i, view in [pair for pair in views if min(pair[1].entries()) >= 0] or views:
+    left_out = [s for s in storage.simplices if s.number not in storage.active]
+    met = {s.number for s in region.met}
+    for simplex, views in views_in(region.mesh, left_out, storage.parents):
+        for i, view in views:
             apart = any(max(column) <= 0 for column in view.transpose().tolist())
             lowest = min((view * fmpq_mat(region.W[i]) * view.transpose()).entries())
             if i in met and not apart and not lowest > region.level:

@@ -50,6 +50,7 @@ class Mesh:
         self.active = set(indexes(part.get("active", list(range(count))), f"{name} active", count))
         values = listed(part.get("values"), f"{name} values", len(self.points))
         self.values = [number(value, f"{name} value {v}") for v, value in enumerate(values)]
+        self.parents: list[int] = []  # a hint at the barrier simplex that holds each one
 
 
 def on_boundary(plant: Terms, points: Sequence[Point]) -> bool:
