@@ -1105,6 +1105,7 @@ class Problem:
         values, vectors = np.linalg.eigh(self.linear.lyapunov())
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
+        self.ellipsoid_input = 0.0  # the most that any ellipsoid withstands, in the user's units
         self.best: tuple[Storage, Barrier | None] | None = None
 
     def allowance(self, share: float) -> int:
@@ -2111,7 +2112,9 @@ class BarrierSearch:
         current = self.raised(raised)
         if asked is None:
             current = self.unstall(current, raised)
-            wanted = min(current.input_bound, raised.enough) * KEPT_INPUT
+            # What the mesh's errors cost comes out of the share that is given up anyway.
+            largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
+            wanted = min(min(largest, raised.enough) * KEPT_INPUT, 0.99 * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
             raise self.stuck(
@@ -2179,10 +2182,12 @@ ROUNDNESS = 0.03  # the weight of its radius beside û
 class EllipsoidSearch:
     """An ellipsoid is the image of the unit ball under T."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, leaves_room: bool = True) -> None:
         self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
         self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
         self.decay = -np.linalg.eigvals(self.linear.A).real.max()
+        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * leaves_room
+        self.roundness = ROUNDNESS * leaves_room
         self.random = np.random.default_rng(0)
         self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
 
@@ -2198,10 +2203,7 @@ class EllipsoidSearch:
             directions, axis=-1
         )
         push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
-        return (
-            np.nan_to_num(drift, nan=1e30) + LEAST_FALL.get(len(T), COARSE_FALL) * self.decay,
-            np.nan_to_num(push) + 1e-300,
-        )
+        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
 
     def excess(self, T: Array, directions: Array) -> Array:
         """Positive where it leaves the domain or breaks a constraint."""
@@ -2250,7 +2252,7 @@ class EllipsoidSearch:
             falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
             return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
 
-        gains = np.append(ROUNDNESS / n * (lower[0] == lower[1]), 1)
+        gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
         found = minimize(
             lambda z: (-gains @ z, -gains),
             np.zeros(len(gains)),
@@ -2281,12 +2283,9 @@ class EllipsoidSearch:
                     T, last = T * 0.6, bound
         return best[1]
 
-    def search(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
-        if (T := self.start()) is None:
-            return None
-
+    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
         def merit(T: Array, bound: float) -> float:
-            return np.log(max(bound, 1e-300)) + ROUNDNESS * np.linalg.slogdet(T)[1] / len(T)
+            return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
 
         (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
         for _ in range(60):
@@ -2387,6 +2386,7 @@ def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
     T = T * (old.widths / new.widths)[:, None]
     fitted.metric = np.linalg.inv(T @ T.T)
     fitted.ellipsoid = fitted.metric, bound * old.input / new.input
+    fitted.ellipsoid_input = problem.ellipsoid_input
     if len(T) > 3 and not problem.run.options.max_simplices:
         fitted.spare = int(
             1.2 * (quadratic_controls(fitted.mesh, fitted.metric).min(axis=(1, 2)) > 0.9).sum()
@@ -2419,10 +2419,13 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    found = EllipsoidSearch(problem).search(lambda: problem.run.should_settle(0.15))
-    if found is None:
+    search, is_late = EllipsoidSearch(problem), partial(problem.run.should_settle, 0.15)
+    if (start := search.start()) is None:
         return problem
-    T, bound = found
+    T, bound = search.improved(start, is_late)
+    if len(T) <= 3 and problem.run.options.input_bound is None:
+        utmost = EllipsoidSearch(problem, leaves_room=False).improved(T, is_late)[1]
+        problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
     problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
     if np.linalg.svd(T)[1].min() >= FAT:

@@ -1308,6 +1308,7 @@ class Problem:
         values, vectors = np.linalg.eigh(self.linear.lyapunov())
         self.metric = vectors * np.sqrt(np.maximum(values / values.max(), 1e-4)) @ vectors.T
         self.ellipsoid: tuple[Array, float] | None = None  # the best Q known, with its û
+        self.ellipsoid_input = 0.0  # the most that any ellipsoid withstands, in the user's units
         self.best: tuple[Storage, Barrier | None] | None = None
 
     def allowance(self, share: float) -> int:

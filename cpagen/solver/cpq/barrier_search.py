@@ -194,7 +194,9 @@ class BarrierSearch:
         current = self.raised(raised)
         if asked is None:
             current = self.unstall(current, raised)
-            wanted = min(current.input_bound, raised.enough) * KEPT_INPUT
+            # What the mesh's errors cost comes out of the share that is given up anyway.
+            largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
+            wanted = min(min(largest, raised.enough) * KEPT_INPUT, 0.99 * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
             raise self.stuck(

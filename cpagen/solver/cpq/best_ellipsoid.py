@@ -12,7 +12,6 @@ from cpagen.solver.mesh.search_state import Problem
 SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
 # Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
 LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
-
 COARSE_FALL = 0.1
 ROUNDNESS = 0.03  # the weight of its radius beside û
 
@@ -20,10 +19,12 @@ ROUNDNESS = 0.03  # the weight of its radius beside û
 class EllipsoidSearch:
     """An ellipsoid is the image of the unit ball under T."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, leaves_room: bool = True) -> None:
         self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
         self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
         self.decay = -np.linalg.eigvals(self.linear.A).real.max()
+        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * leaves_room
+        self.roundness = ROUNDNESS * leaves_room
         self.random = np.random.default_rng(0)
         self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
 
@@ -39,10 +40,7 @@ class EllipsoidSearch:
             directions, axis=-1
         )
         push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
-        return (
-            np.nan_to_num(drift, nan=1e30) + LEAST_FALL.get(len(T), COARSE_FALL) * self.decay,
-            np.nan_to_num(push) + 1e-300,
-        )
+        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
 
     def excess(self, T: Array, directions: Array) -> Array:
         """Positive where it leaves the domain or breaks a constraint."""
@@ -94,7 +92,7 @@ class EllipsoidSearch:
             falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
             return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
 
-        gains = np.append(ROUNDNESS / n * (lower[0] == lower[1]), 1)
+        gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
         found = minimize(
             lambda z: (-gains @ z, -gains),
             np.zeros(len(gains)),
@@ -125,12 +123,9 @@ class EllipsoidSearch:
                     T, last = T * 0.6, bound
         return best[1]
 
-    def search(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
-        if (T := self.start()) is None:
-            return None
-
+    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
         def merit(T: Array, bound: float) -> float:
-            return np.log(max(bound, 1e-300)) + ROUNDNESS * np.linalg.slogdet(T)[1] / len(T)
+            return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
 
         (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
         for _ in range(60):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -102,6 +103,7 @@ def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
     T = T * (old.widths / new.widths)[:, None]
     fitted.metric = np.linalg.inv(T @ T.T)
     fitted.ellipsoid = fitted.metric, bound * old.input / new.input
+    fitted.ellipsoid_input = problem.ellipsoid_input
     if len(T) > 3 and not problem.run.options.max_simplices:
         fitted.spare = int(
             1.2 * (quadratic_controls(fitted.mesh, fitted.metric).min(axis=(1, 2)) > 0.9).sum()
@@ -134,10 +136,13 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    found = EllipsoidSearch(problem).search(lambda: problem.run.should_settle(0.15))
-    if found is None:
+    search, is_late = EllipsoidSearch(problem), partial(problem.run.should_settle, 0.15)
+    if (start := search.start()) is None:
         return problem
-    T, bound = found
+    T, bound = search.improved(start, is_late)
+    if len(T) <= 3 and problem.run.options.input_bound is None:
+        utmost = EllipsoidSearch(problem, leaves_room=False).improved(T, is_late)[1]
+        problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
     problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
     if np.linalg.svd(T)[1].min() >= FAT:

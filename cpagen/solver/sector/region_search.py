@@ -114,3 +114,5 @@ class RegionSearch:
             self.most_gamma = first.storage.gamma * WIDENING
             goal = Goal("region", FIRM, 0, 1, 0.04, self.least_input, self.most_gamma)
             self.pursue(first, goal, 0.7)
+            region, storage = self.best  # its û is wherever the last step happened to end
+            self.best = Result(region._replace(u_hat=self.least_input), storage)
