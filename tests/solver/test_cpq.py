@@ -152,5 +152,35 @@ def test_a_thin_tilted_region_is_found():
     assert_true(model, certificate)
 
 
-def test_the_fixture_with_faces_and_multipliers_is_true():
-    assert_true(named("thin_region"), fixture("thin_region.cpq"))
+def test_each_input_is_held_to_its_own_bound():
+    """The second input does nothing, so it must not add to what the first may do."""
+    model = Model([x], [x**3 - x], [[1, 0]], [x], {x: (-0.5, 0.5)})
+    certificate, result = proved(model, input_bound=0.25)
+    steady = np.sort(np.roots([1, 0, -1, 0.25]).real)[1] / 0.25
+    assert steady <= result["gain"] < 1.05 * steady  # an input of 0.25 sqrt(2) would add 15%
+    assert_true(model, certificate)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        scalar(-x + x**2, 1 + x / 2),
+        planar([-x + y + x * y, -2 * y + x**2], size=2),
+        Model(
+            [x, y, z],
+            [y, z, -6 * x - 11 * y - 6 * z + 3 * x**2],
+            [0, 0, 1],
+            x,
+            {x: (-3, 3), y: (-50, 50), z: (-100, 100)},
+        ),
+    ],
+)
+def test_the_input_bound_keeps_up_with_the_best_ellipsoid(model):
+    certificate, result = proved(model, max_simplices=900, tolerance=0.5)
+    assert result["input_bound"] > 0.8 * proved(model, "sector")[1]["input_bound"]
+    assert_true(model, certificate)
+
+
+@pytest.mark.parametrize("name", ["thin_region", "bent_form"])
+def test_the_fixtures_with_faces_and_multipliers_are_true(name):
+    assert_true(named(name), fixture(f"{name}.cpq"))

@@ -272,6 +272,44 @@ thin("many faces", "limit of 64 faces", put("barrier.faces", lambda faces: faces
 thin("inner beyond the faces", "do not cover the inner", edit=('"-0.1"', '"-40"'))
 
 
+def bent(name, cause, change=None, edit=()):
+    case(name, cause, change, "bent_form", ["cpq"], edit)
+
+
+def each_r(change):
+    return each_multiplier(lambda sigma, nu, parent, *r: [sigma, nu, parent, *change(r)])
+
+
+def hidden_by_its_parent(certificate):
+    """Leaves out a simplex inside the region, and names a barrier simplex outside it."""
+    storage = certificate["storage"]
+    outside = min({*range(len(storage["simplices"]))} - {*storage["active"]})
+    storage["parents"][storage["active"].pop(0)] = storage["parents"][outside]
+
+
+def r_at_the_origin(certificate):
+    part = certificate["storage"]
+    first = next(k for k, simplex in enumerate(part["simplices"]) if 0 in simplex)
+    part["multipliers"][first] = [0, 0, part["parents"][first], *[[0, 0]] * 3]
+
+
+bent("lower gamma", FAILS, put("storage.gamma", times("0.99")))
+bent("no r", FAILS, each_r(lambda r: []))
+bent("r is zero", FAILS, each_r(lambda r: [[0, 0] for _ in r]))
+bent("larger r", FAILS, each_r(lambda r: [[1.1 * a, 1.1 * b] for a, b in r]))
+bent("one input's r negated", FAILS, each_r(lambda r: [[a, -b] for a, b in r]))
+bent("r at too few vertices", "list of length 3", each_r(lambda r: r[1:]))
+bent("r for too few inputs", "list of length 2", each_r(lambda r: [row[1:] for row in r]))
+bent("r is nan", "finite number", each_r(lambda r: [[a, float("nan")] for a, _ in r]))
+bent("r at the origin", "not allowed at the origin", r_at_the_origin)
+bent("input beyond r", FAILS, put("barrier.input_bound", times("1.01")))
+bent("short parents", "parents must be a list", put("storage.parents", lambda p: p[1:]))
+bent("no such parent", "an index that is not", put("storage.parents.0", -1))
+bent("false parent", "leave the storage set", hidden_by_its_parent)
+bent("other form", "inequality fails", edit=("(x + y/2)**3", "(x + y/3)**3"))
+bent("bump along the form", FAILS, edit=(")**3", ")**3*(1 + exp(-1e9*(x + y/2 - 0.3)**2))"))
+
+
 def sector(name, cause, change=None, base="soft_spring", edit=()):
     case(name, cause, change, base, ["sector"], edit)
 

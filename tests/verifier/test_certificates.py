@@ -78,6 +78,15 @@ def test_unrelated_meshes_may_leave_out_what_the_region_misses():
         assert verdict(scripts, certificate)["verified"] == accepted
 
 
+def test_parents_are_only_hints():
+    certificate, scripts = fixture("bent_form.cpq"), scripts_for(named("bent_form"))
+    expected = verdict(scripts, certificate)
+    certificate["storage"]["parents"].reverse()
+    assert expected["verified"] and verdict(scripts, certificate) == expected
+    del certificate["storage"]["parents"]
+    assert verdict(scripts, certificate) == expected
+
+
 @pytest.mark.parametrize(("name", "method", "G"), [("lag", "cpq", 1), ("bilinear", "cpa", x)])
 def test_a_bump_far_narrower_than_the_mesh_is_not_certified(name, method, G):
     bump = x * sp.exp(-((x - sp.Rational(3, 10)) ** 2) * 10**10)  # it makes x = 0.3 an equilibrium

@@ -91,3 +91,15 @@ def test_undefined_ranges_raise(name, lo, hi):
 def test_underflow_stays_small_and_sound(argument):
     result = Interval.of(argument).apply("exp")
     assert result.lo <= 0 < result.hi < fmpq(1, 10**100)
+
+
+@pytest.mark.parametrize("bits", [8, 72])
+def test_shortening_only_widens_and_by_little(bits):
+    draw = random.Random(bits)
+    for _ in range(300):
+        scale = fmpq(10) ** draw.randint(-99, 99)
+        ends = (fmpq(draw.randint(-(10**60), 10**60), draw.randint(1, 10**60)) for _ in range(2))
+        lo, hi = sorted(end * scale for end in ends)
+        short = Interval(lo, hi).shortened(bits)
+        assert 0 < lo - short.lo <= abs(lo) / 2 ** (bits - 1)
+        assert 0 < short.hi - hi <= abs(hi) / 2 ** (bits - 1)
