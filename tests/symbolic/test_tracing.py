@@ -158,6 +158,14 @@ def test_parameters_stay_open_unless_the_code_needs_a_number():
         model(uncertain={"kk": (1, 2)})
 
 
+def test_parameters_that_no_function_receives_get_a_warning():
+    def with_default(x, u, p={"k": 1}):  # noqa: B006
+        return -p["k"] * x + u
+
+    with pytest.warns(UserWarning, match="no effect"):
+        Model.from_function(with_default, lambda x, u: x, "x", "u", [(-1, 1)], parameters={"k": 2})
+
+
 def test_constraints_come_from_a_function():
     [limit] = traced(filled, constraints=lambda x: [x[0] + x[1] <= 1]).constraints
     assert str(limit) == "a + b <= 1"

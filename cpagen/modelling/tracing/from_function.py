@@ -1,6 +1,7 @@
 """A model from numpy functions."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -34,6 +35,13 @@ def _calling(function: Any, what: str) -> Callable[..., list[Any]]:
 def model_from_functions(kind: Any, dynamics: Any, outputs: Any, assembly: Assembly) -> Any:
     functions = {"dynamics": dynamics, "outputs": outputs}
     callings = {what: _calling(function, what) for what, function in functions.items()}
+    is_passed = any("dict" in pick("t", "x", "u", "dict") for pick in callings.values())
+    if assembly.options.get("parameters") and not is_passed:
+        warnings.warn(
+            "Neither function takes the parameters, so their values have no effect. To receive "
+            "them, add an argument with no default after (x, u).",
+            stacklevel=3,
+        )
 
     def traced(what: str) -> list[Any]:
         def given() -> list[Any]:
