@@ -87,10 +87,11 @@ class Claim:
         output = (self.dynamics.at("h", points) ** 2).sum(axis=1) / 2
         return drift / unit, pushes / (unit * self.gamma), output
 
-    def storage_margin(self, points: Array) -> Array:
-        """-H as a share of the size of its terms."""
+    def storage_margin(self, points: Array, only_admitted: bool) -> Array:
+        """-H as a share of the size of its terms, for any input or for an admitted one."""
         drift, worst, output = self.storage_terms(points)
-        supply = output + self.gamma * (worst**2).sum(axis=1) / 2
+        u = np.clip(worst, -self.input_bound, self.input_bound) if only_admitted else worst
+        supply = output + self.gamma * (u * (worst - u / 2)).sum(axis=1)
         return -(drift + supply) / (np.abs(drift) + supply + 1e-300)
 
     def barrier_margin(self, points: Array) -> Array:

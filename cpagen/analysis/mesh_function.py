@@ -22,6 +22,7 @@ class MeshFunction:
         self.active = np.isin(
             np.arange(len(self.simplices)), part.get("active", range(len(self.simplices)))
         )
+        self.has_multipliers = quadratic and bool(part.get("multipliers"))
         own = as_floats(part["values"])[self.simplices]
         self.controls = (own[:, :, None] + own[:, None, :]) / 2
         if quadratic:
@@ -55,6 +56,24 @@ class MeshFunction:
                 missed.append(rows[depths.max(axis=1) < -1e-10])
             pending = np.concatenate(missed)
         return owners, np.einsum("pi,pij->pj", frames(points), self._inverses[owners])
+
+    def sections(self, axes: list[int], chosen: Any) -> Array:
+        """The polygons in which the plane of two axes cuts simplices. Corners may repeat."""
+        lines = self._inverses[chosen][:, [*axes, -1]].swapaxes(1, 2)
+        lines[np.abs(lines).max(axis=2) < 1e-10] = 0  # a face in the plane gives no line
+        first, second = np.triu_indices(lines.shape[1], 1)
+        crossings = np.cross(lines[:, first], lines[:, second])
+        with np.errstate(all="ignore"):
+            crossings /= crossings[..., -1:]
+            inside = (crossings @ lines.swapaxes(1, 2)).min(axis=2) > -1e-9
+        is_cut = inside.sum(axis=1) > 2
+        points, inside = crossings[is_cut, :, :2], inside[is_cut]
+        filler = points[np.arange(len(points)), inside.argmax(axis=1), None]
+        points = np.where(inside[..., None], points, filler)
+        x, y = np.moveaxis(points - points.mean(axis=1, keepdims=True), -1, 0)
+        corners = np.zeros((*x.shape, self.points.shape[1]))
+        corners[..., axes] = np.take_along_axis(points, np.arctan2(y, x).argsort()[..., None], 1)
+        return corners
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         owners, weights = self.locate(points)

@@ -12,6 +12,7 @@ from cpagen.report.gallery import Picture, history_pictures, trajectory_pictures
 from cpagen.report.search_log import Search
 from cpagen.report.views import Views
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.mesh.dynamics import Dynamics
 
 
 def introduction(claim: Claim) -> str:
@@ -19,14 +20,24 @@ def introduction(claim: Claim) -> str:
     return slices * (claim.dynamics.n > 2)
 
 
+def _views(claim: Claim, new_figure: Callable[..., Figure] = Figure) -> Views:
+    """A mesh that is fitted to the region reaches far beyond it, so the panels close in."""
+    if not (isinstance(claim.dynamics, Dynamics) and claim.dynamics.cover):
+        return Views(claim.dynamics, new_figure)
+    V = claim.V
+    inside = claim.W(V.points) <= claim.level
+    reach = np.abs(V.corners[inside[V.simplices].any(axis=1)]).max()
+    return Views(claim.dynamics, new_figure, zoom=1.1 * reach)
+
+
 def region(claim: Claim, new_figure: Callable[..., Figure]) -> Figure:
-    return draw.region_figure(Views(claim.dynamics, new_figure), claim, [])
+    return draw.region_figure(_views(claim, new_figure), claim, [])
 
 
 def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
-    views = Views(claim.dynamics)
+    views = _views(claim)
     V, W = claim.V, claim.W
-    caption = "The invariant region in the domain." if W else "The set on which the claim holds."
+    caption = "The invariant region." if W else "The set on which the claim holds."
     yield Picture("region", caption, draw.region_figure(views, claim, search.core))
 
     paths, norms = trajectory_pictures(views, claim)
@@ -41,8 +52,11 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
         caption += "W must decrease only on the edge of A."
         yield Picture("barrier-mesh", caption, figure)
 
+    only_admitted = bool(W) and V.has_multipliers
+
     def where_proved(values: Array, points: Array) -> Array:
-        return np.where(V.active[V.locate(points)[0]], values, np.nan)
+        proved = claim.holds_at(points) if only_admitted else V.active[V.locate(points)[0]]
+        return np.where(proved, values, np.nan)
 
     figure = draw.field_figure(views, claim, lambda x: where_proved(V(x), x), "V")
     yield Picture("storage", "The storage function V.", figure)
@@ -54,7 +68,7 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
         )
 
     def margin(points: Array) -> Array:
-        return where_proved(np.maximum(claim.storage_margin(points), 1e-4), points)
+        return where_proved(np.maximum(claim.storage_margin(points, only_admitted), 1e-4), points)
 
     figure = draw.field_figure(
         views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"

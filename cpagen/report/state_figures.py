@@ -31,6 +31,13 @@ def domain(panel: Panel) -> None:
     box(panel, lo, hi, edgecolor=GREY)
 
 
+def shows_domain(panel: Panel) -> bool:
+    dynamics = panel.dynamics
+    ends = np.array(dynamics.plant.domain, dtype=float).T / dynamics.widths
+    in_view = np.clip([dynamics.lo, dynamics.hi], -panel.zoom, panel.zoom)
+    return bool((np.abs(ends) <= 1.02 * np.abs(in_view))[:, panel.shown].any())
+
+
 def outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
     """The domain, and the set on which the claim holds."""
     *grid, room = panel.sample(lambda x: claim.room(x).min(axis=1))
@@ -58,9 +65,9 @@ def region_figure(
 ) -> Figure:
     (figure, panels), dynamics = views.panels(bottom=0.9), claim.dynamics
     handles = [
-        Patch(facecolor=PALE, edgecolor=BLUE, label="region A" if claim.W else "claimed set"),
-        Patch(fill=False, edgecolor=GREY, label="domain"),
+        Patch(facecolor=PALE, edgecolor=BLUE, label="region A" if claim.W else "claimed set")
     ]
+    handles += [Patch(fill=False, edgecolor=GREY, label="domain")] * any(map(shows_domain, panels))
     for panel in panels:
         outline(panel, claim, fill=True)
         if claim.W and core:

@@ -41,12 +41,10 @@ class Panel(NamedTuple):
         return *np.moveaxis(self.user(points), -1, 0), values
 
     def faces(self, function: MeshFunction, chosen: Any = slice(None)) -> Array:
-        """The simplices' faces that lie in the panel: (face, corner, axis)."""
-        simplices = function.simplices[chosen]
-        flat = ~np.delete(function.points, self.shown, axis=1).any(axis=1)[simplices]
-        whole = flat.sum(axis=1) == len(self.shown) + 1
-        faces = simplices[whole][flat[whole]].reshape(-1, len(self.shown) + 1)
-        return self.user(function.points[np.unique(np.sort(faces), axis=0)])
+        """The simplices' sections by the panel: (face, corner, axis)."""
+        if self.dynamics.n <= 2:
+            return self.user(function.corners[chosen])
+        return self.user(function.sections(self.shown, chosen))
 
     def paint(self, function: MeshFunction, chosen: Any = slice(None), **style: Any) -> None:
         """Draws those faces; for one state, as upright bands."""
