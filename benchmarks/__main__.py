@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import median
 from typing import Any
 
 from benchmarks import cases
@@ -33,10 +34,17 @@ SECTOR_RACES = {"duffing": 0.5, "satellite()": 0, "springs(5)": 100}  # by what 
 RACES = {8: (1.2822, 2), 10: (1.2774, 20)}  # degree: the gain to reach, and by what factor to win
 
 
+def _is_tight(got: Figures) -> bool:
+    """A lower bound of 0 means that no admitted input sustains a motion."""
+    is_asked = got["method"] == "cpq" and len(got["equilibrium"]) <= 2 and got["lower_bound"]
+    return not is_asked or got["gain"] <= (1 + cases.MOST_GAP) * got["lower_bound"]
+
+
 def _check(case: cases.Case, got: Figures) -> str:
     return cases.verdict(
         floor=got["gain"] >= max(case.floor, case.linear),
         gain=got["gain"] <= case.gain,
+        gap=_is_tight(got),
         lower_bound=got["lower_bound"] >= 0.98 * case.floor,
         input_bound=(got["input_bound"] or 0) >= case.input_bound,
         region=got["share"] >= case.share,
@@ -65,6 +73,27 @@ def systems(chosen: list[cases.Case]) -> Rows:
             "MB": round(got["megabytes"]),
         }
         yield row | {"targets": _check(case, got)}
+
+
+def random_loops() -> Rows:
+    for n, count in cases.RANDOM_LOOPS.items():
+        models = [f"random_loop({n} {1000 * n + seed})" for seed in range(count)]
+        runs = [isolated(end_to_end, model, "cpq", {}) for model in models]
+        sectors = [isolated(end_to_end, model, "sector", {}) for model in models]
+        gaps = [got["gain"] / got["lower_bound"] - 1 for got in runs]
+        ratios = [got["input_bound"] / other["input_bound"] for got, other in zip(runs, sectors)]
+        seconds = [got["solve"] + got["verify"] for got in runs]
+        yield {
+            "states": n,
+            "models": count,
+            "gap, median": f"{median(gaps):.2%}",
+            "worst": f"{max(gaps):.2%} ({models[gaps.index(max(gaps))]})",
+            "û over sector's, median": f"{median(ratios):.3f}",
+            "least": f"{min(ratios):.4f} ({models[ratios.index(min(ratios))]})",
+            "s, median": f"{median(seconds):.1f}",
+            "most": f"{max(seconds):.1f}",
+            "targets": cases.verdict(gap=all(map(_is_tight, runs)), input_bound=min(ratios) >= 1),
+        }
 
 
 def _race(gain: float) -> Figures:
@@ -141,6 +170,8 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
     "gains": partial(systems, cases.GAINS),
     "regions": partial(systems, cases.REGIONS),
     "examples": partial(systems, cases.EXAMPLES),
+    "boxes": partial(systems, cases.BOXES),
+    "random": random_loops,
     "published": partial(systems, cases.PUBLISHED),
     "sector-gains": partial(systems, cases.SECTOR_GAINS),
     "sector-regions": partial(systems, cases.SECTOR_REGIONS),

@@ -49,6 +49,13 @@ EXAMPLES = [
     Case("inverted_pendulum", "cpq", {}, gain=0.335),
     *(Case(name, "cpq", {}) for name in ("swing", "drag_mass", "bead_on_wire")),
 ]
+BOXES = [
+    Case("van_der_pol(3)", "cpq", {}),
+    Case("van_der_pol(100)", "cpq", {}, input_bound=0.9 * 0.535),
+    Case("stiff()", "cpq", {}, input_bound=1),
+]
+RANDOM_LOOPS = {1: 8, 2: 24, 3: 8}  # states: how many
+MOST_GAP = 0.02  # above the lower bound, for cpq with up to two states
 FIVE_STATES = [Case("driven_pendulums", "cpq", WHOLE, seconds=math.inf, megabytes=math.inf)]
 CART_POLE = [Case("cart_pole", "cpq", {}, input_bound=8, linear=0.0095, **FOUR)]
 

@@ -101,3 +101,34 @@ def shear_flow(reynolds: int = 200) -> Model:
         for d, xi, n, ui in zip(decay, x, exchange, inputs)
     ]
     return _model(x, rates, x, [0.1] * 9, inputs)
+
+
+def van_der_pol(size: int) -> Model:
+    """In reverse time, and in a box of any size. Its limit cycle fits in a size of 3."""
+    x, y = sp.symbols("x y")
+    return Model([x, y], [-y, x + (x**2 - 1) * y], [0, 1], x, dict.fromkeys([x, y], (-size, size)))
+
+
+def stiff() -> Model:
+    """A slow mode and one 1000 times as fast, both tilted. Steady states allow inputs up to 2."""
+    x, y = sp.symbols("x y")
+    slow, fast = x + y, x - y
+    f = [-slow / 2 - 500 * fast, -slow / 2 + 500 * fast]
+    return Model([x, y], f, [0.5, 0.5], slow, dict.fromkeys([x, y], (-1, 1)))
+
+
+def random_loop(n: int, seed: int) -> Model:
+    """A stable linear part and a nonlinear term in each rate. One in four has two inputs."""
+    draw, x = np.random.default_rng(seed), sp.Matrix(sp.symbols(f"x:{n}"))
+    A = draw.normal(size=(n, n)).round(1)
+    A = (A - (np.linalg.eigvals(A).real.max() + draw.uniform(0.2, 0.8)) * np.eye(n)).round(2)
+
+    def term() -> sp.Expr:
+        a, b = (x[k] for k in draw.integers(n, size=2))
+        shapes = [a * b, a**3, a**2 * b, sp.tanh(2 * a) - 2 * a, sp.exp(a) - 1 - a]
+        return round(0.7 * draw.normal(), 2) * [*shapes, sp.sin(a + b) - a - b][draw.integers(6)]
+
+    f = [rate + term() for rate in sp.Matrix(A) * x]
+    G = draw.normal(size=(n, 1 + (draw.random() < 0.25))).round(1) + 0.05
+    C = draw.normal(size=(1, n)).round(1) + 0.05
+    return Model(x, f, G, sp.Matrix(C) * x, dict.fromkeys(x, (-2, 2)))
