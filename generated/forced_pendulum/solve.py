@@ -1177,8 +1177,8 @@ def refine(
 # ---- Refinement that chooses the edges too, so that simplices grow thin where that pays.
 
 
-def of_largest(tables: Array) -> Array:
-    return tables / (tables.max(axis=(1, 2), keepdims=True) + 1e-300)
+def of_largest(tables: Array, least: Array | float = 0.0) -> Array:
+    return tables / (np.maximum(tables.max(axis=(1, 2), keepdims=True), least) + 1e-300)
 
 
 def split_worthiest(
@@ -1356,7 +1356,9 @@ class Decrease:
         ends = np.einsum("iaak->iak", table)
         bulges = np.maximum(table - (ends[:, :, None] + ends[:, None]) / 2, 0)
         blame = (bulges * np.where(table >= worst[..., None] / 2, 1, 0.1)).max(axis=3)
-        shares = of_largest(blame) + 0.05 * of_largest(edge_lengths(self.cells.corners))
+        # Where no bulge explains the fault, the longest edge takes the blame.
+        lengths = of_largest(edge_lengths(self.cells.corners))
+        shares = of_largest(of_largest(blame, np.abs(worst)) + 0.05 * lengths)
         faults = np.zeros(self.cells.mesh.nodes.shape)
         sizes = np.abs(worst) * (lo > hi)[:, None, None] / np.abs(excess).mean()
         np.add.at(faults, self.cells.owners, shares * sizes)
@@ -2435,9 +2437,208 @@ def refitted(problem: Problem) -> Problem:
     return affordable(problem, T @ np.linalg.eigh(whitened + whitened.T)[1], bound) or problem
 
 
+# ---- The search for a storage function: solve, refine, and repeat until the gain settles.
+SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
+SHARE = 0.25  # of the simplices, split in each round
+
+
+class Admitted(NamedTuple):
+    """What the claim admits: the barrier on the storage mesh, and its input bound."""
+
+    controls: Array
+    parents: Array  # the barrier's simplex that holds each one
+    input_bound: float
+
+    def on(self, finer: Mesh) -> "Admitted":
+        return Admitted(finer.inherit(self.controls), self.parents[finer.parents], self.input_bound)
+
+
+class Guess(NamedTuple):
+    controls: Array
+    gamma: float
+    feasible: bool | None = None  # None until a program has been tried
+    admitted: Admitted | None = None
+    losses: Array | None = None  # what each simplex was expected to cost the gain
+
+
+class Refined(NamedTuple):
+    mesh: Mesh | None  # None if there is no room
+    losses: Array | None = None
+
+
+class Step(NamedTuple):
+    storage: Storage | None
+    scores: Array  # per simplex, how much it holds the program back
+    excess: float | None = None  # an estimate of the share of the gain that refining can remove
+    refine: Callable[[float, int], Refined] | None = None  # a way to, if it has its own
+
+
+class Terms(NamedTuple):
+    """H = drift + output + square / gamma at each cell's points; size is its scale."""
+
+    drift: Array
+    output: Array
+    square: Array
+    size: Array
+    claimed: Array
+
+
+def tightest(
+    cells: Cells,
+    controls: Array,
+    terms: Terms,
+    units: Array,
+    multipliers: Multipliers | None = None,
+) -> Storage | None:
+    """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
+
+    A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
+    """
+    drift, output, square, size, units = (
+        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
+    )
+    found = []
+    for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
+        room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
+        if (room[square >= 0] > 0).all():
+            gamma = (factor**2 * square / room * (1 + 1e-9))[square >= 0].max(initial=1e-12)
+            if (factor**2 * square / gamma <= room).all():
+                found.append((gamma, factor))
+    if not found:
+        return None
+    gamma, factor = min(found)
+    H = factor * drift + output + factor**2 * square / gamma
+    b1 = (-H / units).min() * cells.dynamics.output**2 / 2
+    scaled = multipliers and Multipliers(multipliers.nu * factor, multipliers.r * factor)
+    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
+
+
+def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
+    """The simplices on which the inequality must hold."""
+    if admitted:
+        return admitted.controls.min(axis=(1, 2)) <= 1e-9
+    return np.ones(len(mesh), dtype=bool)
+
+
+def is_settled(
+    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
+) -> bool:
+    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
+    count, gain = rounds[-1]
+    allowed = 1 + problem.run.options.tolerance
+    # On a region, the last percent above the floor would take most of the time.
+    is_costly = has_multipliers and count > problem.budget / 5
+    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
+    if problem.linear.is_floor and gain <= problem.linear.gain * near:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
+        return True
+    if has_multipliers and excess is not None and len(rounds) > 1:
+        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
+            return True
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
+        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+            return True
+    # A pause on a coarse mesh must not pass for convergence.
+    coarse = 40 * problem.dynamics.n
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
+    return bool(earlier) and earlier[-1] <= gain * allowed
+
+
+def simplices_allowed(problem: Problem, excess: float | None) -> int:
+    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
+    options = problem.run.options
+    is_loose = excess is not None and excess > 6 * options.tolerance
+    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
+
+
+def find_storage(
+    problem: Problem,
+    step: Callable[[Problem, Cells, Guess], Step],
+    mesh: Mesh,
+    guess: Guess,
+    barrier: Barrier | None = None,
+    time_share: float = 1.0,
+    give_up_at: int | None = None,
+) -> Storage:
+    """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
+    run = problem.run
+    if barrier:
+        admitted = Admitted(barrier.controls, np.arange(len(mesh)), barrier.input_bound)
+        guess = guess._replace(admitted=admitted)
+    narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
+    best, rounds = None, []
+    while True:
+        active = needed(problem, mesh, guess.admitted)
+        cells = Cells(problem.dynamics, mesh, active)
+        smooth = cells.smooth()
+        if smooth.all():
+            storage, scores, excess, own_refine = step(problem, cells, guess)
+        else:
+            storage, scores, excess, own_refine = Step(None, cells.per_simplex(~smooth))
+        if storage:
+            guess = Guess(storage.controls, storage.gamma, True, guess.admitted)
+            if best is None or storage.gamma < best.gamma:
+                best = storage._replace(parents=guess.admitted and guess.admitted.parents)
+                problem.keep(best, barrier)
+        elif not best and smooth.all():
+            guess = guess._replace(feasible=False)
+        # A program that went wrong says nothing about convergence.
+        if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
+            rounds.append((len(cells), best.gamma**0.5))
+            if is_settled(problem, rounds, best.multipliers is not None, excess):
+                return best
+        if best and run.should_settle(time_share):
+            return best
+        limit = min(give_up_at or np.inf, problem.max_simplices)
+        limit = simplices_allowed(problem, excess) if best else int(limit)
+        among = active if smooth.all() else scores > 0
+        if run.expired():
+            finer, losses = Refined(None)
+        elif own_refine and run.options.refinement == "adaptive":
+            finer, losses = own_refine(narrowing, limit)
+        else:
+            finer, losses = Refined(refine(problem, mesh, scores, among, SHARE, limit, narrowing))
+        if finer is None:
+            if best:
+                return best
+            raise Failure("No storage function was found", worst_places(mesh, scores))
+        mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls), losses=losses)
+        guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
+
+
+def cover_one_of(
+    problem: Problem,
+    step: Callable[[Problem, Cells, Guess], Step],
+    guess: Callable[[Mesh], Guess],
+    barriers: Iterable[Barrier],
+) -> None:
+    """A storage function on the first of the regions that has one."""
+    failure = Failure("No invariant region was found")
+    for barrier in barriers:
+        try:
+            limit = max(2 * len(barrier.mesh), problem.allowance(1 / 2))
+            find_storage(
+                problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
+            )
+            return
+        except Failure as error:
+            failure = error
+        if problem.run.expired():
+            break
+        problem.run.say("No storage function covers that region; trying a smaller one.")
+    raise failure
+
+
 # ---- Refining the storage mesh where the gain is held back.
 GROWTH = 0.5  # of the active simplices, for each program
 PASSES = 20  # for each program, so that a few costly simplices can be split many times
+MEMORY = 0.4  # the weight of the losses that the last round foresaw
 ROUNDER = 0.3  # the weight of an edge's length beside the error along it
 
 
@@ -2467,16 +2668,26 @@ def edge_shares(problem: Problem, mesh: Mesh, V: Array, slack: Array, curvature:
 
 
 def refine_for_gain(
-    problem: Problem, cells: Cells, V: Array, losses: Array, narrowing: float, limit: int
-) -> Mesh | None:
-    """`losses` are each simplex's to slack, and to curvature. None if there is no room."""
+    problem: Problem,
+    cells: Cells,
+    V: Array,
+    losses: Array,
+    expected: Array | None,
+    narrowing: float,
+    limit: int,
+) -> Refined:
+    """`losses` are each simplex's to slack, and to curvature; `expected` those foreseen."""
     mesh, reach = cells.mesh, np.linalg.norm(cells.corners, axis=2).max()
     room, count = limit - len(mesh), max(GROWTH * cells.chosen.sum(), 2)
     if room < count / 4:
-        return None
+        return Refined(None)
     aim = len(mesh) + (room if room < 1.6 * count else count)  # leaves no stub of a last round
     current, parents = mesh, np.arange(len(mesh))
     losses = np.array([blurred(cells, part) for part in losses])
+    if expected is not None:
+        # The dual values show one bottleneck at a time, and the last one may well be the next.
+        remembered = expected * cells.chosen
+        losses += MEMORY * remembered * min(1, losses.sum() / (remembered.sum() + 1e-300))
     floor = 1e-5 * losses.max()
     for _ in range(PASSES):
         shares = edge_shares(problem, current, V, *losses) * narrowed(current, narrowing * reach)
@@ -2489,8 +2700,8 @@ def refine_for_gain(
         if len(current) > aim - count / 20 or losses.max() < floor:
             break
     if current is mesh:
-        return None
-    return replace(current, parents=parents, parent_corners=mesh.corners[parents])
+        return Refined(None)
+    return Refined(replace(current, parents=parents, parent_corners=mesh.corners[parents]), losses)
 
 
 # ---- What the worst input adds to H: for an input of any size, or for one within the bound.
@@ -2582,198 +2793,6 @@ class BoundedInput:
 def worst_inputs(cells: Cells, own: Array, gamma: float) -> Array:
     """With no bound on them: (cell, vertex, input)."""
     return (gradients(own, cells.slopes)[:, :, None] @ cells.values("G"))[:, :, 0] / gamma
-
-
-# ---- The search for a storage function: solve, refine, and repeat until the gain settles.
-SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
-SHARE = 0.25  # of the simplices, split in each round
-
-
-class Admitted(NamedTuple):
-    """What the claim admits: the barrier on the storage mesh, and its input bound."""
-
-    controls: Array
-    parents: Array  # the barrier's simplex that holds each one
-    input_bound: float
-
-    def on(self, finer: Mesh) -> "Admitted":
-        return Admitted(finer.inherit(self.controls), self.parents[finer.parents], self.input_bound)
-
-
-class Guess(NamedTuple):
-    controls: Array
-    gamma: float
-    feasible: bool | None = None  # None until a program has been tried
-    admitted: Admitted | None = None
-
-
-class Step(NamedTuple):
-    storage: Storage | None
-    scores: Array  # per simplex, how much it holds the program back
-    excess: float | None = None  # an estimate of the share of the gain that refining can remove
-    refine: Callable[[float, int], Mesh | None] | None = None  # a way to, if it has its own
-
-
-class Terms(NamedTuple):
-    """H = drift + output + square / gamma at each cell's points; size is its scale."""
-
-    drift: Array
-    output: Array
-    square: Array
-    size: Array
-    claimed: Array
-
-
-def tightest(
-    cells: Cells,
-    controls: Array,
-    terms: Terms,
-    units: Array,
-    multipliers: Multipliers | None = None,
-) -> Storage | None:
-    """The least gamma that this V, or a multiple of it, supports when evaluated afresh.
-
-    A slightly larger V repairs an inaccurate solution. b1 is in multiples of `units`.
-    """
-    drift, output, square, size, units = (
-        np.broadcast_to(x, terms.claimed.shape)[terms.claimed] for x in (*terms[:4], units)
-    )
-    found = []
-    for factor in 1 + np.array([0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1]):
-        room = -(factor * drift + output) - SAFETY * (size + np.abs(drift) + np.abs(output))
-        if (room[square >= 0] > 0).all():
-            gamma = (factor**2 * square / room * (1 + 1e-9))[square >= 0].max(initial=1e-12)
-            if (factor**2 * square / gamma <= room).all():
-                found.append((gamma, factor))
-    if not found:
-        return None
-    gamma, factor = min(found)
-    H = factor * drift + output + factor**2 * square / gamma
-    b1 = (-H / units).min() * cells.dynamics.output**2 / 2
-    scaled = multipliers and Multipliers(multipliers.nu * factor, multipliers.r * factor)
-    return Storage(cells.mesh, controls * factor, cells.chosen, gamma, b1, scaled)
-
-
-def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
-    """The simplices on which the inequality must hold."""
-    if admitted:
-        return admitted.controls.min(axis=(1, 2)) <= 1e-9
-    return np.ones(len(mesh), dtype=bool)
-
-
-def is_settled(
-    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
-) -> bool:
-    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
-    count, gain = rounds[-1]
-    allowed = 1 + problem.run.options.tolerance
-    # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.budget / 5
-    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
-    if problem.linear.is_floor and gain <= problem.linear.gain * near:
-        return True
-    # Where no admitted input can sustain a motion, the bound would fall for ever.
-    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
-        return True
-    if has_multipliers and excess is not None and len(rounds) > 1:
-        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
-            return True
-    # Beyond two states a program soon takes most of the time, so it must promise a large step.
-    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
-            return True
-    # A pause on a coarse mesh must not pass for convergence.
-    coarse = 40 * problem.dynamics.n
-    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
-        return True
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
-    return bool(earlier) and earlier[-1] <= gain * allowed
-
-
-def simplices_allowed(problem: Problem, excess: float | None) -> int:
-    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
-    options = problem.run.options
-    is_loose = excess is not None and excess > 6 * options.tolerance
-    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
-    return problem.max_simplices * (2 if is_loose and may_overdraw else 1)
-
-
-def find_storage(
-    problem: Problem,
-    step: Callable[[Problem, Cells, Guess], Step],
-    mesh: Mesh,
-    guess: Guess,
-    barrier: Barrier | None = None,
-    time_share: float = 1.0,
-    give_up_at: int | None = None,
-) -> Storage:
-    """With a barrier, the mesh is the barrier's own, and only its region must be covered."""
-    run = problem.run
-    if barrier:
-        admitted = Admitted(barrier.controls, np.arange(len(mesh)), barrier.input_bound)
-        guess = guess._replace(admitted=admitted)
-    narrowing = 0.35 if problem.linear.exists else 1.5  # a kink there calls for narrow cones
-    best, rounds = None, []
-    while True:
-        active = needed(problem, mesh, guess.admitted)
-        cells = Cells(problem.dynamics, mesh, active)
-        smooth = cells.smooth()
-        if smooth.all():
-            storage, scores, excess, own_refine = step(problem, cells, guess)
-        else:
-            storage, scores, excess, own_refine = Step(None, cells.per_simplex(~smooth))
-        if storage:
-            guess = Guess(storage.controls, storage.gamma, True, guess.admitted)
-            if best is None or storage.gamma < best.gamma:
-                best = storage._replace(parents=guess.admitted and guess.admitted.parents)
-                problem.keep(best, barrier)
-        elif not best and smooth.all():
-            guess = guess._replace(feasible=False)
-        # A program that went wrong says nothing about convergence.
-        if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
-            rounds.append((len(cells), best.gamma**0.5))
-            if is_settled(problem, rounds, best.multipliers is not None, excess):
-                return best
-        if best and run.should_settle(time_share):
-            return best
-        limit = min(give_up_at or np.inf, problem.max_simplices)
-        limit = simplices_allowed(problem, excess) if best else int(limit)
-        among = active if smooth.all() else scores > 0
-        if run.expired():
-            finer = None
-        elif own_refine and run.options.refinement == "adaptive":
-            finer = own_refine(narrowing, limit)
-        else:
-            finer = refine(problem, mesh, scores, among, SHARE, limit, narrowing)
-        if finer is None:
-            if best:
-                return best
-            raise Failure("No storage function was found", worst_places(mesh, scores))
-        mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
-        guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
-
-
-def cover_one_of(
-    problem: Problem,
-    step: Callable[[Problem, Cells, Guess], Step],
-    guess: Callable[[Mesh], Guess],
-    barriers: Iterable[Barrier],
-) -> None:
-    """A storage function on the first of the regions that has one."""
-    failure = Failure("No invariant region was found")
-    for barrier in barriers:
-        try:
-            limit = max(2 * len(barrier.mesh), problem.allowance(1 / 2))
-            find_storage(
-                problem, step, barrier.mesh, guess(barrier.mesh), barrier, give_up_at=limit
-            )
-            return
-        except Failure as error:
-            failure = error
-        if problem.run.expired():
-            break
-        problem.run.say("No storage function covers that region; trying a smaller one.")
-    raise failure
 
 
 # ---- H_ij for a piecewise quadratic storage function, as numbers or as the rows of a program.
@@ -2943,8 +2962,9 @@ class StorageProgram:
             scores += crude
             losses[0] += cells.per_simplex(visits * slack) if storage else 0.1 * crude
             losses[1] += cells.per_simplex(visits * part.curvature(V) / units[cells.owners])
-        refine = partial(refine_for_gain, problem, self.cells, V, losses)
-        return Step(storage, scores, storage and losses.sum() / (2 * scale), refine), scale
+        losses /= 2 * scale if storage else 1  # as shares of the gain
+        refine = partial(refine_for_gain, problem, self.cells, V, losses, guess.losses)
+        return Step(storage, scores, storage and losses.sum(), refine), scale
 
 
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:

@@ -1767,13 +1767,19 @@ class Guess(NamedTuple):
     gamma: float
     feasible: bool | None = None  # None until a program has been tried
     admitted: Admitted | None = None
+    losses: Array | None = None  # what each simplex was expected to cost the gain
+
+
+class Refined(NamedTuple):
+    mesh: Mesh | None  # None if there is no room
+    losses: Array | None = None
 
 
 class Step(NamedTuple):
     storage: Storage | None
     scores: Array  # per simplex, how much it holds the program back
     excess: float | None = None  # an estimate of the share of the gain that refining can remove
-    refine: Callable[[float, int], Mesh | None] | None = None  # a way to, if it has its own
+    refine: Callable[[float, int], Refined] | None = None  # a way to, if it has its own
 
 
 class Terms(NamedTuple):
@@ -1857,7 +1863,7 @@ def simplices_allowed(problem: Problem, excess: float | None) -> int:
     options = problem.run.options
     is_loose = excess is not None and excess > 6 * options.tolerance
     may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
-    return problem.max_simplices * (2 if is_loose and may_overdraw else 1)
+    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 
 def find_storage(
@@ -1902,16 +1908,16 @@ def find_storage(
         limit = simplices_allowed(problem, excess) if best else int(limit)
         among = active if smooth.all() else scores > 0
         if run.expired():
-            finer = None
+            finer, losses = Refined(None)
         elif own_refine and run.options.refinement == "adaptive":
-            finer = own_refine(narrowing, limit)
+            finer, losses = own_refine(narrowing, limit)
         else:
-            finer = refine(problem, mesh, scores, among, SHARE, limit, narrowing)
+            finer, losses = Refined(refine(problem, mesh, scores, among, SHARE, limit, narrowing))
         if finer is None:
             if best:
                 return best
             raise Failure("No storage function was found", worst_places(mesh, scores))
-        mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls))
+        mesh, guess = finer, guess._replace(controls=finer.inherit(guess.controls), losses=losses)
         guess = guess._replace(admitted=guess.admitted and guess.admitted.on(mesh))
 
 

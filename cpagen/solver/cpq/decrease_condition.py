@@ -90,7 +90,9 @@ class Decrease:
         ends = np.einsum("iaak->iak", table)
         bulges = np.maximum(table - (ends[:, :, None] + ends[:, None]) / 2, 0)
         blame = (bulges * np.where(table >= worst[..., None] / 2, 1, 0.1)).max(axis=3)
-        shares = of_largest(blame) + 0.05 * of_largest(edge_lengths(self.cells.corners))
+        # Where no bulge explains the fault, the longest edge takes the blame.
+        lengths = of_largest(edge_lengths(self.cells.corners))
+        shares = of_largest(of_largest(blame, np.abs(worst)) + 0.05 * lengths)
         faults = np.zeros(self.cells.mesh.nodes.shape)
         sizes = np.abs(worst) * (lo > hi)[:, None, None] / np.abs(excess).mean()
         np.add.at(faults, self.cells.owners, shares * sizes)

@@ -7,8 +7,8 @@ from cpagen.solver.mesh.refinement import is_splittable
 from cpagen.solver.mesh.triangulation import Mesh, split_edges
 
 
-def of_largest(tables: Array) -> Array:
-    return tables / (tables.max(axis=(1, 2), keepdims=True) + 1e-300)
+def of_largest(tables: Array, least: Array | float = 0.0) -> Array:
+    return tables / (np.maximum(tables.max(axis=(1, 2), keepdims=True), least) + 1e-300)
 
 
 def split_worthiest(

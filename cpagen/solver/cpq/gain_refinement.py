@@ -10,10 +10,12 @@ from cpagen.solver.cpq.edge_refinement import of_largest, split_worthiest
 from cpagen.solver.mesh.enclosures import bends
 from cpagen.solver.mesh.search_state import Problem
 from cpagen.solver.mesh.simplex_model import Cells
+from cpagen.solver.mesh.storage_search import Refined
 from cpagen.solver.mesh.triangulation import Mesh, edge_lengths, narrowed
 
 GROWTH = 0.5  # of the active simplices, for each program
 PASSES = 20  # for each program, so that a few costly simplices can be split many times
+MEMORY = 0.4  # the weight of the losses that the last round foresaw
 ROUNDER = 0.3  # the weight of an edge's length beside the error along it
 
 
@@ -43,16 +45,26 @@ def edge_shares(problem: Problem, mesh: Mesh, V: Array, slack: Array, curvature:
 
 
 def refine_for_gain(
-    problem: Problem, cells: Cells, V: Array, losses: Array, narrowing: float, limit: int
-) -> Mesh | None:
-    """`losses` are each simplex's to slack, and to curvature. None if there is no room."""
+    problem: Problem,
+    cells: Cells,
+    V: Array,
+    losses: Array,
+    expected: Array | None,
+    narrowing: float,
+    limit: int,
+) -> Refined:
+    """`losses` are each simplex's to slack, and to curvature; `expected` those foreseen."""
     mesh, reach = cells.mesh, np.linalg.norm(cells.corners, axis=2).max()
     room, count = limit - len(mesh), max(GROWTH * cells.chosen.sum(), 2)
     if room < count / 4:
-        return None
+        return Refined(None)
     aim = len(mesh) + (room if room < 1.6 * count else count)  # leaves no stub of a last round
     current, parents = mesh, np.arange(len(mesh))
     losses = np.array([blurred(cells, part) for part in losses])
+    if expected is not None:
+        # The dual values show one bottleneck at a time, and the last one may well be the next.
+        remembered = expected * cells.chosen
+        losses += MEMORY * remembered * min(1, losses.sum() / (remembered.sum() + 1e-300))
     floor = 1e-5 * losses.max()
     for _ in range(PASSES):
         shares = edge_shares(problem, current, V, *losses) * narrowed(current, narrowing * reach)
@@ -65,5 +77,5 @@ def refine_for_gain(
         if len(current) > aim - count / 20 or losses.max() < floor:
             break
     if current is mesh:
-        return None
-    return replace(current, parents=parents, parent_corners=mesh.corners[parents])
+        return Refined(None)
+    return Refined(replace(current, parents=parents, parent_corners=mesh.corners[parents]), losses)

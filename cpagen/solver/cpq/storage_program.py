@@ -118,8 +118,9 @@ class StorageProgram:
             scores += crude
             losses[0] += cells.per_simplex(visits * slack) if storage else 0.1 * crude
             losses[1] += cells.per_simplex(visits * part.curvature(V) / units[cells.owners])
-        refine = partial(refine_for_gain, problem, self.cells, V, losses)
-        return Step(storage, scores, storage and losses.sum() / (2 * scale), refine), scale
+        losses /= 2 * scale if storage else 1  # as shares of the gain
+        refine = partial(refine_for_gain, problem, self.cells, V, losses, guess.losses)
+        return Step(storage, scores, storage and losses.sum(), refine), scale
 
 
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
