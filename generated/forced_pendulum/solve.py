@@ -33,6 +33,7 @@ from itertools import combinations_with_replacement, pairwise, permutations, pro
 from math import factorial
 from numbers import Integral, Real
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 try:
@@ -431,6 +432,15 @@ GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
+def salvaged(raw: Any) -> Any:
+    """Clarabel can break down a step short of the optimum, where its point is as good as any."""
+    if str(getattr(raw, "status", "")) != "NumericalError":
+        return raw
+    fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
+    is_near = abs(raw.obj_val - raw.obj_val_dual) <= 1e-2 * abs(raw.obj_val)
+    return SimpleNamespace(**fields | {"status": "AlmostSolved"}) if is_near else raw
+
+
 class Run:
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -491,7 +501,7 @@ class Run:
             raw = chain.solve_via_data(problem, data, solver_opts=settings)
             self.cone_seconds += time.perf_counter() - started
             # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
-            problem.unpack(chain.invert(raw, inverse))
+            problem.unpack(chain.invert(salvaged(raw), inverse))
         except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
             return False
         return all(variable.value is not None for variable in problem.variables())
@@ -1786,6 +1796,193 @@ class TrustRegion:
         return values / -values[0], scores
 
 
+# ---- Ellipsoids from the linearisation, from which the searches for a region start.
+
+
+def root_of_inverse(Q: Array) -> Array:
+    """T with T'QT = I."""
+    sizes = np.sqrt(np.diag(Q))
+    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
+    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
+
+
+def round_lyapunov(A: Array, weight: Array) -> Array:
+    """X with AX + XA' = -weight, kept positive definite against rounding."""
+    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
+    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
+
+
+def natural_sizes(A: Array, B: Array, room: Array) -> Array:
+    """How far the inputs drive each state, so that neither the units nor the box matter."""
+    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
+    pushes = B / units[:, None]
+    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
+    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
+    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
+
+
+def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
+    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
+    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
+    axes, speeds, _ = np.linalg.svd(A)
+    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
+        shifted = A + alpha / 2 * np.eye(len(A))
+        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
+        # Every direction gets some width, in proportion to its speed in case the model is stiff.
+        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
+        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
+        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
+    return found
+
+
+# ---- The ellipsoid that withstands the largest input, judged at sample points of its surface.
+SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
+# Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
+LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
+COARSE_FALL = 0.1
+ROUNDNESS = 0.03  # the weight of its radius beside û
+
+
+class EllipsoidSearch:
+    """An ellipsoid is the unit ball's image under T. Caution leaves room for a mesh's errors."""
+
+    def __init__(self, problem: Problem, caution: float = 1.0) -> None:
+        self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
+        self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
+        self.decay = -np.linalg.eigvals(self.linear.A).real.max()
+        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * caution
+        self.roundness = ROUNDNESS * caution
+        self.random = np.random.default_rng(0)
+        self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
+
+    @staticmethod
+    def unit(vectors: Array) -> Array:
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    def rates(self, T: Array, directions: Array) -> tuple[Array, Array]:
+        """How fast the radius grows with no input, and with each unit of the worst input."""
+        x, normals = directions @ T.T, self.unit(directions) @ np.linalg.inv(T)
+        points = self.dynamics.clipped(x)
+        drift = (normals * self.dynamics.at("f", points)).sum(axis=-1) / np.linalg.norm(
+            directions, axis=-1
+        )
+        push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
+        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
+
+    def excess(self, T: Array, directions: Array) -> Array:
+        """Positive where it leaves the domain or breaks a constraint."""
+        beyond = np.linalg.norm(T, axis=1) / self.room - 1
+        return beyond
+
+    def weakest(self, T: Array, count: int) -> tuple[Array, float]:
+        """The directions that withstand least, sharpened by random steps; and the û there."""
+
+        def bounds(directions: Array) -> Array:
+            drift, push = self.rates(T, directions)
+            return np.where(drift < 0, -drift / push, -drift)
+
+        whitened = np.linalg.solve(T, self.linear.A @ T)
+        axes = np.linalg.eigh(whitened + whitened.T)[1].T  # a stiff model is slow only near these
+        pool = np.r_[self.directions, axes, -axes]
+        found = pool[np.argsort(bounds(pool))[:count]]
+        for step in np.geomspace(0.3, 1e-4, 14):
+            trials = self.unit(found + step * self.random.normal(size=(8, *found.shape)))
+            trials = np.r_[[found], trials]
+            found = trials[bounds(trials).argmin(axis=0), np.arange(len(found))]
+        inside = self.rates(T, SHELLS[1:, None, None] * pool)[0].max()
+        is_valid = inside < 0 and self.excess(T, pool).max() < 1e-3
+        return found, min(float(bounds(found).min()), 1e4) if is_valid else -np.inf
+
+    def step(self, T: Array, bound: float, weak: Array, trust: float) -> Array:
+        n, lower = len(T), np.tril_indices(len(T))
+        some = self.directions[:300]
+        surface = np.r_[
+            some,
+            weak,
+            self.unit(weak + trust / 3 * self.random.normal(size=(4, *weak.shape))).reshape(-1, n),
+        ]
+        points = np.r_[surface, some[:60] * SHELLS[1], some[:60] * SHELLS[2]]
+        driven = np.arange(len(points)) < len(surface)
+        drift, push = self.rates(T, points)
+        sizes = np.abs(drift) + bound * push + self.decay
+
+        def moved(z: Array) -> Array:
+            change = np.zeros((n, n))
+            change[lower] = z[:-1]
+            return T @ (np.eye(n) + (change + change.T) / 2)
+
+        def slack(z: Array) -> Array:
+            drift, push = self.rates(moved(z), points)
+            falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
+            return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
+
+        gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
+        found = minimize(
+            lambda z: (-gains @ z, -gains),
+            np.zeros(len(gains)),
+            jac=True,
+            method="SLSQP",
+            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0]) + [(-0.5, 4 * trust)],
+            constraints={"type": "ineq", "fun": slack},
+            options={"maxiter": 6, "ftol": 1e-4},
+        )
+        return moved(np.nan_to_num(found.x))
+
+    def best_size(self, shapes: list[Array]) -> Array | None:
+        """The best multiple of any of these Q."""
+        best = (0.0, None)
+        for Q in shapes:
+            T = root_of_inverse(Q)
+            T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
+            for _ in range(40):
+                drift, push = self.rates(T, self.directions[:300])
+                bound = (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                if 0 < last and bound < 1.01 * last:
+                    break
+                if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
+                    best = bound, T
+                T, last = T * 0.6, bound
+        return best[1]
+
+    def merit(self, T: Array, bound: float) -> float:
+        return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
+
+    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
+        """From two starts, since a thin ellipsoid along the driven motion is a local optimum."""
+        A, B = self.linear.A, self.linear.B
+        units = (natural_sizes(A, B, self.room), self.room)
+        thin = [Q for sizes in units for Q, _ in driven_ellipsoids(A, B, sizes)[::2]]
+        fat = [
+            round_lyapunov((A * sizes / sizes[:, None]).T, np.eye(len(A))) / np.outer(sizes, sizes)
+            for sizes in units
+        ]
+        found: list[tuple[Array, float]] = []
+        for shapes in (thin, fat):
+            if not (found and is_late()) and (start := self.best_size(shapes)) is not None:
+                found.append(self.improved(start, is_late))
+        return max(found, key=lambda pair: self.merit(*pair), default=None)
+
+    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
+        (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
+        for _ in range(60):
+            trial = self.step(T, bound, weak, trust)
+            trial /= max(1 + self.excess(trial, self.directions[:1])[: len(T)].max(), 1)
+            missed, reached = self.weakest(trial, 8 * len(T))
+            gained = self.merit(trial, reached) - self.merit(T, bound)
+            if gained > 0:
+                T, weak, bound = trial, missed, reached
+            else:
+                weak = np.r_[weak, missed][-40 * len(T) :]
+            trust = (
+                min(1.5 * trust, 0.6)
+                if gained > 0.1 * trust
+                else trust * (0.7 if gained > 0.002 else 0.4)
+            )
+            if trust < 0.01 or is_late():
+                break
+        return T, bound
+
+
 # ---- Lyapunov functions from which a barrier search can start.
 
 
@@ -1839,6 +2036,7 @@ def simulated_values(problem: Problem, mesh: Mesh) -> Array:
 
 
 # ---- The first candidate for a piecewise quadratic barrier, and a mesh fine enough for it.
+SHARP_LEVEL = 0.99
 
 
 def levels_of(
@@ -1874,6 +2072,31 @@ def fitted_limit(problem: Problem) -> int:
     return problem.allowance(0.5 if problem.dynamics.n <= 3 else 0.9)
 
 
+def refined_for(
+    problem: Problem,
+    mesh: Mesh,
+    obstacles: Obstacles,
+    Q: Array,
+    level: float,
+    aim: float,
+    limit: int,
+) -> Mesh | None:
+    """Splits the edges that keep x'Qx <= level from being proved for inputs up to the aim."""
+    controls = quadratic_controls(mesh, Q)
+    decrease = Decrease(problem, mesh, on_rim(controls - level))
+    faults = decrease.edge_faults(controls - level, aim)
+    # An edge whose control value puts an obstacle inside the ellipsoid is too long.
+    depths = max(0.98, level + 0.002) - mesh.node_values(controls)
+    pinches = (obstacles.outside * np.maximum(depths, 0))[mesh.nodes]
+    lengths = of_largest(edge_lengths(mesh.corners, Q))
+    faults += 3 * np.where(
+        obstacles.blocked[:, None, None],
+        lengths * pinches.max(axis=(1, 2), keepdims=True),
+        pinches,
+    )
+    return split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)
+
+
 def ellipsoid_candidate(
     problem: Problem, equilibria: Array, wanted: float, limit: int
 ) -> Candidate | None:
@@ -1884,28 +2107,37 @@ def ellipsoid_candidate(
     share = 0.85 if problem.dynamics.n <= 3 else 0.97
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
-        controls = quadratic_controls(mesh, Q)
-        heights = mesh.node_values(controls)
+        heights = mesh.node_values(quadratic_controls(mesh, Q))
         found = levels_of(problem, mesh, obstacles, heights, 0.98, 3)
         level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.98)
         best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
         aim = min(share * bound * (level**0.5 if problem.dynamics.n <= 3 else 0.97), wanted)
         if (best and best.input_bound >= aim) or problem.run.expired():
             return best
-        level = max(level, 0.85)
-        decrease = Decrease(problem, mesh, on_rim(controls - level))
-        faults = decrease.edge_faults(controls - level, aim)
-        # An edge whose control value puts an obstacle inside the ellipsoid is too long.
-        pinches = (obstacles.outside * np.maximum(0.98 - heights, 0))[mesh.nodes]
-        lengths = of_largest(edge_lengths(mesh.corners, Q))
-        faults += 3 * np.where(
-            obstacles.blocked[:, None, None],
-            lengths * pinches.max(axis=(1, 2), keepdims=True),
-            pinches,
-        )
-        if not (finer := split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)):
+        if not (finer := refined_for(problem, mesh, obstacles, Q, max(level, 0.85), aim, limit)):
             return best
         mesh = finer
+
+
+def sharp_candidate(problem: Problem, equilibria: Array, wanted: float) -> Candidate | None:
+    """An ellipsoid that leaves the mesh's errors little room, which takes more simplices."""
+    if problem.ellipsoid is None:
+        return None
+    search, start = EllipsoidSearch(problem, caution=0.1), root_of_inverse(problem.ellipsoid[0])
+    T, bound = search.improved(start, problem.run.expired)
+    Q, aim, limit = np.linalg.inv(T @ T.T), min(wanted, 0.985 * bound), problem.allowance(0.7)
+    mesh, best = coarse_mesh(problem, limit), None
+    while aim > 0 and not problem.run.should_settle(0.3):
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        heights = mesh.node_values(quadratic_controls(mesh, Q))
+        if heights[obstacles.outside].min() > SHARP_LEVEL:
+            best = evaluated(problem, mesh, obstacles, heights / SHARP_LEVEL - 1)
+            if best.input_bound >= aim:
+                break
+        if not (finer := refined_for(problem, mesh, obstacles, Q, SHARP_LEVEL, aim, limit)):
+            break
+        mesh = finer
+    return best
 
 
 def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:
@@ -1951,6 +2183,7 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
 
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
 class Goal(NamedTuple):
@@ -2073,6 +2306,15 @@ class BarrierSearch:
             current = trial
         return current
 
+    def caught_up(self, current: Candidate, raised: Goal) -> Candidate:
+        """The best ellipsoid itself, if the climb ended too far below it."""
+        needed = self.problem.ellipsoid_input / self.dynamics.input * KEPT_INPUT / MOST_KEPT
+        if current.input_bound < (needed := min(needed, raised.enough)):
+            sharp = sharp_candidate(self.problem, self.equilibria, needed)
+            if sharp and sharp.input_bound > current.input_bound and not sharp.uncovered().any():
+                return self.accept(sharp, raised)
+        return current
+
     def stuck(self, current: Candidate, message: str) -> Failure:
         scores = self.scores if len(self.scores) == len(current.mesh) else on_rim(current.controls)
         return Failure(message, worst_places(current.mesh, 1.0 * scores))
@@ -2113,10 +2355,10 @@ class BarrierSearch:
         raised = input_goal(wanted, 0.2 if asked is None else np.inf)
         current = self.raised(raised)
         if asked is None:
-            current = self.unstall(current, raised)
+            current = self.caught_up(self.unstall(current, raised), raised)
             # What the mesh's errors cost comes out of the share that is given up anyway.
             largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
-            wanted = min(min(largest, raised.enough) * KEPT_INPUT, 0.99 * current.input_bound)
+            wanted = min(min(largest, raised.enough) * KEPT_INPUT, MOST_KEPT * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
             raise self.stuck(
@@ -2132,181 +2374,6 @@ class BarrierSearch:
                 best = max(smaller, key=lambda c: (min(c.input_bound, wanted), c.share))
                 yield self.barrier(best, min(best.input_bound, wanted))
                 ceiling = best.share * shrink
-
-
-# ---- Ellipsoids from the linearisation, from which the searches for a region start.
-
-
-def root_of_inverse(Q: Array) -> Array:
-    """T with T'QT = I."""
-    sizes = np.sqrt(np.diag(Q))
-    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
-    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
-
-
-def round_lyapunov(A: Array, weight: Array) -> Array:
-    """X with AX + XA' = -weight, kept positive definite against rounding."""
-    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
-    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
-
-
-def natural_sizes(A: Array, B: Array, room: Array) -> Array:
-    """How far the inputs drive each state, so that neither the units nor the box matter."""
-    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
-    pushes = B / units[:, None]
-    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
-    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
-    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
-
-
-def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
-    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
-    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
-    axes, speeds, _ = np.linalg.svd(A)
-    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
-        shifted = A + alpha / 2 * np.eye(len(A))
-        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
-        # Every direction gets some width, in proportion to its speed in case the model is stiff.
-        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
-        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
-        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
-    return found
-
-
-# ---- The ellipsoid that withstands the largest input, judged at sample points of its surface.
-SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
-# Of the slowest decay rate. With more states the mesh is coarser, and its errors need more room.
-LEAST_FALL = {1: 0.02, 2: 0.02, 3: 0.05}
-COARSE_FALL = 0.1
-ROUNDNESS = 0.03  # the weight of its radius beside û
-
-
-class EllipsoidSearch:
-    """An ellipsoid is the image of the unit ball under T."""
-
-    def __init__(self, problem: Problem, leaves_room: bool = True) -> None:
-        self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
-        self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
-        self.decay = -np.linalg.eigvals(self.linear.A).real.max()
-        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * leaves_room
-        self.roundness = ROUNDNESS * leaves_room
-        self.random = np.random.default_rng(0)
-        self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
-
-    @staticmethod
-    def unit(vectors: Array) -> Array:
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-    def rates(self, T: Array, directions: Array) -> tuple[Array, Array]:
-        """How fast the radius grows with no input, and with each unit of the worst input."""
-        x, normals = directions @ T.T, self.unit(directions) @ np.linalg.inv(T)
-        points = self.dynamics.clipped(x)
-        drift = (normals * self.dynamics.at("f", points)).sum(axis=-1) / np.linalg.norm(
-            directions, axis=-1
-        )
-        push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
-        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
-
-    def excess(self, T: Array, directions: Array) -> Array:
-        """Positive where it leaves the domain or breaks a constraint."""
-        beyond = np.linalg.norm(T, axis=1) / self.room - 1
-        return beyond
-
-    def weakest(self, T: Array, count: int) -> tuple[Array, float]:
-        """The directions that withstand least, sharpened by random steps; and the û there."""
-
-        def bounds(directions: Array) -> Array:
-            drift, push = self.rates(T, directions)
-            return np.where(drift < 0, -drift / push, -drift)
-
-        whitened = np.linalg.solve(T, self.linear.A @ T)
-        axes = np.linalg.eigh(whitened + whitened.T)[1].T  # a stiff model is slow only near these
-        pool = np.r_[self.directions, axes, -axes]
-        found = pool[np.argsort(bounds(pool))[:count]]
-        for step in np.geomspace(0.3, 1e-4, 14):
-            trials = self.unit(found + step * self.random.normal(size=(8, *found.shape)))
-            trials = np.r_[[found], trials]
-            found = trials[bounds(trials).argmin(axis=0), np.arange(len(found))]
-        inside = self.rates(T, SHELLS[1:, None, None] * pool)[0].max()
-        is_valid = inside < 0 and self.excess(T, pool).max() < 1e-3
-        return found, min(float(bounds(found).min()), 1e4) if is_valid else -np.inf
-
-    def step(self, T: Array, bound: float, weak: Array, trust: float) -> Array:
-        n, lower = len(T), np.tril_indices(len(T))
-        some = self.directions[:300]
-        surface = np.r_[
-            some,
-            weak,
-            self.unit(weak + trust / 3 * self.random.normal(size=(4, *weak.shape))).reshape(-1, n),
-        ]
-        points = np.r_[surface, some[:60] * SHELLS[1], some[:60] * SHELLS[2]]
-        driven = np.arange(len(points)) < len(surface)
-        drift, push = self.rates(T, points)
-        sizes = np.abs(drift) + bound * push + self.decay
-
-        def moved(z: Array) -> Array:
-            change = np.zeros((n, n))
-            change[lower] = z[:-1]
-            return T @ (np.eye(n) + (change + change.T) / 2)
-
-        def slack(z: Array) -> Array:
-            drift, push = self.rates(moved(z), points)
-            falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
-            return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
-
-        gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
-        found = minimize(
-            lambda z: (-gains @ z, -gains),
-            np.zeros(len(gains)),
-            jac=True,
-            method="SLSQP",
-            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0]) + [(-0.5, 4 * trust)],
-            constraints={"type": "ineq", "fun": slack},
-            options={"maxiter": 6, "ftol": 1e-4},
-        )
-        return moved(np.nan_to_num(found.x))
-
-    def start(self) -> Array | None:
-        """The best size of the linearisation's ellipsoids."""
-        A, B, best = self.linear.A, self.linear.B, (0.0, None)
-        for sizes in (natural_sizes(A, B, self.room), self.room):
-            for Q, _ in driven_ellipsoids(A, B, sizes)[::2]:
-                T = root_of_inverse(Q)
-                T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
-                for _ in range(40):
-                    drift, push = self.rates(T, self.directions[:300])
-                    bound = (
-                        (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
-                    )
-                    if 0 < last and bound < 1.01 * last:
-                        break
-                    if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
-                        best = bound, T
-                    T, last = T * 0.6, bound
-        return best[1]
-
-    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
-        def merit(T: Array, bound: float) -> float:
-            return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
-
-        (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
-        for _ in range(60):
-            trial = self.step(T, bound, weak, trust)
-            trial /= max(1 + self.excess(trial, self.directions[:1])[: len(T)].max(), 1)
-            missed, reached = self.weakest(trial, 8 * len(T))
-            gained = merit(trial, reached) - merit(T, bound)
-            if gained > 0:
-                T, weak, bound = trial, missed, reached
-            else:
-                weak = np.r_[weak, missed][-40 * len(T) :]
-            trust = (
-                min(1.5 * trust, 0.6)
-                if gained > 0.1 * trust
-                else trust * (0.7 if gained > 0.002 else 0.4)
-            )
-            if trust < 0.01 or is_late():
-                break
-        return T, bound
 
 
 # ---- A mesh around the best ellipsoid, for a region that is thin or small in its box.
@@ -2421,12 +2488,12 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    search, is_late = EllipsoidSearch(problem), partial(problem.run.should_settle, 0.15)
-    if (start := search.start()) is None:
+    is_late = partial(problem.run.should_settle, 0.15)
+    if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
-    T, bound = search.improved(start, is_late)
+    T, bound = found
     if len(T) <= 3 and problem.run.options.input_bound is None:
-        utmost = EllipsoidSearch(problem, leaves_room=False).improved(T, is_late)[1]
+        utmost = EllipsoidSearch(problem, caution=0).improved(T, is_late)[1]
         problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
     problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
@@ -2540,6 +2607,8 @@ def is_settled(
     # Beyond two states a program soon takes most of the time, so it must promise a large step.
     if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
         if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+            return True
+        if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
             return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n

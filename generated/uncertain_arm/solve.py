@@ -30,6 +30,7 @@ from fractions import Fraction
 from functools import cache, reduce
 from numbers import Integral, Real
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 try:
@@ -243,6 +244,15 @@ GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
+def salvaged(raw: Any) -> Any:
+    """Clarabel can break down a step short of the optimum, where its point is as good as any."""
+    if str(getattr(raw, "status", "")) != "NumericalError":
+        return raw
+    fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
+    is_near = abs(raw.obj_val - raw.obj_val_dual) <= 1e-2 * abs(raw.obj_val)
+    return SimpleNamespace(**fields | {"status": "AlmostSolved"}) if is_near else raw
+
+
 class Run:
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -303,7 +313,7 @@ class Run:
             raw = chain.solve_via_data(problem, data, solver_opts=settings)
             self.cone_seconds += time.perf_counter() - started
             # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
-            problem.unpack(chain.invert(raw, inverse))
+            problem.unpack(chain.invert(salvaged(raw), inverse))
         except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
             return False
         return all(variable.value is not None for variable in problem.variables())

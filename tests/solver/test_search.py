@@ -2,13 +2,18 @@
 
 import itertools
 import signal
+from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import sympy as sp
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import cpagen
 from cpagen.codegen.scripts import run_script
+from cpagen.solver.common.options import Options
+from cpagen.solver.common.progress import Run
 from tests.support import named, planar, scalar, scripts_for, verdict, x, y
 
 
@@ -129,3 +134,18 @@ def test_a_sector_search_that_runs_late_still_finds_its_storage_function(monkeyp
     certificate = solver.solve(quiet=True, time_limit=1000)
     assert stages[:2] == ["input bound", "storage"]
     assert verdict(scripts_for(named("forced_pendulum"), "sector"), certificate)["verified"]
+
+
+@pytest.mark.parametrize(("dual", "is_kept"), [(-1.0001, True), (-5.0, False)])
+def test_a_breakdown_near_the_optimum_keeps_its_point(monkeypatch, dual, is_kept):
+    solve = SolvingChain.solve_via_data
+
+    def broken(*arguments, **options):
+        raw = solve(*arguments, **options)
+        fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
+        return SimpleNamespace(**fields | {"status": "NumericalError", "obj_val_dual": dual})
+
+    monkeypatch.setattr(SolvingChain, "solve_via_data", broken)
+    v = cp.Variable()
+    assert Run(Options()).solve_with_cvxpy(cp.Problem(cp.Maximize(v), [v <= 1])) == is_kept
+    assert v.value == (pytest.approx(1) if is_kept else None)

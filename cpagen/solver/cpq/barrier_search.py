@@ -10,13 +10,19 @@ from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
 from cpagen.solver.cpq.barrier_program import TrustRegion
 from cpagen.solver.cpq.decrease_condition import Decrease
-from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, first_candidate, fitted_limit
+from cpagen.solver.cpq.first_barrier import (
+    ellipsoid_candidate,
+    first_candidate,
+    fitted_limit,
+    sharp_candidate,
+)
 from cpagen.solver.mesh.obstacles import Obstacles, other_equilibria
 from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.volume import on_rim, volume_gradient
 
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
 class Goal(NamedTuple):
@@ -149,6 +155,15 @@ class BarrierSearch:
             current = trial
         return current
 
+    def caught_up(self, current: Candidate, raised: Goal) -> Candidate:
+        """The best ellipsoid itself, if the climb ended too far below it."""
+        needed = self.problem.ellipsoid_input / self.dynamics.input * KEPT_INPUT / MOST_KEPT
+        if current.input_bound < (needed := min(needed, raised.enough)):
+            sharp = sharp_candidate(self.problem, self.equilibria, needed)
+            if sharp and sharp.input_bound > current.input_bound and not sharp.uncovered().any():
+                return self.accept(sharp, raised)
+        return current
+
     def stuck(self, current: Candidate, message: str) -> Failure:
         scores = self.scores if len(self.scores) == len(current.mesh) else on_rim(current.controls)
         return Failure(message, worst_places(current.mesh, 1.0 * scores))
@@ -193,10 +208,10 @@ class BarrierSearch:
         raised = input_goal(wanted, 0.2 if asked is None else np.inf)
         current = self.raised(raised)
         if asked is None:
-            current = self.unstall(current, raised)
+            current = self.caught_up(self.unstall(current, raised), raised)
             # What the mesh's errors cost comes out of the share that is given up anyway.
             largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
-            wanted = min(min(largest, raised.enough) * KEPT_INPUT, 0.99 * current.input_bound)
+            wanted = min(min(largest, raised.enough) * KEPT_INPUT, MOST_KEPT * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
             raise self.stuck(

@@ -5,7 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from cpagen.solver.common.ellipsoids import driven_ellipsoids, natural_sizes, root_of_inverse
+from cpagen.solver.common.ellipsoids import (
+    driven_ellipsoids,
+    natural_sizes,
+    root_of_inverse,
+    round_lyapunov,
+)
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.mesh.search_state import Problem
 
@@ -17,14 +22,14 @@ ROUNDNESS = 0.03  # the weight of its radius beside û
 
 
 class EllipsoidSearch:
-    """An ellipsoid is the image of the unit ball under T."""
+    """An ellipsoid is the unit ball's image under T. Caution leaves room for a mesh's errors."""
 
-    def __init__(self, problem: Problem, leaves_room: bool = True) -> None:
+    def __init__(self, problem: Problem, caution: float = 1.0) -> None:
         self.dynamics, self.linear, n = problem.dynamics, problem.linear, problem.dynamics.n
         self.room = np.minimum(-self.dynamics.lo, self.dynamics.hi)
         self.decay = -np.linalg.eigvals(self.linear.A).real.max()
-        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * leaves_room
-        self.roundness = ROUNDNESS * leaves_room
+        self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * caution
+        self.roundness = ROUNDNESS * caution
         self.random = np.random.default_rng(0)
         self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
 
@@ -104,35 +109,47 @@ class EllipsoidSearch:
         )
         return moved(np.nan_to_num(found.x))
 
-    def start(self) -> Array | None:
-        """The best size of the linearisation's ellipsoids."""
-        A, B, best = self.linear.A, self.linear.B, (0.0, None)
-        for sizes in (natural_sizes(A, B, self.room), self.room):
-            for Q, _ in driven_ellipsoids(A, B, sizes)[::2]:
-                T = root_of_inverse(Q)
-                T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
-                for _ in range(40):
-                    drift, push = self.rates(T, self.directions[:300])
-                    bound = (
-                        (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
-                    )
-                    if 0 < last and bound < 1.01 * last:
-                        break
-                    if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
-                        best = bound, T
-                    T, last = T * 0.6, bound
+    def best_size(self, shapes: list[Array]) -> Array | None:
+        """The best multiple of any of these Q."""
+        best = (0.0, None)
+        for Q in shapes:
+            T = root_of_inverse(Q)
+            T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
+            for _ in range(40):
+                drift, push = self.rates(T, self.directions[:300])
+                bound = (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                if 0 < last and bound < 1.01 * last:
+                    break
+                if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
+                    best = bound, T
+                T, last = T * 0.6, bound
         return best[1]
 
-    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
-        def merit(T: Array, bound: float) -> float:
-            return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
+    def merit(self, T: Array, bound: float) -> float:
+        return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
 
+    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
+        """From two starts, since a thin ellipsoid along the driven motion is a local optimum."""
+        A, B = self.linear.A, self.linear.B
+        units = (natural_sizes(A, B, self.room), self.room)
+        thin = [Q for sizes in units for Q, _ in driven_ellipsoids(A, B, sizes)[::2]]
+        fat = [
+            round_lyapunov((A * sizes / sizes[:, None]).T, np.eye(len(A))) / np.outer(sizes, sizes)
+            for sizes in units
+        ]
+        found: list[tuple[Array, float]] = []
+        for shapes in (thin, fat):
+            if not (found and is_late()) and (start := self.best_size(shapes)) is not None:
+                found.append(self.improved(start, is_late))
+        return max(found, key=lambda pair: self.merit(*pair), default=None)
+
+    def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
         (weak, bound), trust = self.weakest(T, 8 * len(T)), 0.5
         for _ in range(60):
             trial = self.step(T, bound, weak, trust)
             trial /= max(1 + self.excess(trial, self.directions[:1])[: len(T)].max(), 1)
             missed, reached = self.weakest(trial, 8 * len(T))
-            gained = merit(trial, reached) - merit(T, bound)
+            gained = self.merit(trial, reached) - self.merit(T, bound)
             if gained > 0:
                 T, weak, bound = trial, missed, reached
             else:

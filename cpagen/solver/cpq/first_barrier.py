@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import Failure
 from cpagen.solver.cpq.barrier_candidate import Candidate, evaluated
+from cpagen.solver.cpq.best_ellipsoid import EllipsoidSearch
 from cpagen.solver.cpq.decrease_condition import Decrease
 from cpagen.solver.cpq.edge_refinement import of_largest, split_worthiest
 from cpagen.solver.mesh.lyapunov import invariant_ellipsoid, quadratic_shapes, simulated_values
@@ -13,6 +15,8 @@ from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Problem, worst_places
 from cpagen.solver.mesh.triangulation import Mesh, edge_lengths, quadratic_controls, refined_to
 from cpagen.solver.mesh.volume import on_rim
+
+SHARP_LEVEL = 0.99
 
 
 def levels_of(
@@ -48,6 +52,31 @@ def fitted_limit(problem: Problem) -> int:
     return problem.allowance(0.5 if problem.dynamics.n <= 3 else 0.9)
 
 
+def refined_for(
+    problem: Problem,
+    mesh: Mesh,
+    obstacles: Obstacles,
+    Q: Array,
+    level: float,
+    aim: float,
+    limit: int,
+) -> Mesh | None:
+    """Splits the edges that keep x'Qx <= level from being proved for inputs up to the aim."""
+    controls = quadratic_controls(mesh, Q)
+    decrease = Decrease(problem, mesh, on_rim(controls - level))
+    faults = decrease.edge_faults(controls - level, aim)
+    # An edge whose control value puts an obstacle inside the ellipsoid is too long.
+    depths = max(0.98, level + 0.002) - mesh.node_values(controls)
+    pinches = (obstacles.outside * np.maximum(depths, 0))[mesh.nodes]
+    lengths = of_largest(edge_lengths(mesh.corners, Q))
+    faults += 3 * np.where(
+        obstacles.blocked[:, None, None],
+        lengths * pinches.max(axis=(1, 2), keepdims=True),
+        pinches,
+    )
+    return split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)
+
+
 def ellipsoid_candidate(
     problem: Problem, equilibria: Array, wanted: float, limit: int
 ) -> Candidate | None:
@@ -58,28 +87,37 @@ def ellipsoid_candidate(
     share = 0.85 if problem.dynamics.n <= 3 else 0.97
     while True:
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
-        controls = quadratic_controls(mesh, Q)
-        heights = mesh.node_values(controls)
+        heights = mesh.node_values(quadratic_controls(mesh, Q))
         found = levels_of(problem, mesh, obstacles, heights, 0.98, 3)
         level = 0.97 * np.clip(heights[obstacles.outside].min(), 0.3, 0.98)
         best = max([*found, *filter(None, [best])], key=lambda c: c.input_bound, default=None)
         aim = min(share * bound * (level**0.5 if problem.dynamics.n <= 3 else 0.97), wanted)
         if (best and best.input_bound >= aim) or problem.run.expired():
             return best
-        level = max(level, 0.85)
-        decrease = Decrease(problem, mesh, on_rim(controls - level))
-        faults = decrease.edge_faults(controls - level, aim)
-        # An edge whose control value puts an obstacle inside the ellipsoid is too long.
-        pinches = (obstacles.outside * np.maximum(0.98 - heights, 0))[mesh.nodes]
-        lengths = of_largest(edge_lengths(mesh.corners, Q))
-        faults += 3 * np.where(
-            obstacles.blocked[:, None, None],
-            lengths * pinches.max(axis=(1, 2), keepdims=True),
-            pinches,
-        )
-        if not (finer := split_worthiest(mesh, faults, 0.2 * len(decrease.cells) + 20, limit)):
+        if not (finer := refined_for(problem, mesh, obstacles, Q, max(level, 0.85), aim, limit)):
             return best
         mesh = finer
+
+
+def sharp_candidate(problem: Problem, equilibria: Array, wanted: float) -> Candidate | None:
+    """An ellipsoid that leaves the mesh's errors little room, which takes more simplices."""
+    if problem.ellipsoid is None:
+        return None
+    search, start = EllipsoidSearch(problem, caution=0.1), root_of_inverse(problem.ellipsoid[0])
+    T, bound = search.improved(start, problem.run.expired)
+    Q, aim, limit = np.linalg.inv(T @ T.T), min(wanted, 0.985 * bound), problem.allowance(0.7)
+    mesh, best = coarse_mesh(problem, limit), None
+    while aim > 0 and not problem.run.should_settle(0.3):
+        obstacles = Obstacles(problem.dynamics, mesh, equilibria)
+        heights = mesh.node_values(quadratic_controls(mesh, Q))
+        if heights[obstacles.outside].min() > SHARP_LEVEL:
+            best = evaluated(problem, mesh, obstacles, heights / SHARP_LEVEL - 1)
+            if best.input_bound >= aim:
+                break
+        if not (finer := refined_for(problem, mesh, obstacles, Q, SHARP_LEVEL, aim, limit)):
+            break
+        mesh = finer
+    return best
 
 
 def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: int) -> Candidate:

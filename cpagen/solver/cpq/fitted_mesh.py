@@ -136,12 +136,12 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    search, is_late = EllipsoidSearch(problem), partial(problem.run.should_settle, 0.15)
-    if (start := search.start()) is None:
+    is_late = partial(problem.run.should_settle, 0.15)
+    if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
-    T, bound = search.improved(start, is_late)
+    T, bound = found
     if len(T) <= 3 and problem.run.options.input_bound is None:
-        utmost = EllipsoidSearch(problem, leaves_room=False).improved(T, is_late)[1]
+        utmost = EllipsoidSearch(problem, caution=0).improved(T, is_late)[1]
         problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
     problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)

@@ -119,6 +119,8 @@ def is_settled(
     if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
         if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
             return True
+        if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
+            return True
     # A pause on a coarse mesh must not pass for convergence.
     coarse = 40 * problem.dynamics.n
     if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
