@@ -51,7 +51,7 @@ EXAMPLES = [
 ]
 BOXES = [
     Case("van_der_pol(3)", "cpq", {}),
-    Case("van_der_pol(100)", "cpq", {}, input_bound=0.9 * 0.535),
+    Case("van_der_pol(100)", "cpq", {}, input_bound=0.9 * 0.533),
     Case("stiff()", "cpq", {}, input_bound=1),
 ]
 RANDOM_LOOPS = {1: 8, 2: 24, 3: 8}  # states: how many
