@@ -2216,6 +2216,7 @@ class BarrierSearch:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run, self.dynamics = problem, problem.run, problem.dynamics
         self.equilibria = other_equilibria(self.dynamics)
+        self.ellipsoid_input = problem.ellipsoid_input / self.dynamics.input
         # The storage function refines this mesh further, so leave it room.
         self.limit = max(problem.allowance(1 / 3), len(problem.mesh))
         self.full_effort = EFFORT.get(self.dynamics.n, 2.5) * problem.budget
@@ -2308,8 +2309,8 @@ class BarrierSearch:
 
     def caught_up(self, current: Candidate, raised: Goal) -> Candidate:
         """The best ellipsoid itself, if the climb ended too far below it."""
-        needed = self.problem.ellipsoid_input / self.dynamics.input * KEPT_INPUT / MOST_KEPT
-        if current.input_bound < (needed := min(needed, raised.enough)):
+        needed = min(self.ellipsoid_input * KEPT_INPUT / MOST_KEPT, raised.enough)
+        if current.input_bound < needed:
             sharp = sharp_candidate(self.problem, self.equilibria, needed)
             if sharp and sharp.input_bound > current.input_bound and not sharp.uncovered().any():
                 return self.accept(sharp, raised)
@@ -2357,7 +2358,7 @@ class BarrierSearch:
         if asked is None:
             current = self.caught_up(self.unstall(current, raised), raised)
             # What the mesh's errors cost comes out of the share that is given up anyway.
-            largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
+            largest = max(current.input_bound, self.ellipsoid_input)
             wanted = min(min(largest, raised.enough) * KEPT_INPUT, MOST_KEPT * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input
@@ -2664,8 +2665,10 @@ def find_storage(
                 return best
         if best and run.should_settle(time_share):
             return best
-        limit = min(give_up_at or np.inf, problem.max_simplices)
-        limit = simplices_allowed(problem, excess) if best else int(limit)
+        if best:
+            limit = simplices_allowed(problem, excess)
+        else:
+            limit = min(give_up_at or problem.max_simplices, problem.max_simplices)
         among = active if smooth.all() else scores > 0
         if run.expired():
             finer, losses = Refined(None)
@@ -3105,10 +3108,10 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         if storage.multipliers is not None and storage.parents is not None:
             nu, r = storage.multipliers
             nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
-            certificate["storage"]["parents"] = storage.parents.tolist()
+            certificate["storage"]["parents"] = parents = storage.parents.tolist()
             certificate["storage"]["multipliers"] = [
                 [0, weight, parent, *rows] if weight or rows else None
-                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
+                for weight, parent, rows in zip(nu.tolist(), parents, given(r))
             ]
     return certificate
 

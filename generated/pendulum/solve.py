@@ -1916,8 +1916,10 @@ def find_storage(
                 return best
         if best and run.should_settle(time_share):
             return best
-        limit = min(give_up_at or np.inf, problem.max_simplices)
-        limit = simplices_allowed(problem, excess) if best else int(limit)
+        if best:
+            limit = simplices_allowed(problem, excess)
+        else:
+            limit = min(give_up_at or problem.max_simplices, problem.max_simplices)
         among = active if smooth.all() else scores > 0
         if run.expired():
             finer, losses = Refined(None)
@@ -2110,10 +2112,10 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         if storage.multipliers is not None and storage.parents is not None:
             nu, r = storage.multipliers
             nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
-            certificate["storage"]["parents"] = storage.parents.tolist()
+            certificate["storage"]["parents"] = parents = storage.parents.tolist()
             certificate["storage"]["multipliers"] = [
                 [0, weight, parent, *rows] if weight or rows else None
-                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
+                for weight, parent, rows in zip(nu.tolist(), parents, given(r))
             ]
     return certificate
 

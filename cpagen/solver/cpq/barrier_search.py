@@ -65,6 +65,7 @@ class BarrierSearch:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.run, self.dynamics = problem, problem.run, problem.dynamics
         self.equilibria = other_equilibria(self.dynamics)
+        self.ellipsoid_input = problem.ellipsoid_input / self.dynamics.input
         # The storage function refines this mesh further, so leave it room.
         self.limit = max(problem.allowance(1 / 3), len(problem.mesh))
         self.full_effort = EFFORT.get(self.dynamics.n, 2.5) * problem.budget
@@ -157,8 +158,8 @@ class BarrierSearch:
 
     def caught_up(self, current: Candidate, raised: Goal) -> Candidate:
         """The best ellipsoid itself, if the climb ended too far below it."""
-        needed = self.problem.ellipsoid_input / self.dynamics.input * KEPT_INPUT / MOST_KEPT
-        if current.input_bound < (needed := min(needed, raised.enough)):
+        needed = min(self.ellipsoid_input * KEPT_INPUT / MOST_KEPT, raised.enough)
+        if current.input_bound < needed:
             sharp = sharp_candidate(self.problem, self.equilibria, needed)
             if sharp and sharp.input_bound > current.input_bound and not sharp.uncovered().any():
                 return self.accept(sharp, raised)
@@ -210,7 +211,7 @@ class BarrierSearch:
         if asked is None:
             current = self.caught_up(self.unstall(current, raised), raised)
             # What the mesh's errors cost comes out of the share that is given up anyway.
-            largest = max(current.input_bound, self.problem.ellipsoid_input / self.dynamics.input)
+            largest = max(current.input_bound, self.ellipsoid_input)
             wanted = min(min(largest, raised.enough) * KEPT_INPUT, MOST_KEPT * current.input_bound)
         elif current.input_bound < wanted:
             found = current.input_bound * self.dynamics.input

@@ -60,9 +60,9 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         if storage.multipliers is not None and storage.parents is not None:
             nu, r = storage.multipliers
             nu, r = nu * dynamics.output**2, r * dynamics.output**2 / dynamics.input
-            certificate["storage"]["parents"] = storage.parents.tolist()
+            certificate["storage"]["parents"] = parents = storage.parents.tolist()
             certificate["storage"]["multipliers"] = [
                 [0, weight, parent, *rows] if weight or rows else None
-                for weight, parent, rows in zip(nu.tolist(), storage.parents.tolist(), given(r))
+                for weight, parent, rows in zip(nu.tolist(), parents, given(r))
             ]
     return certificate

@@ -175,8 +175,10 @@ def find_storage(
                 return best
         if best and run.should_settle(time_share):
             return best
-        limit = min(give_up_at or np.inf, problem.max_simplices)
-        limit = simplices_allowed(problem, excess) if best else int(limit)
+        if best:
+            limit = simplices_allowed(problem, excess)
+        else:
+            limit = min(give_up_at or problem.max_simplices, problem.max_simplices)
         among = active if smooth.all() else scores > 0
         if run.expired():
             finer, losses = Refined(None)
