@@ -10,7 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from cpagen.codegen.scripts import NewScripts, SavedScripts
 from cpagen.errors import ModelError
 from cpagen.methods.choice import METHODS, Choice, choose_method
 from cpagen.modelling.loading import ModelSource, load
+from cpagen.modelling.model import Model
 from cpagen.report.search_log import CERTIFICATE, REPORT, REPORT_MARKER, copy_search, read_search
 from cpagen.schedule import MOST_FOR_LOWER_BOUND, Schedule
 from cpagen.solver.common.files import check_writable
@@ -115,12 +116,21 @@ def verify(system: System, certificate: Path | dict[str, Any], options: Options)
             data = reading.read_bytes(str(certificate))
         else:
             data = json.dumps(certificate).encode()
-        named = reading.parse(data).get("method")
+        document = reading.parse(data)
+        named = document.get("method")
         if not isinstance(named, str) or named not in METHODS:
             raise Rejected(f"the certificate's method must be one of {', '.join(METHODS)}")
     except Rejected as error:
         return Verdict.failed(error, data=data, unreadable=isinstance(error, Unusable))
-    return Verdict.on(data, NewScripts(system, METHODS[named]), METHODS[named], options.quiet)
+    method, code = METHODS[named], system.model._code
+    verdict = Verdict.on(data, NewScripts(system, method), method, options.quiet)
+    if not verdict.verified and code and document["format"] in reading.FORMATS[:3]:
+        # Those versions may be for the same code, traced into equations of another form.
+        with suppress(ModelError):
+            literal = derive_system(Model._traced(code.again()), system.name, system.overrides)
+            other = Verdict.on(data, NewScripts(literal, method), method, options.quiet)
+            return other if other.verified else verdict
+    return verdict
 
 
 def verify_folder(folder: Path, options: Options) -> Verdict:

@@ -1,7 +1,9 @@
-"""The error that bad input raises, and help with wording it."""
+"""The error that bad input raises, help with wording it, and the limits on a model's size."""
 
 import difflib
 from collections.abc import Iterable
+
+MAX_OPERATIONS, MAX_DEPTH = 100_000, 160  # in one model, however it is written
 
 
 class ModelError(ValueError):

@@ -61,13 +61,17 @@ class SolverPlant(NamedTuple):
 
 def emit_verifier(system: System, method: str, module: str, features: Mapping[str, bool]) -> str:
     written = system.written
-    has_jumps = written.uses("Piecewise", "sign", "Heaviside")
+    has_jumps = written.can_jump
     usual = {
         "has_switches": has_jumps or written.uses("Max", "Min", "Abs"),
         "has_jumps": has_jumps,
+        "has_guards": False,
+        "has_expansion": False,
         "has_pi": written.uses("pi", "acos"),
         "has_atan2": written.uses("atan2"),
         "has_constraints": bool(written.constraints),
+        "has_requirements": bool(written.requirements),
+        "has_left_out": bool(written.left_out),
         "has_inner": bool(written.inner),
         "has_uncertain": bool(written.uncertain),
         "has_input_limits": bool(written.input_limits),

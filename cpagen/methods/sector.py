@@ -1,5 +1,7 @@
 """Method sector."""
 
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from cpagen.analysis.sector_claim import SectorClaim
@@ -7,14 +9,19 @@ from cpagen.codegen.bodies import Function, identifiers
 from cpagen.codegen.emit import SolverPlant
 from cpagen.errors import ModelError
 from cpagen.method import Gallery, Method
+from cpagen.methods.expansion import Expandable, dead_zone, expandable, places_of
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
-from cpagen.symbolic.text import Sketcher
+from cpagen.symbolic.text import Sketcher, briefly
 from cpagen.verifier.algebra.calculus import derivative
-from cpagen.verifier.algebra.expressions import Expr, whole_range
+from cpagen.verifier.algebra.expressions import SWITCHES, Expr, leaf, whole_range
+from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.reading import FORMATS
+from cpagen.verifier.sector.expansion import MAX_DEGREE
+from cpagen.verifier.sector.polynomials import derivatives
 from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
+from cpagen.verifier.sector.steps import Step, Steps, slope_at_rest
 from cpagen.verifier.verdicts import Rejected
 
 MAX_SIZE = 150  # states, inputs and signals together
@@ -42,6 +49,31 @@ def _signals(system: System) -> Signals:
     return signals
 
 
+@lru_cache(4)
+def _expandable(system: System) -> Expandable | None:
+    return expandable(system)
+
+
+def _largest_at_rest(plant: Plant) -> list[float]:
+    return [as_float(whole_range(plant.at_rest(g)).hi) for g in plant.constraints + plant.guards]
+
+
+def _limit_names(system: System, plant: Plant) -> list[str]:
+    constraints = (briefly(f"the constraint {a} <= {b}") for a, b in system.written.constraints)
+    return [*constraints, *(f"the switch at {system.brief(g)} = 0" for g in plant.guards)]
+
+
+def _step_names(system: System, steps: Steps) -> dict[int, str]:
+    """Of the kinks. The step of Max(a, b) is a sum, which follows its kink."""
+    kinds = [step.kind for step in steps.steps]
+    found = {k - (kinds[k] == "sum"): expr for expr, k in steps.known.items() if expr.op in SWITCHES}
+    return {k: _label(system, expr) for k, expr in sorted(found.items()) if kinds[k] == "kink"}
+
+
+def _label(system: System, expr: Expr) -> str:
+    return briefly(system.text(expr, Sketcher), 60)
+
+
 def _plant(system: System) -> SolverPlant:
     written, plant, signals = system.written, system.plant, _signals(system)
     names = dict(zip(plant.x + plant.u + plant.p, identifiers(system)))
@@ -66,6 +98,7 @@ def _plant(system: System) -> SolverPlant:
                 "function": name,
                 "rest": tuple(map(as_float, ends)),
                 "middle": as_float(delta.slope),
+                **dead_zone(delta.shape, rest, delta.slope),
             }
         if isinstance(delta, Spread):
             used = [x for x in signals.variables if x in delta.whole.free]
@@ -74,17 +107,43 @@ def _plant(system: System) -> SolverPlant:
             return {"function": name, "variables": indexes, "middle": as_float(delta.middle)}
         return {"form": _floats(delta)}
 
+    def step_of(step: Step, steps: list[Step]) -> tuple[Any, ...]:
+        start = step.kind, as_float(step.rest.middle()), list(step.args)
+        if step.kind == "function":
+            name = known.setdefault((step.shape, step.shape), f"term_{len(known)}")
+            functions[name] = Function(derivatives(step.shape, MAX_DEGREE), {T: "t"})
+            return *start, name
+        if step.kind == "kink":
+            rest = steps[step.args[0]].rest
+            chord = Chord(step.shape, leaf("constant", "rest", rest), slope_at_rest(step.shape, rest), {})
+            return *start, described(chord) | {"is_integrable": step.is_integrable}
+        return *start, [as_float(weight.middle()) for weight in step.weights]
+
+    def expansion_of(found: Expandable) -> dict[str, Any]:
+        steps = found.steps
+        return {
+            "steps": [step_of(step, steps.steps) for step in steps.steps],
+            "rates": steps.rates,
+            "outputs": steps.outputs,
+            "limits": list(zip(_largest_at_rest(found.plant), steps.limits)),
+            "limit_names": _limit_names(system, found.plant),
+            "names": _step_names(system, steps),
+            "avoided": places_of(found.avoided, system),
+        }
+
     factors = list(signals.factors.values())
-    at_rest = (whole_range(plant.at_rest(g)) for g in plant.constraints)
     data = {
-        "format": FORMATS[1],
+        "format": FORMATS[3],
         "inputs": [written.label(u) for u in written.inputs],
         "uncertain": [(as_float(p.range.lo), as_float(p.range.hi)) for p in plant.p],
-        "signals": [_shortened(system.text(source, Sketcher)) for source in signals.sources],
+        "signals": [_label(system, source) for source in signals.sources],
         "moving": signals.moving,
         "F": [_floats(form) for form in signals.F],
         "H": [_floats(form) for form in signals.H],
-        "limits": [(as_float(g.hi), _floats(form)) for g, form in zip(at_rest, signals.limits)],
+        "limits": list(zip(_largest_at_rest(plant), map(_floats, signals.limits))),
+        "limit_names": _limit_names(system, plant),
+        "constraint_count": len(plant.constraints),
+        "avoided": places_of(system.avoided, system),
         "factors": [
             described(factor.delta) | {"pairs": [(w, _floats(z)) for w, z in factor.pairs]}
             for factor in factors
@@ -94,11 +153,14 @@ def _plant(system: System) -> SolverPlant:
             for w, factor, _ in signals.integrals
         ],
     }
+    found = _expandable(system)
+    data |= {"has_expansion": bool(found)} | ({"expansion": expansion_of(found)} if found else {})
     return SolverPlant(data, functions)
 
 
-def _shortened(text: str) -> str:
-    return text if len(text) <= 60 else text[:57] + "..."
+def _features(system: System) -> Mapping[str, bool]:
+    found = _expandable(system)
+    return {"has_expansion": bool(found), "has_guards": bool(system.avoided or found and found.avoided)}
 
 
 def _gallery() -> Gallery:
@@ -112,6 +174,7 @@ SECTOR = Method(
     solver="cpagen.solver.sector.method",
     verifier="cpagen.verifier.sector.proof",
     plant=_plant,
+    features=_features,
     dynamics=Dynamics,
     claim=SectorClaim,
     gallery=_gallery,

@@ -2,6 +2,7 @@
 
 import io
 import json
+import linecache
 import os
 import sys
 import threading
@@ -14,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cpagen.errors import ModelError
+from cpagen.errors import MAX_DEPTH, ModelError
 from cpagen.modelling.model import Model
 
 ModelSource = Model | str | os.PathLike[str]
@@ -74,6 +75,8 @@ def _located(error: BaseException, path: Path, source: str) -> str:
     folder = path.resolve().parent
     own = [f for f in frames if f.filename == str(path) or Path(f.filename).parent == folder]
     cause = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, RecursionError):
+        cause = f"The model recurses or nests too deeply; the limit is {MAX_DEPTH} levels."
     if isinstance(error, TypeError) and any(
         hint in cause for hint in ("to float", "ufunc", "Relational")
     ):
@@ -102,6 +105,8 @@ def load_model(path: Path) -> Model:
     vars(module).update(__file__=str(path.resolve()), print=_print_to_stderr)
     try:
         with _as_script(path, module):
+            # The tracer reads the functions' source, which may be in another encoding on disk.
+            linecache.cache[str(path)] = len(source), None, [f"{s}\n" for s in source.split("\n")], str(path)
             exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise ModelError(_located(error, path, source)) from None

@@ -1,14 +1,19 @@
 """The Model that a user writes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from cpagen.errors import ModelError, suggestion
 from cpagen.modelling import arguments
 from cpagen.modelling.affine_input import split_input
+from cpagen.modelling.declared import vanished_symbols
+from cpagen.modelling.trees import packed, unpacked
+
+if TYPE_CHECKING:
+    from cpagen.modelling.from_code import TracedCode
 
 _OPTIONS = ("domain", "name", "parameters", "equilibrium", "constraints", "inner", "uncertain")
 
@@ -28,6 +33,13 @@ class Model:
 
     A float means the shortest decimal that spells it. Bad input raises ModelError.
     """
+
+    # A traced model has its code, the conditions under which the equations are that code, and
+    # for each parameter the key under which the code reads it.
+    _code: "TracedCode | None" = None
+    _requirements: Sequence[Any] = ()
+    _keys: Mapping[str, str] = {}
+    _declared: Sequence[sp.Symbol] = ()  # those with assumptions that parameters name by a string
 
     def __init__(
         self,
@@ -78,6 +90,10 @@ class Model:
         self.uncertain = arguments.ranges(uncertain, self.states + self._inputs)
         self.equilibrium, self._operating = arguments.point(equilibrium, self.states, inputs)
         self.constraints = arguments.inequalities(constraints)
+        if names := {key for key in [*self.parameters, *self.uncertain] if isinstance(key, str)}:
+            equations = self._dynamics or [*self.f, *sum(self.G, [])]
+            if declared := vanished_symbols(names, [*equations, *self.h, *self.constraints]):
+                self._declared = declared
 
     @cached_property
     def f(self) -> list[sp.Expr]:
@@ -129,22 +145,35 @@ class Model:
         `states` and `inputs` are names, which the other arguments take as keys. A function with
         a third argument gets a dict of the parameters.
         """
-        from cpagen.modelling.tracing.assembly import Assembly
-        from cpagen.modelling.tracing.from_function import model_from_functions
+        from cpagen.modelling.from_code import traced_functions  # scipy is slow to load
 
         _check_arguments(
             options, dynamics=dynamics, outputs=outputs, states=states, inputs=inputs, domain=domain
         )
-        assembly = Assembly(states, inputs, domain, options)
-        return model_from_functions(cls, dynamics, outputs, assembly)
+        options["domain"] = domain
+        return cls._traced(traced_functions((dynamics, outputs), (states, inputs), options))
 
     @classmethod
     def from_control(cls, system: Any = None, domain: Any = None, **options: Any) -> "Model":
         """Traces a python-control system, with its own names and parameters."""
-        from cpagen.modelling.tracing.from_control import model_from_system
+        from cpagen.modelling.from_code import traced_system
 
         _check_arguments(options, system=system, domain=domain)
-        return model_from_system(cls, system, domain, options)
+        return cls._traced(traced_system(system, options | {"domain": domain}))
+
+    @classmethod
+    def _traced(cls, code: "TracedCode") -> "Model":
+        rates, outputs, requirements, options = code.equations()
+        model = cls.from_dynamics(code.x, code.u, rates, outputs, **options)
+        model._code, model._requirements, model._keys = code, requirements, code.recording.keys
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The user's code stays behind: it may not pickle, or not exist where the model goes."""
+        return {"_packed": packed({k: v for k, v in vars(self).items() if k != "_code"})}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unpacked(*state["_packed"]) if "_packed" in state else state)
 
     def __repr__(self) -> str:
         if self._dynamics:

@@ -40,6 +40,14 @@ def _check(task: Task, point: Point) -> None:
         raise ModelError(str(error).replace("--set names", "--over names")) from None
 
 
+def _compare_with_code(task: Task, points: list[Point]) -> None:
+    """Here, since the code does not travel to the workers. A long sweep gets fewer points each."""
+    swept = {tuple((k, v) for k, v in point.items() if k != INPUT_BOUND) for point in points}
+    for values in sorted(swept) if task.model._code else ():
+        overrides = task.parameters | {k: expression(value, "over") for k, value in values}
+        task.model._code.compare(overrides, {}, min(max(300 // len(swept), 3), 30))  # type: ignore[union-attr]
+
+
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
@@ -51,6 +59,7 @@ def _outcome(future: Future[Outcome]) -> Outcome:
 class Sweep:
     def __init__(self, task: Task, points: list[Point], root: Path) -> None:
         _check(task, points[0])
+        _compare_with_code(task, points)
         check_writable(root / TABLE, FOLDER)
         check_writable(root / PAGE, REPORT_MARKER)
         self.task, self.points, self.store = task, points, Store(root, task)

@@ -41,7 +41,7 @@ def task_key(task: Task) -> str:
         return digest(value) if isinstance(value, sp.Basic) else value
 
     # Where the model has dynamics, f and G are only a cache.
-    skipped = ("f", "G") if task.model._dynamics else ()
+    skipped = ("f", "G", "_code") if task.model._dynamics else ()
     model = {name: value for name, value in vars(task.model).items() if name not in skipped}
     choices = [task.name, task.method, replace(task.options, quiet=True), task.lower_bound]
     return _hash(repr([__version__, spelt(model), spelt(task.parameters), choices]))

@@ -18,10 +18,12 @@ from cpagen.modelling.arguments import expression, key_name
 from cpagen.modelling.model import Model
 from cpagen.symbolic import assumptions
 from cpagen.symbolic.equilibrium import Finder
-from cpagen.symbolic.text import Writer
+from cpagen.symbolic.floats import approximately
+from cpagen.symbolic.jumps import JumpFinder
+from cpagen.symbolic.spectators import leave_out, spectators
+from cpagen.symbolic.text import Writer, named_briefly
 from cpagen.symbolic.written import Scribe, Written
 from cpagen.verifier.algebra.calculus import substituted
-from cpagen.verifier.algebra.continuity import check_has_value, find_jump
 from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
 from cpagen.verifier.common.plant import Equations, Plant
 from cpagen.verifier.common.statement import has_moved
@@ -31,14 +33,21 @@ from cpagen.verifier.verdicts import Rejected
 EXACT = threading.RLock()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     written: Written
     plant: Plant
+    avoided: list[Expr]  # the switches at which it jumps
+    model: Model
+    overrides: dict[str, Any]
 
     @property
     def name(self) -> str:
         return self.written.name
+
+    @property
+    def equilibrium(self) -> dict[str, float]:
+        return dict(zip(map(self.written.label, self.written.rates), map(approximately, self.plant.rest)))
 
     @property
     def is_as_guessed(self) -> bool:
@@ -56,18 +65,24 @@ class System:
 
     def text(self, expr: Expr, kind: type[Writer] = Writer) -> str:
         """For messages: an expression of the plant, in the user's coordinates."""
+        return kind(_names(self.plant.written)).text(self._unshifted(expr))
+
+    def _unshifted(self, expr: Expr) -> Expr:
         plant, equations = self.plant, self.plant.written
         pairs = zip(equations.x + equations.u, plant.rest + equations.operating)
         back = dict(zip(plant.x + plant.u, (variable - rest for variable, rest in pairs)))
-        return _writer(equations, kind).text(substituted([expr], back)[0])
+        return substituted([expr], back)[0]
+
+    def brief(self, expr: Expr) -> str:
+        return named_briefly(self._unshifted(expr), _names(self.plant.written))
 
 
-def _writer(equations: Equations, kind: type[Writer] = Writer) -> Writer:
+def _names(equations: Equations) -> dict[Expr, str]:
     model = equations.model
     labels = (
         model.labels.get(name, name) for name in [*model.rates, *model.inputs, *model.uncertain]
     )
-    return kind(dict(zip(equations.x + equations.u + equations.p, labels)))
+    return dict(zip(equations.x + equations.u + equations.p, labels))
 
 
 def _check_boxes(written: Written, equations: Equations) -> None:
@@ -89,40 +104,11 @@ def _check_boxes(written: Written, equations: Equations) -> None:
                 )
 
 
-def _check_continuous(expr: Expr, what: str, writer: Writer) -> None:
-    if expr is UNDEFINED:
-        raise ModelError(f"{what} is not finite and real with these numbers. Check them.")
-    if not (jump := find_jump(expr)):
-        return
-    for g in jump.seam:
-        if not g.free:
-            raise ModelError(
-                f"{what} depends on the sign of {writer.text(g)}, which is too near zero to be "
-                "decided. Write that condition's value in its place."
-            )
-    seam = " and ".join(f"{writer.text(g)} = 0" for g in jump.seam)
-    size = f"jumps by {writer.text(jump.gap)}"
-    if jump.gap.range and jump.gap.range.magnitude() * 10**60 < 1:
-        size = "has pieces that algebra cannot prove equal"
-    raise ModelError(
-        f"{what} {size} where {seam}, and the proof does not cover sliding motion. Shrink the "
-        "domain to leave that out, or make it continuous: use exact constants (sp.Rational), or "
-        "Min, Max, Abs and tanh."
-    )
-
-
-def _check_equations(written: Written, equations: Equations) -> None:
-    try:
-        check_has_value(equations.names.holes)
-    except Rejected:
-        raise ModelError(
-            "The model has a Piecewise with no value in part of the domain. End it with "
-            "(expression, True)."
-        ) from None
+def _check_equations(equations: Equations) -> None:
     groups = {"f": equations.rates, "h": equations.outputs, "A constraint": equations.constraints}
     for what, exprs in groups.items():
-        for expr in exprs:
-            _check_continuous(expr, what, _writer(equations))
+        if UNDEFINED in exprs:
+            raise ModelError(f"{what} is not finite and real with these numbers. Check them.")
     if all(expr.free.isdisjoint(equations.u) for expr in equations.rates + equations.outputs):
         raise ModelError("G is zero, so no input enters and there is no gain to bound.")
     if not any(output.free for output in equations.outputs):
@@ -133,7 +119,8 @@ def _check_equations(written: Written, equations: Equations) -> None:
 
 def _check_assumptions(scribe: Scribe, equations: Equations) -> None:
     written = scribe.written
-    for symbol, name in scribe.symbols.items():
+    written.notes, written.input_limits = [], []
+    for symbol, name in (pair for pair in scribe.symbols.items() if pair[1] not in written.left_out):
         value = equations.names[name]
         if name in written.rates:
             written.notes += assumptions.state_note(symbol, name, value)
@@ -164,6 +151,25 @@ def _check_rest(written: Written, plant: Plant) -> None:
         )
 
 
+def _plant(written: Written, equations: Equations) -> tuple[Plant, list[Expr]]:
+    """About its equilibrium; and the switches that any region must avoid."""
+    finder = Finder(equations)
+
+    def to_avoid(rest: list[Expr]) -> list[Expr]:
+        if not written.can_jump:
+            return []
+        return JumpFinder(equations, rest, _names(equations)).to_avoid()
+
+    try:
+        (written.equilibrium, written.roots), plant = finder.find()
+    except ModelError:
+        to_avoid(finder.guess)  # a jump there is the better explanation
+        raise
+    if avoided := to_avoid(plant.rest):
+        plant = Plant(equations, written.equilibrium, written.roots, avoided)
+    return plant, avoided
+
+
 def _fingerprint(plant: Plant) -> str:
     exprs = plant.rates + plant.outputs + plant.constraints + plant.x + plant.p
     inner = [(end.lo, end.hi) for ends in plant.inner for end in ends]
@@ -171,28 +177,44 @@ def _fingerprint(plant: Plant) -> str:
 
 
 def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
-    with EXACT:
-        return _derived(model, name, parameters)
-
-
-def _derived(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
     overrides = {
         key_name(key): expression(value, "parameters") for key, value in parameters.items()
     }
     try:
-        scribe = Scribe(model, name, overrides)
-        written = scribe.write()
-        equations = Equations(written)
-        _check_boxes(written, equations)
-        _check_assumptions(scribe, equations)
-        _check_equations(written, equations)
-        (written.equilibrium, written.roots), plant = Finder(equations).find()
-        _check_rest(written, plant)
+        with EXACT:
+            system = _derived(model, name, overrides)
     except Rejected as error:
         raise ModelError(
             f"The model is unusable: {error}. Check its numbers, or simplify it."
         ) from None
     except RecursionError:
         raise ModelError("The model's expressions are nested too deeply; simplify them.") from None
+    if model._code:
+        model._code.compare(overrides, system.equilibrium)
+    return system
+
+
+def _equations(scribe: Scribe, drifting_only: bool) -> Equations:
+    written = scribe.written
+    leave_out(written, spectators(written, drifting_only))
+    equations = Equations(written)
+    _check_boxes(written, equations)
+    _check_assumptions(scribe, equations)
+    _check_equations(equations)
+    return equations
+
+
+def _derived(model: Model, name: str, overrides: dict[str, Any]) -> System:
+    scribe = Scribe(model, name, overrides)
+    written = scribe.write()
+    equations = _equations(scribe, drifting_only=True)
+    scribe.warn_of_unread()
+    try:
+        plant, avoided = _plant(written, equations)
+    except ModelError:
+        if not spectators(written, drifting_only=False):
+            raise
+        plant, avoided = _plant(written, _equations(scribe, drifting_only=False))
+    _check_rest(written, plant)
     written.sha256 = _fingerprint(plant)
-    return System(written, plant)
+    return System(written, plant, avoided, model, overrides)

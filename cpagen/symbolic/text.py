@@ -2,17 +2,30 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 
 from flint import fmpq
 
 from cpagen.verifier.algebra.expressions import ONE, Expr
 
 SUM, PRODUCT, POWER, ATOM = range(4)
+MOST_LEVELS = 5  # in a label
 Text = tuple[str, int]  # with how tightly it binds
 
 
 def as_fraction(value: fmpq) -> Fraction:
     return Fraction(int(value.p), int(value.q))
+
+
+def briefly(text: str, most: int = 80) -> str:
+    """For a message or a label."""
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+@lru_cache(100_000)
+def tree_size(expr: Expr) -> int:
+    """Of its text, in which a shared part stands once for each use."""
+    return 1 + sum(map(tree_size, set(expr.args)))
 
 
 def bound(text: Text, binding: int) -> str:
@@ -92,10 +105,25 @@ class Writer:
         return f"{float(expr.range.middle()):.12g}" if is_root else expr.weights[0]
 
 
+def named_briefly(expr: Expr, names: Mapping[Expr, str]) -> str:
+    """Whole if it is short, and otherwise as a sketch."""
+    return briefly((Writer if tree_size(expr) < 60 else Sketcher)(names).text(expr))
+
+
 class Sketcher(Writer):
     """For labels: three digits, a sum's largest terms, and a factor only up to its scale."""
 
+    depth = 0
+
     def part(self, expr: Expr) -> Text:
+        if self.depth >= MOST_LEVELS and expr.args:
+            return "…", ATOM
+        self.depth += 1
+        text = self.level(expr)
+        self.depth -= 1
+        return text
+
+    def level(self, expr: Expr) -> Text:
         if expr in self.names or expr.op != "+":
             return super().part(expr)
         ranked = sorted(expr.pairs, key=_size, reverse=True)

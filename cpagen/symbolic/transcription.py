@@ -7,19 +7,22 @@ signs by floating point as it did so.
 from collections import Counter
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from cpagen.errors import ModelError
+from cpagen.errors import MAX_DEPTH, MAX_OPERATIONS, ModelError
 from cpagen.modelling.arguments import is_variable
+from cpagen.modelling.trees import arguments_of, bottom_up
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, number, quotient, signed
 from cpagen.verifier.algebra.calculus import SLOPES
 from cpagen.verifier.algebra.parsing import COMPOSED
 
-MAX_NODES, MAX_DIGITS = 20_000, 300
+MAX_DIGITS = 300
 _SHARE_FROM = 30  # nodes; a smaller subexpression reads better written out each time
+_MOST_BRACKETS = 30  # open at once
 _CHUNK = 60  # terms between brackets, since Python's parser cannot take a very long sum
 _CALLS = {*SLOPES, *COMPOSED, "atan2", "Max", "Min", "Abs", "sign", "Heaviside", "And", "Or", "Not"}
 _REWRITTEN = {
@@ -46,14 +49,25 @@ def exact(value: sp.Number, what: str) -> Fraction:
     return Fraction(str(spell(float(value)) if spell else value))
 
 
-def count_uses(expressions: Iterable[sp.Basic]) -> Counter[sp.Basic]:
-    uses, pending, count = Counter[sp.Basic](), list(expressions), 0
-    while pending:
-        node, count = pending.pop(), count + 1
-        uses[node] += 1
-        pending += node.args if uses[node] == 1 else ()
-        if count > MAX_NODES:
-            raise ModelError(f"The model is over the limit of {MAX_NODES} terms; simplify it.")
+def count_uses(expressions: list[sp.Basic]) -> Counter[sp.Basic]:
+    """It also refuses a model that is too large, before anything recurses into it."""
+    uses, depths, count = Counter[sp.Basic](), dict[int, int](), 0
+    for node in bottom_up(expressions):
+        args = arguments_of(node)
+        depths[id(node)] = max((1 + depths[id(arg)] for arg in args), default=0)
+        count += max(len(args) - 1, bool(args))
+        if count > MAX_OPERATIONS:
+            raise ModelError(
+                f"The model is over the limit of {MAX_OPERATIONS} operations; simplify it."
+            )
+        if depths[id(node)] > MAX_DEPTH:
+            raise ModelError(
+                f"The model nests operations beyond the limit of {MAX_DEPTH}; simplify it."
+            )
+        if node not in uses:  # an equal one may have been built separately
+            uses[node] = 0
+            uses.update(args)
+    uses.update(expressions)
     return uses
 
 
@@ -79,19 +93,24 @@ class Transcriber:
     def measure(self, node: sp.Basic) -> tuple[int, int]:
         """The first variable in it, and its size. Terms are written in this order."""
         if node not in self.measures:
-            parts = [] if is_variable(node) else [self.measure(arg) for arg in node.args]
+            parts = [self.measure(arg) for arg in arguments_of(node)]
             first = min([self.ranks.get(node, len(self.ranks)), *(rank for rank, _ in parts)])
             self.measures[node] = first, 1 + sum(size for _, size in parts)
         return self.measures[node]
 
     def text(self, node: sp.Basic, what: str, binding: int = SUM) -> str:
+        if node not in self.measures:  # from the leaves up, so that nothing recurses deeply
+            for inner in bottom_up([node]):
+                self.measure(inner)
         return bound(self.part(node, what), binding)
 
     def part(self, node: sp.Basic, what: str) -> Text:
         if node not in self.known:
             found = self._write(node, what)
             is_shared = self.uses[node] > 1 and self.measure(node)[1] >= _SHARE_FROM
-            if is_shared and isinstance(node, sp.Expr):
+            depths = accumulate((char == "(") - (char == ")") for char in found[0])
+            is_deep = found[0].count("(") > _MOST_BRACKETS and max(depths) > _MOST_BRACKETS
+            if (is_shared or is_deep) and isinstance(node, sp.Expr):
                 found = self.define(found[0]), ATOM
             self.known[node] = found
         return self.known[node]
@@ -156,7 +175,7 @@ class Transcriber:
         if name == "UnevaluatedExpr":
             return self.part(node.args[0], what)
         if name in _CALLS or name in _REWRITTEN:
-            args = [self.text(arg, what) for arg in node.args]
+            args = [self.text(arg, what) for arg in arguments_of(node)]
             if name == "log" and len(args) == 2:
                 return f"log({args[0]})/log({args[1]})", PRODUCT
             if name in _REWRITTEN:

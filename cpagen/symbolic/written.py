@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,8 @@ class Written:
     domain: dict[str, tuple[str, str]] = field(default_factory=dict)
     inner: dict[str, tuple[str, str]] = field(default_factory=dict)
     constraints: list[tuple[str, str]] = field(default_factory=list)
+    requirements: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
     input_limits: list[str] = field(default_factory=list)
     labels: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -42,11 +45,15 @@ class Written:
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
 
+    @property
+    def can_jump(self) -> bool:
+        return bool(self.requirements) or self.uses("Piecewise", "sign", "Heaviside")
+
     def uses(self, *words: str) -> bool:
         """Whether any of these functions or constants occurs."""
         texts: list[dict[str, Any]] = [self.rates, self.inputs, self.outputs, self.definitions]
         texts += [self.domain, self.inner, self.uncertain, self.guess, self.equilibrium]
-        whole = repr([self.constraints, *(list(part.values()) for part in texts)])
+        whole = repr([self.constraints, self.requirements, *(list(part.values()) for part in texts)])
         return bool(re.search(rf"\b({'|'.join(words)})\b", whole))
 
 
@@ -54,13 +61,16 @@ def _parameter_values(
     model: Model, overrides: Mapping[str, sp.Expr], used: set[str]
 ) -> dict[str, Any]:
     values = {key_name(key): v for key, v in [*model.parameters.items(), *model.uncertain.items()]}
-    known = sorted((used | set(values)) - set(map(label, model.states + model._inputs)))
+    names = used | {*values, *model._keys.values()}
+    known = sorted(names - set(map(label, model.states + model._inputs)))
     for name in overrides:
         if name not in known:
             raise ModelError(
                 f"--set names {name}, which is not a parameter. {suggestion(name, known)}"
             )
-    return values | dict(overrides)
+    # Code that reads one key with two defaults has a symbol for each, and the key sets both.
+    shared = {name: overrides[key] for name, key in model._keys.items() if key in overrides}
+    return values | dict(overrides) | {k: v for k, v in shared.items() if k not in overrides}
 
 
 class Scribe:
@@ -72,8 +82,9 @@ class Scribe:
         given = [*(model._dynamics or [*model.f, *sum(model.G, [])]), *model.h, *model.constraints]
         given += [*ends, *model.equilibrium.values(), *model._operating, *model.parameters.values()]
         given += [end for ends in model.uncertain.values() for end in ends]
-        uses = count_uses([*given, *overrides.values()])
+        uses = count_uses([*given, *model._requirements, *overrides.values()])
         used = {label(node) for node in uses if is_variable(node)}
+        self.used = used
         self.values = _parameter_values(model, overrides, used)
         variables = model.states + model._inputs
         self.namer = Namer([*map(label, variables), *self.values])
@@ -146,6 +157,16 @@ class Scribe:
             terms += [(text, ATOM)] * (factor[0] != "0")
         return bound(signed(terms), SUM) if terms else "0"
 
+    def warn_of_unread(self) -> None:
+        read = self.used | {*self.model._keys.values()}
+        known = sorted(read - {*map(label, self.model.states + self.model._inputs)})
+        for name in (name for name in self.values if name not in read):
+            warnings.warn(
+                f"The model does not use the parameter {name}, so its value has no effect. "
+                f"{suggestion(name, known)}",
+                stacklevel=2,
+            )
+
     def write(self) -> Written:
         model, written = self.model, self.written
         states = [self.symbols[state] for state in model.states]
@@ -172,8 +193,9 @@ class Scribe:
             (self.text(limit.lts, "constraints"), self.text(limit.gts, "constraints"))
             for limit in model.constraints
         ]
+        written.requirements = [self.text(condition, "f") for condition in model._requirements]
         # An assumption may have made a parameter vanish from the equations.
-        for key in [*model.parameters, *model.uncertain]:
+        for key in [*model.parameters, *model.uncertain, *model._declared]:
             if is_variable(key) and assumed(key):
                 self.name_of(key, "parameters")
         written.labels = self.namer.labels

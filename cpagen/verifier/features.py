@@ -5,9 +5,13 @@ Leaving one out proves nothing false: its functions cannot be read, and its clai
 
 has_switches = True  # Max, Min, Abs, or any of the next
 has_jumps = True  # Piecewise, sign or Heaviside, which need a proof of continuity
+has_guards = True  # switches that a region may avoid, which only `sector` proves
+has_expansion = True  # products or smooth functions, and no uncertain parameter
 has_pi = True
 has_atan2 = True
 has_constraints = True
+has_requirements = True  # traced code that was not followed everywhere
+has_left_out = True
 has_inner = True
 has_uncertain = True
 has_input_limits = True

@@ -47,8 +47,8 @@ class Linearisation:
         )
         self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
         self.D = np.zeros((len(self.C), B.shape[1])) if D is None else D
-        poles = np.linalg.eigvals(self.A)
-        self.pole = poles[poles.real.argmax()]
+        poles, modes = np.linalg.eig(self.A)
+        self.pole, self.mode = poles[poles.real.argmax()], modes[:, poles.real.argmax()]
         size = np.abs(poles).max()
         # Rounding moves a repeated pole by far more than the machine's precision.
         self.unstable = self.exists and self.pole.real > 1e-7 * size

@@ -14,6 +14,7 @@ from typing import Any
 from cpagen.solver.common.options import Options, UnusableOption
 
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+QUIET_SECONDS = 5  # at most, between two lines of progress
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
@@ -32,8 +33,9 @@ class Run:
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
-        self.cone_seconds = 0.0
+        self.cone_seconds = self.slowest_program = 0.0
         self.history: list[dict[str, Any]] = []
+        self._shown = self.started
         self._line: str | None = None  # the stage whose line a terminal is showing
 
     def elapsed(self) -> float:
@@ -42,10 +44,20 @@ class Run:
     def expired(self) -> bool:
         return self._ends_if(time.monotonic() > self.deadline)
 
+    def is_over(self) -> bool:
+        """For a long program, which should also show that it is still at work."""
+        if time.monotonic() > self._shown + QUIET_SECONDS:
+            self._show(f"{self.elapsed():6.1f} s  solving", self._line)
+        return self.expired()
+
     def should_settle(self, share: float = 1.0) -> bool:
         """Whether a stage that has a result should keep it, having used its share of the time."""
         allowed = share * (self.options.time_limit or math.inf)
         return self._ends_if(self.interrupted or self.elapsed() > allowed)
+
+    def must_finish(self, reserve: float) -> bool:
+        """Whether only that many seconds are left, or Ctrl-C has asked for an end."""
+        return self._ends_if(self.interrupted or time.monotonic() + reserve > self.deadline)
 
     def _ends_if(self, condition: bool) -> bool:
         self.cut_short |= condition
@@ -123,6 +135,7 @@ class Run:
 
     def _show(self, text: str, stage: str | None) -> None:
         """A terminal gets one line per stage, redrawn; a log gets every step."""
+        self._shown = time.monotonic()
         if self.options.quiet or not sys.stderr:
             return
         if stage is None or stage != self._line:

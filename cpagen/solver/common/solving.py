@@ -61,11 +61,24 @@ def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
             np.zeros((1, dynamics.n)),
         )
     if linear.marginal:
-        raise Failure(
-            "The linearisation is only marginally stable: it has an eigenvalue on the imaginary "
-            "axis. Add damping or feedback.",
-            np.zeros((1, dynamics.n)),
+        raise Failure(marginal_advice(dynamics, linear), np.zeros((1, dynamics.n)))
+
+
+def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
+    shares = np.abs(linear.mode) / np.abs(linear.mode).max()
+    names = [name for name, share in zip(dynamics.plant.states, shares) if share > 0.1]
+    states = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    if abs(linear.pole.imag) > 1e-6:
+        return (
+            f"The linearisation is only marginally stable: {states} oscillate undamped. Add "
+            "damping or feedback."
         )
+    return (
+        f"The linearisation is only marginally stable: it has a zero mode in {states}. If a "
+        "conserved quantity ties the states, eliminate one: for a unit quaternion, drop q0 and "
+        "compute it as sqrt(1 - q1**2 - q2**2 - q3**2). If only differences matter, make those "
+        "the states. An integrator needs feedback."
+    )
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:

@@ -3,87 +3,128 @@
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.facts import Facts
 from cpagen.solver.sector.frame import Frame, is_definite
-from cpagen.solver.sector.packing import packed, symmetric_products, unpacked
+from cpagen.solver.sector.programs.packing import packed, unpacked
+from cpagen.solver.sector.programs.pencil import Pencil
+from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
-from cpagen.solver.sector.semidefinite import Program
 from cpagen.solver.sector.signals import Bounds
+
+ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
+
+
+def barrier_frame(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Frame:
+    sizes = region.u_hat / np.sqrt(region.alpha), 1 / np.sqrt(region.alpha)
+    return Frame(problem.signals, bounds, problem.parts[0], region.Q, region.alpha, sizes)
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own."""
+    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own.
+
+    sigma is tau times the square of the bound, for each input and then each leftover.
+    """
 
     def __init__(
         self, problem: Problem, region: Ellipsoid, bounds: Bounds, **unknowns: int
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
-        self.n, size = signals.n, region.u_hat / np.sqrt(region.alpha)
-        self.frame = frame = Frame(signals, bounds, problem.parts[0], region.Q, region.alpha, size)
+        self.n, self.frame = signals.n, barrier_frame(problem, region, bounds)
+        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(problem.uses_energy)
         self.aim = self.unit = 1.0
-        self.identity = packed(np.eye(self.n))
-        counts = {"Q": len(self.identity), "sigma": signals.m, "S": frame.count}
-        self.program = Program(
-            **counts, inner=len(problem.inner), level=min(len(problem.inner), 1), **unknowns
-        )
+        self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
+        counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
+        counts |= {"up": count, "down": count, **self.facts.counts}
+        self.program = Program(**counts, inner=len(problem.inner), level=min(len(problem.inner), 1))
+        self.ends = bounds.a[self.energy.factors, None], bounds.b[self.energy.factors, None]
+        # What the integrals add to the quadratic form above W, along each one's c.
+        both = self.program["up"] + self.program["down"]
+        self.above = both * (self.ends[1] - self.ends[0]) / self.energy.units[:, None]
 
-    def slack(self, margin: float, **others: Array) -> Array:
-        frame = self.frame
-        return self.program.affine(
-            packed(-margin * np.eye(len(frame.basis))),
-            Q=-symmetric_products(frame.x, 2 * frame.F + self.region.alpha * frame.x),
-            sigma=packed(frame.u.T[:, None] * frame.u.T[None]),
-            S=-frame.nonnegative_form(self.program),
-            **others,
-        )
+    def slack(self, margin: Array, spare: dict[int, Array] | None = None) -> Pencil:
+        frame, program, alpha = self.frame, self.program, self.region.alpha
+        slack, bounded = program.semidefinite(-margin), np.r_[frame.u, frame.leftovers]
+        slack.add_symmetric(frame.x, -2 * frame.F - alpha * frame.x, program.slots["Q"])
+        slack.add_each(bounded, bounded, program["sigma"])
+        (_, _, c, w, z, units), (a, b) = self.energy, self.ends
+        for integrand, weights in [(w - a * z, program["up"]), (b * z - w, program["down"])]:
+            rate = 2 * c @ frame.F
+            slack.add_each(-integrand / units[:, None], rate, weights)
+            slack.add_each(-alpha * (b - a) * z / units[:, None], z, weights)
+        program.nonnegative(program["up"], program["down"])
+        self.facts.subtract_from(slack, program, spare)
+        return slack
+
+    def energy_cost(self, weight: float = ENERGY_COST) -> Array:
+        """The integrals' share of the trace of the form above W."""
+        return weight * (self.energy.c**2).sum(axis=1) @ self.above / self.n
+
+    def at_least(self, factor: float) -> None:
+        """Q >= factor I."""
+        identity = np.eye(self.n)
+        self.program.semidefinite(-factor * identity).add_symmetric(identity, identity, self.program.slots["Q"])
 
     def hold_inner(self, aim: float) -> Array:
-        """By how much x'Qx exceeds the aim on the inner box, as a share of what it is now."""
-        corner = self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
+        """By how much W exceeds the aim on the inner box, as a share of what it is now."""
+        program, corner = self.program, self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
         first, second = (np.c_[self.frame.T, -end] / (far - near)[:, None] for end in (near, far))
-        x = np.eye(self.n, self.n + 1)
-        rows = self.program.affine(
-            Q=-symmetric_products(x, x), inner=packed(first.T[:, None] * second.T[None]) * self.unit
-        )
-        rows = rows / self.unit
-        rows[-1] += self.program.affine(aim / self.unit) + self.program["level"][0]
-        self.program.require("semidefinite", rows)
-        self.program.require("nonnegative", np.r_[self.program["inner"], self.program["level"]])
-        return self.program["level"][0]
+        x, last = np.eye(self.n, self.n + 1), np.eye(1, self.n + 1, self.n)
+        pencil = program.semidefinite(last.T @ last * aim / self.unit)
+        pencil.add_symmetric(x, -x / self.unit, program.slots["Q"])
+        pencil.add_each(self.energy.c @ x, -self.energy.c @ x / self.unit, self.above)
+        pencil.add_each(first, second, program["inner"])
+        pencil.add_each(last, last, program["level"])
+        program.nonnegative(program["inner"], program["level"])
+        return program["level"][0]
 
     def result(self, values: Array) -> Ellipsoid | None:
-        region, slots = self.region, self.program.slots
+        """It also moves the values strictly inside their cones."""
+        region, slots, signals = self.region, self.program.slots, self.problem.signals
         Q = unpacked(values[slots["Q"]], self.n)
         if not 0.1 < np.linalg.eigvalsh(Q)[0]:
             return None
+        for name in ("sigma", "up", "down", "inner"):
+            values[slots[name]] = np.maximum(values[slots[name]], 1e-30)
+        energy = np.zeros((len(signals.integrals), 2))
+        energy[self.energy.usable] = np.c_[values[slots["up"]], values[slots["down"]]]
+        energy[self.energy.usable] /= self.energy.units[:, None]
+        above = Q + self.energy.c.T * (self.above @ values) @ self.energy.c
+        sizes = np.r_[[region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
         return region._replace(
             Q=self.frame.users(Q),
             bounds=self.frame.bounds,
-            multipliers=self.frame.multipliers(values[slots["S"]]),
-            tau=np.maximum(values[slots["sigma"]], 1e-30) / region.u_hat**2,
-            inner=np.maximum(values[slots["inner"]], 0) * self.unit / widths**2,
+            input_size=region.u_hat,
+            multipliers=self.facts.settled(self.program, values),
+            tau=values[slots["sigma"]] / sizes**2,
+            spent=values[slots["sigma"]][signals.m :],
+            energy=energy,
+            above=self.frame.users(above - Q),
+            inner=values[slots["inner"]] * self.unit / widths**2,
             inner_level=sum(self.aim + self.unit * values[slots["level"]]) * (1 + 1e-5),
         )
 
 
 def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     """Within this ellipsoid, so that its ranges hold, the one that withstands the largest input."""
+    bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
-        inequality = BarrierInequality(problem, region, problem.bounds(region))
+        inequality = BarrierInequality(problem, region, bounds)
         program, frame, identity = inequality.program, inequality.frame, inequality.identity
-        program.require("semidefinite", inequality.slack(margin))
-        program.require("semidefinite", program["Q"] - program.affine(identity))
+        slack = inequality.slack(margin * np.eye(problem.signals.size))
+        inequality.at_least(1)
         cost = program["sigma"].sum(axis=0) + program.affine(Q=1e-2 * identity / inequality.n)
+        cost += inequality.energy_cost(1e-2)
         if len(problem.inner):
             cost += 100 * inequality.hold_inner(1 - 1e-4)
-        solution = program.minimise(cost, problem.run, Q=identity)
+        solution = program.minimise(cost, problem.run, 1e-4, Q=identity)
         if not solution or not (found := inequality.result(solution.values)):
             return None
-        rate = frame.x.T @ frame.own(found.Q) @ (2 * frame.F + region.alpha * frame.x)
-        supply = frame.u.T * found.tau * region.u_hat**2 @ frame.u
         is_within = is_definite(frame.own(found.Q) - np.eye(inequality.n), -1e-7)
-        if is_within and is_definite(supply - rate - frame.form_at(found.multipliers), margin / 10):
-            return found._replace(u_hat=min(region.u_hat, (1 - 1e-9) / np.sqrt(found.tau.sum())))
+        if is_within and is_definite(slack.at(solution.values), -0.9 * margin):
+            left = (1 - 1e-9) - found.spent.sum()
+            most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)
+            return found._replace(u_hat=min(region.u_hat, most)) if left > 0 else None
     return None

@@ -18,12 +18,12 @@ class Dynamics(ScaledModel):
         super().__init__(plant, widths)
         self.signals, self.m = Signals(plant), len(plant.inputs)
         self.parameters = [(low + high) / 2 for low, high in plant.uncertain]
-        self.constraint_count = len(plant.limits)
+        self.constraint_count = plant.constraint_count
         A, B, C, D = self.linear_parts()
         self.time = 1 / (np.abs(np.linalg.eigvals(A)).max() or 1.0)
         self.input = 1 / (np.abs(B / self.widths[:, None]).max() * self.time or 1.0)
         self.output = float(np.abs(np.c_[C * self.widths, D * self.input]).max()) or 1.0
-        self.limit_sizes = np.abs([rest for rest, _ in plant.limits])
+        self.limit_sizes = -self.signals.rests[: plant.constraint_count]
         self.is_smooth = self._is_smooth()
 
     def _near_rest(self, share: float) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import driven_ellipsoids, natural_sizes
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.barrier_program import BarrierInequality, settle
+from cpagen.solver.sector.barrier_program import barrier_frame, settle
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 
 
@@ -21,7 +21,7 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
 
 def coupling(problem: Problem, region: Ellipsoid) -> float:
     """The signals' pull on W beside its own fall. Well below 1, they cannot outweigh it."""
-    frame = BarrierInequality(problem, region, problem.bounds(region)).frame
+    frame = barrier_frame(problem, region, problem.bounds(region))
     return float(np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.n + problem.signals.m :]))
 
 
@@ -37,13 +37,16 @@ def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
     return region
 
 
-def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
-    """Shaped like the box if that costs little, since a thin one is slow to widen."""
+def first_shapes(problem: Problem, wanted: float) -> list[Ellipsoid]:
+    """One that is more like the box, and one that follows the inputs."""
     natural = natural_sizes(problem.parts[0], problem.parts[1], problem.room)
     plump = np.maximum(natural, problem.room * 0.3 * (natural / problem.room).max())
-    starts = (
-        shrunk(problem, linear_ellipsoid(problem, sizes, wanted)) for sizes in (plump, natural)
-    )
+    return [linear_ellipsoid(problem, sizes, wanted) for sizes in (plump, natural)]
+
+
+def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
+    """Shaped like the box if that costs little, since a thin one is slow to widen."""
+    starts = (shrunk(problem, shape) for shape in first_shapes(problem, wanted))
     if not (found := list(filter(None, starts))):
         return None
     region = found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]

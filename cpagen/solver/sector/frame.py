@@ -1,14 +1,23 @@
-"""Coordinates in which a matrix inequality has entries of about 1, and its multipliers."""
+"""Coordinates in which a matrix inequality has entries of about 1."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.packing import packed, products
-from cpagen.solver.sector.semidefinite import Program
 from cpagen.solver.sector.signals import Bounds, Signals
 
-Multipliers = dict[int, Array]  # by factor, in the user's units
+
+class Integrals(NamedTuple):
+    """A row for each signal that may be integrated, scaled so that a weight of 1 is moderate."""
+
+    usable: Array  # which of the model's integrals these are
+    factors: Array
+    c: Array  # its argument, in x^
+    w: Array  # the signal, in xi^
+    z: Array  # its argument again, in xi^
+    units: Array
 
 
 class Frame:
@@ -19,8 +28,15 @@ class Frame:
     """
 
     def __init__(
-        self, signals: Signals, bounds: Bounds, A: Array, Q: Array, floor: float, input_size: float
+        self,
+        signals: Signals,
+        bounds: Bounds,
+        A: Array,
+        Q: Array,
+        floor: float,
+        sizes: tuple[float, float],
     ) -> None:
+        """`sizes` are those of an input, and of a leftover as a share of its bound."""
         n, m, size = signals.n, signals.m, signals.size
         self.signals, self.bounds, T = signals, bounds, root_of_inverse(Q)
         whitened = np.linalg.solve(T, A @ T)
@@ -28,12 +44,16 @@ class Frame:
         self.T, weights = T @ axes, 1 / np.sqrt(np.maximum(np.abs(speeds), floor))
         self.inverse = axes.T @ np.linalg.inv(T)
         self.basis = basis = np.zeros((size, size))
-        basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, input_size * np.eye(m)
-        magnitudes = np.maximum(np.abs(bounds.a), np.abs(bounds.b))
+        basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, sizes[0] * np.eye(m)
+        magnitudes, leftovers = np.maximum(np.abs(bounds.a), np.abs(bounds.b)), dict(signals.leftovers)
         for w in range(n + m, size):
-            forms = ((k, signals.rows([z])[0] @ basis) for k, z in signals.facts[w])
-            basis[w, w] = np.fmin.reduce([magnitudes[k] * np.linalg.norm(z) for k, z in forms])
+            if w in leftovers:
+                basis[w, w] = magnitudes[leftovers[w]] * sizes[1]
+            else:
+                forms = ((k, signals.rows([z])[0] @ basis) for k, z in signals.facts[w])
+                basis[w, w] = np.fmin.reduce([magnitudes[k] * np.linalg.norm(z) for k, z in forms])
         self.x, self.u = np.eye(n, size) * weights[:, None], np.eye(m, size, n)
+        self.leftovers = np.eye(size)[list(leftovers)]
         self.F = self.inverse @ signals.F @ basis
         self.facts: dict[int, tuple[Array, Array, Array]] = {}  # rows w and z, and their units
         for k, pairs in enumerate(signals.pairs):
@@ -41,7 +61,6 @@ class Frame:
                 own, z = basis[[w for w, _ in pairs]], signals.z[k] @ basis
                 units = np.maximum(own.sum(axis=1), magnitudes[k] * np.linalg.norm(z, axis=1))
                 self.facts[k] = own / units[:, None], z / units[:, None], units
-        self.count = sum(len(units) ** 2 for _, _, units in self.facts.values())
 
     def own(self, matrix: Array) -> Array:
         return self.T.T @ matrix @ self.T
@@ -50,45 +69,14 @@ class Frame:
         result = self.inverse.T @ matrix @ self.inverse
         return (result + result.T) / 2
 
-    def _sides(self, k: int) -> tuple[Array, Array]:
-        w, z, _ = self.facts[k]
-        return w - self.bounds.a[k] * z, self.bounds.b[k] * z - w
-
-    def nonnegative_form(self, program: Program) -> Array:
-        """Packed, in the unknowns S, which are also constrained to be positive semidefinite."""
-        blocks, start = [np.zeros((len(packed(self.basis)), 0))], 0
-        for k, (_, _, units) in self.facts.items():
-            blocks.append(products(*self._sides(k)).reshape(len(blocks[0]), -1))
-            count = len(units) ** 2
-            S = np.eye(count, self.count, start).reshape(len(units), len(units), -1)
-            program.require("semidefinite", program.affine(S=packed(S)))
-            start += count
-        return np.concatenate(blocks, axis=1)
-
-    def multipliers(self, values: Array) -> Multipliers:
-        found, start = {}, 0
-        for k, (_, _, units) in self.facts.items():
-            S = values[start : start + len(units) ** 2].reshape(len(units), -1)
-            lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
-            found[k] = (S + lift * np.eye(len(S))) / np.outer(units, units)
-            start += S.size
-        return found
-
-    def form_at(self, multipliers: Multipliers) -> Array:
-        total = np.zeros_like(self.basis)
-        for k, (_, _, units) in self.facts.items():
-            left, right = self._sides(k)
-            total += left.T @ (multipliers[k] * np.outer(units, units)) @ right
-        return total
-
-    def range_slopes(self, multipliers: Multipliers) -> Array:
-        """How that form, packed, changes with each a and then with each b."""
-        slopes = np.zeros((len(packed(self.basis)), 2, len(self.bounds.a)))
-        for k in self.facts.keys() & multipliers.keys():
-            (_, z, units), (left, right) = self.facts[k], self._sides(k)
-            S = multipliers[k] * np.outer(units, units)
-            slopes[:, 0, k], slopes[:, 1, k] = packed(-z.T @ S @ right), packed(left.T @ S @ z)
-        return slopes.reshape(len(slopes), -1)
+    def integrals(self, is_wanted: bool = True) -> Integrals:
+        signals, (a, b, *_) = self.signals, self.bounds
+        usable = np.array([is_wanted and np.isfinite(a[k]) for _, k in signals.integrals], dtype=bool)
+        places, factors = np.array(signals.integrals, dtype=int).reshape(-1, 2)[usable].T
+        z = signals.rows([dict(signals.facts[w])[k] for w, k in zip(places, factors)])
+        c = z[:, : signals.n] @ self.T
+        units = (c**2).sum(axis=1) * np.maximum(np.abs(a), np.abs(b))[factors]
+        return Integrals(usable, factors, c, self.basis[places], z @ self.basis, units)
 
 
 def is_definite(matrix: Array, margin: float) -> bool:

@@ -7,21 +7,21 @@ import numpy as np
 from cpagen.solver.common.options import UnusableOption
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
-from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import Failure, Found, Method, check_stable
 from cpagen.solver.sector.dynamics import Dynamics
-from cpagen.solver.sector.frame import Multipliers
+from cpagen.solver.sector.facts import Multipliers
 from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.region_search import RegionSearch
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
-from cpagen.solver.sector.storage_program import Storage, find_storage
+from cpagen.solver.sector.signals import Signals
+from cpagen.solver.sector.storage_program import Cover, Storage, find_storage
 
 
 def box_reach(problem: Problem) -> Range:
     """Over the domain, cut down by each constraint on a single state."""
     dynamics, directions = problem.dynamics, problem.signals.directions
     lo, hi = dynamics.lo * dynamics.widths, dynamics.hi * dynamics.widths
-    for rest, form in dynamics.plant.limits:
+    for rest, form in dynamics.plant.limits[: dynamics.constraint_count]:
         for k, c in form.items() if len(form) == 1 and max(form) < dynamics.n else []:
             if not dynamics.plant.uncertain:
                 lo[k], hi[k] = (
@@ -48,10 +48,12 @@ def storage_on_box(problem: Problem) -> Storage:
                 "--input-bound."
             )
         raise Failure(f"The term {term} has no bounded slope in the domain")
+    for name, highest in list(zip(signals.limit_names, signals.on(reach, asked or np.nan).limits))[problem.dynamics.constraint_count :]:
+        if not highest < 0:
+            raise Failure(f"The model jumps in the domain, at {name}")
     shape = np.diag(problem.dynamics.widths**-2)
-    storage = find_storage(
-        problem, signals.on(reach, asked or np.nan), shape, asked or problem.dynamics.input
-    )
+    cover = Cover(shape, asked or problem.dynamics.input, is_box=True)
+    storage = find_storage(problem, signals.on(reach, asked or np.nan), cover)
     if not storage:
         raise Failure("No storage function covers the whole domain")
     problem.run.record("storage", None, gain=storage.gamma**0.5)
@@ -81,45 +83,57 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
     return Failure(". ".join(sentences) + ".")
 
 
-def _listed(multipliers: Multipliers, count: int) -> list[Any]:
-    return [multipliers[k].tolist() if k in multipliers else None for k in range(count)]
+def listed_multipliers(multipliers: Multipliers, signals: Signals) -> dict[str, Any]:
+    sectors, count = multipliers.sectors, len(signals.factors) - len(signals.leftovers)
+    found: dict[str, Any] = {
+        "multipliers": [sectors[k].tolist() if k in sectors else None for k in range(count)]
+    }
+    for k, (weight, g) in multipliers.saturations.items():
+        limit, slope = signals.factors[k]["dead_zone"]
+        entry = {"factor": k, "limit": limit, "slope": slope, "weight": weight, "g": g.tolist()}
+        found.setdefault("saturations", []).append(entry)
+    return found
 
 
 def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
-    (a, b, *_), asked = storage.bounds, problem.run.options.input_bound
+    signals, asked = problem.signals, problem.run.options.input_bound
+    ends = np.c_[storage.bounds.a, storage.bounds.b][: len(signals.factors) - len(signals.leftovers)]
     parts: dict[str, Any] = {
-        "ranges": [[lo, hi] if np.isfinite(lo) else None for lo, hi in zip(a.tolist(), b.tolist())],
+        **signals.written(storage.bounds, float(region.input_size) if region else 0.0),
+        "ranges": [pair if np.isfinite(pair[0]) else None for pair in ends.tolist()],
         "storage": {
             "gamma": float(storage.gamma),
             "P": storage.P.tolist(),
             "integrals": storage.integrals.tolist(),
-            "multipliers": _listed(storage.multipliers, len(a)),
+            **listed_multipliers(storage.multipliers, signals),
+            **({"leftovers": storage.leftovers.tolist()} if signals.leftovers else {}),
         },
         "barrier": None,
     }
-    summary = f"a gain of {storage.gamma**0.5:.5g}"
+    summary, notes = f"a gain of {storage.gamma**0.5:.5g}", {"costs": costs(problem, storage)}
     if region:
         parts["barrier"] = {
             "input_bound": float(asked or region.u_hat),
             "Q": region.Q.tolist(),
             "alpha": float(region.alpha),
             "tau": region.tau.tolist(),
-            "multipliers": _listed(region.multipliers, len(a)),
-        } | ({"inner": region.inner.tolist()} if len(problem.inner) else {})
+            **listed_multipliers(region.multipliers, signals),
+            **({"integrals": region.energy.tolist()} if region.energy.any() else {}),
+            **({"inner": region.inner.tolist()} if len(problem.inner) else {}),
+        }
         summary += f", for inputs up to {asked or region.u_hat:.4g}"
     elif asked:
         parts["storage"]["input_bound"] = float(asked)
-    return Found(parts, summary, {"costs": costs(problem, storage).tolist()})
+    return Found(parts, summary, notes)
 
 
-def costs(problem: Problem, storage: Storage) -> Array:
-    """For each signal, the percentage of the gain that 1% less of its range would save."""
-    ends = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b])
-    by_factor, signals = (storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2, problem.signals
-    shares = np.zeros(signals.size)
-    for cost, pairs in zip(by_factor, signals.pairs):
-        shares[[w for w, _ in pairs]] += cost / max(len(pairs), 1)
-    return shares[signals.n + signals.m :]
+def costs(problem: Problem, storage: Storage) -> dict[str, float]:
+    """For each term, the percentage of the gain that 1% less of its range would save."""
+    ends, found = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b]), dict[str, float]()
+    for k, cost in enumerate((storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2):
+        name = problem.signals.name_of(k)
+        found[name] = found.get(name, 0) + float(cost)
+    return found
 
 
 def search_sectors(plant: Plant, run: Run) -> Found:
@@ -144,7 +158,7 @@ def search_sectors(plant: Plant, run: Run) -> Found:
     if not search.best:
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
     assert search.best.storage
-    return as_found(problem, search.best.storage, search.best.region)
+    return as_found(search.best.problem, search.best.storage, search.best.region)
 
 
 METHOD = Method("sector", search_sectors)

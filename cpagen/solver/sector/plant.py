@@ -14,17 +14,27 @@ class Plant(plant.Plant, Protocol):
     inputs: list[str]
     uncertain: list[tuple[float, float]]
     signals: list[str]  # what each w is the nonlinear part of
-    moving: int  # the entries of xi that F and H use; the others serve only the constraints
+    moving: int  # the entries of xi that F and H use; the others serve only the limits
     F: list[Form]
     H: list[Form]
-    limits: list[tuple[float, Form]]  # each constraint is its largest value at rest, plus a form
+    # The constraints, then the guards that keep jumps away. Each must stay below 0, and is its
+    # largest value at rest plus a form.
+    limits: list[tuple[float, Form]]
+    limit_names: list[str]
+    constraint_count: int
+    avoided: list[int]  # the switches that those guards stand for
     # Each factor has `pairs`, a list of (w, z) with w = delta * z, and delta is one of:
     #   the `form`;
     #   the slope of a chord of `function` from `rest` over the pair's z, less `middle`;
     #   `function` of the `variables`, less `middle`.
     # Each function is a method. It gives a value that must exist, and the slope or delta.
+    # If a chord's signal is a `dead_zone`, that gives its limit and its slope beyond.
     factors: list[dict[str, Any]]
-    integrals: list[tuple[int, int]]  # the w and the factor of each term that V may integrate
+    integrals: list[tuple[int, int]]  # the w and the factor of each term that may be integrated
+    has_expansion: bool
+    # The same model as `steps`, each (kind, value at rest, arguments, detail). The detail is a
+    # sum's weights, a kink's factor, or the method that gives a function's derivatives.
+    expansion: dict[str, Any]
 
     def rates(self, point: Sequence[Any]) -> list[Any]: ...
     def outputs(self, point: Sequence[Any]) -> list[Any]: ...

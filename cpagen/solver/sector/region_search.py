@@ -1,118 +1,172 @@
 """The search for a region: the largest û or the least gain, and then the widest region."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure, largest_allowed_input
-from cpagen.solver.sector.barrier_program import settle
-from cpagen.solver.sector.barrier_step import FIRM, Goal, propose
-from cpagen.solver.sector.first_ellipsoid import first_ellipsoid
-from cpagen.solver.sector.search_state import Ellipsoid, Problem
-from cpagen.solver.sector.storage_program import Storage, find_storage
+from cpagen.solver.sector.barrier_step import FIRM, Goal
+from cpagen.solver.sector.climbing import Result, climb
+from cpagen.solver.sector.descriptions import (
+    ENERGY,
+    MANY,
+    PLAIN,
+    Description,
+    expansions_of,
+    is_cheap,
+)
+from cpagen.solver.sector.search_state import Problem
 
-MOST_STEPS = 40
 WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
-
-
-class Result(NamedTuple):
-    region: Ellipsoid  # it is invariant
-    storage: Storage | None
+WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
+PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
+LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
 class RegionSearch:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.run = problem, problem.run
+    def __init__(self, plain: Problem) -> None:
+        self.plain, self.run = plain, plain.run
         self.best: Result | None = None  # the last one that is a whole certificate
         self.least_input, self.most_gamma = self.run.options.input_bound or 0, np.inf
+        self.leader: Result | None = None  # by û, which may not have its storage function yet
+        self.history: list[Result] = []  # those that have led
+        self.way = PLAIN  # the description that has won
 
-    def with_storage(self, region: Ellipsoid) -> Result:
-        assert region.bounds
-        return Result(region, find_storage(self.problem, region.bounds, region.Q, region.u_hat))
+    def serves(self, result: Result) -> bool:
+        return result.region.inner_level <= 1 and result.region.u_hat >= self.least_input
 
-    def record(self, stage: str, result: Result) -> None:
-        region, storage = result
-        radius = np.exp(region.log_radius() - np.log(self.problem.dynamics.widths).mean())
+    def record(self, goal: Goal, result: Result) -> None:
+        _, region, storage = result
+        radius = np.exp(region.log_radius() - np.log(self.plain.dynamics.widths).mean())
         gain = storage.gamma**0.5 if storage else None
-        self.run.record(stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
-        if storage and region.inner_level <= 1:
-            if region.u_hat >= self.least_input and storage.gamma <= self.most_gamma:
+        self.run.record(goal.stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
+        if not self.leader or region.u_hat > self.leader.region.u_hat:
+            self.leader = result
+            self.history.append(result)
+        if storage and self.serves(result) and storage.gamma <= self.most_gamma:
+            if not self.best or not goal.needs_gain or result.merit(goal) > self.best.merit(goal):
                 self.best = result
 
-    @staticmethod
-    def merit(result: Result, goal: Goal) -> float:
-        region, storage = result
-        merit = 2 * goal.input * np.log(min(region.u_hat, goal.most_input))
-        merit += 2 * goal.volume * region.log_radius() - FIRM * np.log(max(region.inner_level, 1))
+    def is_late(self, goal: Goal) -> bool:
+        """A region that would serve must leave time for its storage function."""
+        needs_storage = not goal.needs_gain and self.leader and self.serves(self.leader)
+        if needs_storage or self.best:
+            return self.run.must_finish(3 * self.run.slowest_program * bool(needs_storage))
+        return self.run.expired()
+
+    def pursue(self, start: Result, goal: Goal, growth: float = np.inf) -> Result:
+        """It stops early once û has grown by that factor."""
+
+        def should_stop(current: Result) -> bool:
+            return self.is_late(goal) or current.region.u_hat > growth * start.region.u_hat
+
+        return climb(start, goal, partial(self.record, goal), should_stop)
+
+    def taken_over(self, way: Description, result: Result, goal: Goal) -> Result | None:
+        found = None if self.is_late(goal) else way.taking_over(self.plain, result.region)
+        return found.with_storage() if found and goal.needs_gain else found
+
+    def improve(self, way: Description, result: Result, goal: Goal) -> Result:
+        """An expansion is made anew as its region changes, and at last with more monomials."""
+        self.record(goal, result)
+        if not way.is_expansion:
+            return self.pursue(result, goal)
+        best = result = self.pursue(result, goal, growth=3)
+        for _ in range(12):
+            if self.is_done(best, goal) or not (renewed := self.taken_over(way, result, goal)):
+                break
+            result = self.pursue(renewed, goal, growth=3)
+            gained = result.merit(goal) - best.merit(goal)
+            best = result if gained > 0 else best
+            if not gained > 4 * WORTHWHILE:
+                break
+        return best
+
+    def is_done(self, result: Result, goal: Goal) -> bool:
         if goal.needs_gain:
-            gamma = storage.gamma if storage else np.inf
-            merit -= goal.gain * np.log(gamma) + FIRM * np.log(max(gamma / goal.most_gamma, 1))
-        return float(np.nan_to_num(merit, nan=-np.inf))
+            floor = self.plain.linear.gain * self.plain.linear.is_floor
+            gain = self.plain.dynamics.user_gain(floor**2)
+            return bool(result.storage and result.storage.gamma**0.5 < 1.02 * gain)
+        return result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
 
-    def pursue(self, current: Result, goal: Goal, time_share: float) -> Result:
-        """A trust-region search. A step is kept only if it is better once made invariant."""
-        trust = 0.4
-        for _ in range(MOST_STEPS):
-            # A region that would serve must leave time for its storage function.
-            serves = current.region.inner_level <= 1 and current.region.u_hat >= self.least_input
-            if trust < 0.01 or self.run.expired():
-                break
-            if (self.best or serves) and self.run.should_settle(time_share):
-                break
-            proposal, is_held = propose(self.problem, *current, goal, trust)
-            fitted = proposal and self.problem.fitted(proposal)
-            if not fitted or not (region := settle(self.problem, fitted)):
-                trust /= 3
-                continue
-            trial = self.with_storage(region) if goal.needs_gain else Result(region, None)
-            gained = self.merit(trial, goal) - self.merit(current, goal)
-            # Error that is second order in the step shows as a loss of û.
-            shortfall = 1 - region.u_hat / fitted.u_hat
-            if gained > 0:
-                current = trial
-                self.record(goal.stage, current)
-            is_exact = trust < 0.1 or (shortfall < 1e-3 and gained > 0 and not is_held)
-            if abs(gained) < goal.tolerance and is_exact:
-                break
-            if not gained > goal.tolerance:
-                trust /= 3
-            elif gained < 0.3 * trust:  # a long step must leave so much room that it gains less
-                trust = max(0.6 * trust, min(trust, 0.25))
-            elif shortfall < 0.01:
-                trust = min(1.6 * trust, 1.0)
-        return current
+    def challenge(
+        self, way: Description, holder: tuple[Description, Result], goal: Goal
+    ) -> tuple[Description, Result]:
+        """Another description takes the region over, and keeps it if it does clearly better."""
+        result = holder[1]
+        found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
+        loose = goal._replace(input=min(goal.input, 1))
+        if found and found.merit(loose) - result.merit(loose) > PROMISING:
+            rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
+            found = self.improve(way, found, rough)
+            if found.merit(goal) - result.merit(goal) > WORTHWHILE * (0.2 if goal.needs_gain else 1):
+                return way, self.pursue(found, goal)
+        return holder
 
-    def raise_input(self, start: Result, most: float) -> Result:
-        result = self.pursue(start, Goal("input bound", 1, 0, 0.01, 0.006, most), 0.25)
+    def race(self, holder: tuple[Description, Result], goal: Goal, tried: set[Description]) -> Result:
+        for way in [PLAIN, *expansions_of(self.plain)]:
+            if way not in tried:
+                holder = self.challenge(way, holder, goal)
+        if holder[0].is_expansion:
+            holder = self.challenge(holder[0]._replace(budget=MANY), holder, goal)
+        if self.plain.signals.integrals and holder[0] != ENERGY:
+            holder = self.challenge(ENERGY, holder, goal)
+        self.way = holder[0]
+        return holder[1]
+
+    def raise_input(self, goal: Goal, wanted: float) -> Result:
+        """The description with the best start goes first. A cheap plain one always has its turn."""
+        starts: list[tuple[Description, Result]] = []
+        for way in [PLAIN, *expansions_of(self.plain)]:
+            is_needed = not starts or not (self.is_late(goal) or self.is_done(starts[0][1], goal))
+            if is_needed and (start := way.start(self.plain, wanted)):
+                starts.append((way, start))
+                self.record(goal, start)
+        if not starts:
+            raise Failure("No invariant region was found")
+        first = max(starts, key=lambda pair: pair[1].merit(goal) + 0.5 * (pair[0] == PLAIN))
+        entrants = {first[0]: first[1]}
+        if starts[0][0] == PLAIN and is_cheap(self.plain):
+            entrants = dict(starts[:1]) | entrants
+        results: list[tuple[Description, Result]] = []
+        for way, start in entrants.items():
+            if not (results and self.is_done(results[0][1], goal)):
+                results.append((way, self.improve(way, start, goal)))
+        holder = max(results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN))
+        return self.race(holder, goal, {holder[0], *({PLAIN} & entrants.keys())})
+
+    def cover(self, result: Result, goal: Goal) -> Result:
+        """With a storage function; or failing that, an earlier region that has one."""
         if result.region.inner_level > 1:
             raise Failure("No invariant region that holds the inner set was found")
-        for region in (result.region, start.region):
-            if (result := self.with_storage(region)).storage:
-                self.record("storage", result)
-                return result
+        earlier = [other for other in self.history if other.region.u_hat < result.region.u_hat]
+        for trial in [result, *earlier[-1:], *earlier[len(earlier) // 2 :][:1], *earlier[:1]]:
+            if (trial := trial.with_storage()).storage:
+                self.record(goal._replace(stage="storage"), trial)
+                return trial
         raise Failure("No storage function covers the region")
 
     def search(self) -> None:
         """Leaves its result in `best`."""
-        problem, asked = self.problem, self.run.options.input_bound
-        most = min(
-            LARGEST_INPUT * problem.dynamics.input, largest_allowed_input(problem.dynamics.plant)
-        )
-        start = first_ellipsoid(problem, asked * 1.1 if asked else most)
-        if start is None:
-            raise Failure("No invariant region was found")
-        self.record("input bound", Result(start, None))
-        result = self.raise_input(Result(start, None), asked or most)
+        dynamics, asked = self.plain.dynamics, self.run.options.input_bound
+        most = min(LARGEST_INPUT * dynamics.input, largest_allowed_input(dynamics.plant))
+        goal = Goal("input bound", 1, 0, 0.01, 0.006, asked or most)
+        result = self.cover(self.raise_input(goal, asked * 1.1 if asked else most), goal)
+        if asked and result.region.u_hat < asked:
+            found = result.region.u_hat
+            raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
+        if not self.best:
+            return
+        assert result.storage
+        self.least_input = asked or result.region.u_hat * KEPT_INPUT
+        goal = Goal("gain", FIRM, 1, 0.002, 5e-4 if asked else 0.02, self.least_input)
+        floor = dynamics.user_gain(self.plain.linear.gain**2)
         if asked:
-            if result.region.u_hat < asked:
-                found = result.region.u_hat
-                raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
-            self.pursue(result, Goal("gain", FIRM, 1, 0.002, 5e-4, asked), 0.5)
-        if first := self.best:
-            assert first.storage
-            self.least_input = asked or first.region.u_hat * KEPT_INPUT
-            self.most_gamma = first.storage.gamma * WIDENING
-            goal = Goal("region", FIRM, 0, 1, 0.04, self.least_input, self.most_gamma)
-            self.pursue(first, goal, 0.7)
-            region, storage = self.best  # its û is wherever the last step happened to end
-            self.best = Result(region._replace(u_hat=self.least_input), storage)
+            self.race((self.way, self.improve(self.way, result, goal)), goal, {self.way})
+        elif result.storage.gamma**0.5 > LOOSE * floor > 0:
+            self.pursue(result, goal)
+        assert self.best.storage
+        self.most_gamma = self.best.storage.gamma * WIDENING
+        self.pursue(self.best, Goal("region", FIRM, 0, 1, 0.04, self.least_input, self.most_gamma))
+        # Its û is wherever the last step happened to end.
+        self.best = self.best._replace(region=self.best.region._replace(u_hat=self.least_input))

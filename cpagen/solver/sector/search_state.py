@@ -1,6 +1,7 @@
 """What the stages of a sector search share, and what they hand on."""
 
-from typing import NamedTuple
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,30 +10,34 @@ from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
-from cpagen.solver.sector.frame import Multipliers
-from cpagen.solver.sector.signals import Bounds
+from cpagen.solver.sector.facts import Multipliers
+from cpagen.solver.sector.signals import Bounds, Signals
 
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
 
 
 class Ellipsoid(NamedTuple):
-    """A region x'Qx <= 1, in the user's units. It is invariant only once it has been settled."""
+    """x'Qx <= 1 in the user's units, and the region in it, which is invariant once settled."""
 
     Q: Array
     alpha: float
     u_hat: float
     bounds: Bounds | None = None  # the ranges that the multipliers are for
-    multipliers: Multipliers = {}
+    input_size: float = 0.0  # the bound on the inputs in those ranges
+    multipliers: Multipliers = Multipliers()
     tau: Array = np.zeros(0)
+    spent: Array = np.zeros(0)  # each leftover's share of the budget that it has with the inputs
+    energy: Array = np.zeros((0, 2))  # the weights of each integral in W
+    above: Any = 0.0  # W is at most the form of Q plus this
     inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
     inner_level: float = 0.0  # that bound
 
     def scaled(self, factor: float) -> "Ellipsoid":
-        return self._replace(Q=self.Q / factor**2, u_hat=self.u_hat * factor)
+        return self._replace(Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor)
 
     def log_radius(self) -> float:
-        """Of the ball with the same volume."""
-        return float(np.log(np.diag(root_of_inverse(self.Q))).mean())
+        """Of the ball with about the same volume."""
+        return float(np.log(np.diag(root_of_inverse(self.Q + self.above / 2))).mean())
 
 
 class Problem:
@@ -43,6 +48,12 @@ class Problem:
         self.decay = float(-np.linalg.eigvals(self.parts[0]).real.max())
         self.room = np.minimum(-dynamics.lo, dynamics.hi) * dynamics.widths
         self.inner = np.array(dynamics.plant.inner, dtype=float)
+        self.uses_energy = False
+
+    def with_signals(self, signals: Signals, uses_energy: bool) -> "Problem":
+        other = copy.copy(self)
+        other.signals, other.uses_energy = signals, uses_energy
+        return other
 
     def reach(self, Q: Array) -> Array:
         """Along each of the signals' directions, of which the first are the states."""
@@ -60,9 +71,7 @@ class Problem:
             factors = top * shares
             reaches = np.outer(factors, reach)
             a, _, limits, _ = self.signals.bounds(Range(-reaches, reaches), factors * region.u_hat)
-            fits = np.isfinite(a).all(axis=1) & (limits < -1e-7 * self.dynamics.limit_sizes).all(
-                axis=1
-            )
+            fits = np.isfinite(a).all(axis=1) & (limits < 1e-7 * self.signals.rests).all(axis=1)
             if fits.any():
                 return region.scaled(factors[fits.argmax()])
         return None

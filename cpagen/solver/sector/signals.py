@@ -20,6 +20,18 @@ class Bounds(NamedTuple):
     limits: Array
     output: Array  # the largest |y|
 
+    @staticmethod
+    def of(deltas: list[Range], limits: list[Array], outputs: list[Array], batch: int) -> "Bounds":
+        columns = [d.lo for d in deltas], [d.hi for d in deltas], limits
+        a, b, largest = (np.reshape(column, (len(column), batch)).T for column in columns)
+        return Bounds(a, b, largest, np.linalg.norm(outputs, axis=0))
+
+
+def with_room(delta: Range, middle: float) -> Range:
+    room = ROOM * (delta.hi - delta.lo) + 1e-13 * abs(middle) + 1e-40
+    room = np.where(np.isfinite(room), room, np.nan)
+    return delta + Range(-room, room)
+
 
 def chord_range(function: Callable[..., Any], rest: Range, z: Range, pieces: int) -> Range:
     """The verifier's bound on the slope of a chord, on a grid that is finest near 0."""
@@ -51,7 +63,20 @@ class Signals:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
         self.size, self.factors, self.pieces = plant.moving, plant.factors, 32
-        self.F, self.H = self.rows(plant.F), self.rows(plant.H)
+        self.integrals = [(w, k) for w, k in plant.integrals if w < self.size]
+        self.leftovers: list[tuple[int, int]] = []  # the w and the factor of each
+        self.rests = np.array([rest for rest, _ in plant.limits])
+        self.limit_names = plant.limit_names
+        self.arrange(plant.F, plant.H)
+        forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
+        forms += [z for factor in self.factors for _, z in factor["pairs"]]
+        keys = dict.fromkeys(filter(None, map(self._key, forms)))
+        self._index = {key: k for k, key in enumerate(keys)}
+        self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
+        self.major = len(keys)  # the search follows any later ones only to first order
+
+    def arrange(self, F: list[Form], H: list[Form]) -> None:
+        self.F, self.H = self.rows(F), self.rows(H)
         # For each factor, the signals that F and H use, and their forms z.
         self.pairs = [[pair for pair in f["pairs"] if pair[0] < self.size] for f in self.factors]
         self.z = [self.rows([z for _, z in pairs]) for pairs in self.pairs]
@@ -59,11 +84,14 @@ class Signals:
         for k, factor in enumerate(self.factors):
             for w, z in factor["pairs"]:
                 self.facts.setdefault(w, []).append((k, z))
-        forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
-        forms += [z for factor in self.factors for _, z in factor["pairs"]]
-        keys = dict.fromkeys(filter(None, map(self._key, forms)))
-        self._index = {key: k for k, key in enumerate(keys)}
-        self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
+
+    def name_of(self, k: int) -> str:
+        """A factor, by the first term that it is in."""
+        return self.plant.signals[self.factors[k]["pairs"][0][0] - self.n - self.m]
+
+    def written(self, bounds: Bounds, input_size: float) -> dict[str, Any]:
+        """What the verifier needs in order to find the same signals."""
+        return {"avoided": self.plant.avoided} if self.plant.avoided else {}
 
     def rows(self, forms: list[Form]) -> Array:
         matrix = np.zeros((len(forms), self.size))
@@ -94,15 +122,10 @@ class Signals:
 
         for factor in self.factors:
             middle = factor.get("middle", 0.0)
-            delta = self._delta(factor, span) - middle + nothing
-            room = ROOM * (delta.hi - delta.lo) + 1e-13 * abs(middle) + 1e-40
-            room = np.where(np.isfinite(room), room, np.nan)
-            deltas.append(delta + Range(-room, room))
+            deltas.append(with_room(self._delta(factor, span) - middle + nothing, middle))
         limits = [span(form).hi + rest for rest, form in self.plant.limits]
         outputs = [np.maximum(-y.lo, y.hi) for y in map(span, self.plant.H)]
-        columns = [d.lo for d in deltas], [d.hi for d in deltas], limits
-        a, b, largest = (np.reshape(column, (len(column), len(u_hat))).T for column in columns)
-        return Bounds(a, b, largest, np.linalg.norm(outputs, axis=0))
+        return Bounds.of(deltas, limits, outputs, len(u_hat))
 
     def _delta(self, factor: dict[str, Any], span: Callable[[Form], Range]) -> Range:
         if "form" in factor:

@@ -7,10 +7,11 @@ import numpy as np
 from cpagen.solver.common.ellipsoids import root_of_inverse, round_lyapunov
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.frame import Frame, Multipliers, is_definite
-from cpagen.solver.sector.packing import packed, symmetric_products, unpacked
+from cpagen.solver.sector.facts import Facts, Multipliers
+from cpagen.solver.sector.frame import Frame, is_definite
+from cpagen.solver.sector.programs.packing import packed, unpacked
+from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Problem
-from cpagen.solver.sector.semidefinite import Program
 from cpagen.solver.sector.signals import Bounds
 
 
@@ -21,8 +22,21 @@ class Storage(NamedTuple):
     P: Array
     integrals: Array
     multipliers: Multipliers
+    leftovers: Array  # their weights
     slopes: Array  # of log gamma, with each a and then each b
     bounds: Bounds
+
+
+class Cover(NamedTuple):
+    """Where V must serve."""
+
+    shape: Array  # the ellipsoid's Q, or one that stands for the box
+    u_hat: float
+    is_box: bool = False
+
+    @property
+    def Q(self) -> Array | None:
+        return None if self.is_box else self.shape
 
 
 def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> tuple[Array, float]:
@@ -38,67 +52,64 @@ def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> t
 
 
 def _solve(
-    problem: Problem, frame: Frame, unit: float, least: float, margin: float
+    problem: Problem, frame: Frame, cover: Cover, unit: float, least: float, margin: float
 ) -> tuple[Storage, bool] | None:
     """Twice the inequality, with gamma in that unit. Also says whether it passes a fresh check."""
     signals, (a, b, *_), n = problem.signals, frame.bounds, problem.signals.n
-    # For each integral: its argument c, and the gradient's term c w, both of unit size.
-    terms = [(w, k) for w, k in signals.plant.integrals if w < signals.size]
-    usable = np.array([np.isfinite(a[k]) for _, k in terms], dtype=bool)
-    indexes = [pair for pair, is_usable in zip(terms, usable) if is_usable]
-    c = signals.rows([dict(signals.facts[w])[k] for w, k in indexes])[:, :n] @ frame.T
-    ends = np.array([(a[k], b[k]) for _, k in indexes]).reshape(-1, 2)
-    units = (c**2).sum(axis=1) * np.abs(ends).max(axis=1)
-    w = frame.basis[[w for w, _ in indexes]]
-    squares = packed(c.T[:, None] * c.T[None]) / units
-    rates = packed(w.T[:, None] * (c @ frame.F).T[None]) / units
+    facts, (usable, factors, c, w, _, units) = Facts(frame, cover.Q), frame.integrals()
+    count, H, identity = len(units), signals.H @ frame.basis, np.eye(n)
+    unknowns = {"up": count, "down": count, "leftovers": len(frame.leftovers), **facts.counts}
+    program = Program(P=n * (n + 1) // 2, gamma=1, **unknowns)
+    up, down, per_unit = program["up"], program["down"], 1 / units[:, None]
 
-    count, H = len(indexes), signals.H @ frame.basis
-    program = Program(P=len(squares), gamma=1, up=count, down=count, S=frame.count)
-    slack = program.affine(
-        packed(-H.T @ H - margin * np.eye(signals.size)),
-        P=-2 * symmetric_products(frame.x, frame.F),
-        gamma=packed(frame.u.T @ frame.u)[:, None],
-        up=-2 * rates,
-        down=2 * rates,
-        S=-2 * frame.nonnegative_form(program),
-    )
-    main = program.require("semidefinite", slack)
-    lower = {"P": np.eye(len(squares)), "up": squares * ends[:, 0], "down": -squares * ends[:, 1]}
-    program.require("semidefinite", program.affine(packed(-margin * np.eye(n)), **lower))
-    program.require(
-        "nonnegative",
-        np.r_[program["up"], program["down"], program["gamma"] - program.affine(least / unit)],
-    )
+    slack = program.semidefinite(-H.T @ H - margin * np.eye(signals.size))
+    slack.add_symmetric(frame.x, -2 * frame.F, program.slots["P"])
+    slack.add_each(frame.u, frame.u, program["gamma"].repeat(signals.m, axis=0))
+    slack.add_each(-2 * w * per_unit, c @ frame.F, up - down)
+    facts.subtract_from(slack, program)
+    sizes = b[[k for _, k in signals.leftovers]]
+    if len(sizes):  # each is within its size times the norm of `gauge`
+        states = np.linalg.solve(root_of_inverse(cover.shape), frame.basis[:n])
+        gauge = np.r_[states, frame.basis[n : n + signals.m] / cover.u_hat]
+        share = frame.basis[signals.leftovers[0][0]].sum() / sizes[0]
+        slack.add_each(frame.leftovers, frame.leftovers, program["leftovers"])
+        total = program["leftovers"].sum(axis=0, keepdims=True) / share**2
+        slack.add_each(-gauge, gauge, total.repeat(len(gauge), axis=0))
+    lower = program.semidefinite(-margin * identity)
+    lower.add_symmetric(identity, identity, program.slots["P"])
+    lower.add_each(c * per_unit, c, up * a[factors, None] - down * b[factors, None])
+    program.nonnegative(up, down, program["leftovers"], program["gamma"] - program.affine(least / unit))
+
     # The small costs keep V no larger than the gain requires.
-    cost = program.affine(
-        P=1e-6 * packed(np.eye(n)) / n, gamma=[1], up=[1e-6] * count, down=[1e-6] * count
-    )
-    solution = program.minimise(cost, problem.run, P=packed(np.eye(n)))
+    small = {"P": 1e-6 * packed(identity) / n, "up": [1e-6] * count, "down": [1e-6] * count}
+    solution = program.minimise(program.affine(gamma=[1], **small), problem.run, P=packed(identity))
     if solution is None:
         return None
-    values = {name: solution.values[slot] for name, slot in program.slots.items()}
-    weights, gamma = values["up"] - values["down"], max(values["gamma"][0], margin)
-    P, multipliers = frame.users(unpacked(values["P"], n)), frame.multipliers(values["S"])
-    integrals = np.zeros(len(terms))
-    integrals[usable] = weights / units
-    slopes = 2 * solution.duals[main] @ frame.range_slopes(multipliers) / gamma
-    storage = Storage(gamma * unit, P, integrals, multipliers, slopes, frame.bounds)
+    values, slots = solution.values, program.slots
+    for name in ("up", "down", "leftovers", "gamma"):
+        values[slots[name]] = np.maximum(values[slots[name]], margin if name == "gamma" else 0)
+    doubled, [gamma] = facts.settled(program, values), values[slots["gamma"]]
+    slopes = facts.range_slopes(doubled, solution.dual) / gamma
+    integrals, leftovers = np.zeros(len(usable)), values[slots["leftovers"]]
+    integrals[usable] = (up - down) @ values / units
+    if len(sizes):
+        cost = np.trace(gauge @ solution.dual @ gauge.T) / share**2 / gamma
+        slopes[[len(a) + k for _, k in signals.leftovers]] = 2 * cost * leftovers / sizes
+        leftovers = leftovers / (share * sizes) ** 2 / 2
+    P = frame.users(unpacked(values[slots["P"]], n))
+    storage = Storage(gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, frame.bounds)
+    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in (slack, lower))
 
-    rate = frame.x.T @ frame.own(P) @ frame.F + unpacked(rates @ weights, signals.size)
-    left = gamma * frame.u.T @ frame.u - H.T @ H - 2 * (rate + frame.form_at(multipliers))
-    lowest = frame.own(P) + unpacked(squares @ (ends.T * weights).min(axis=0, initial=np.inf), n)
-    return storage, is_definite(left, margin / 10) and is_definite(lowest, margin / 10)
 
-
-def find_storage(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> Storage | None:
-    """`shape` is the region's Q, or one that stands for the box."""
-    P, gamma = reference(problem, bounds, shape, u_hat)
+def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | None:
+    P, gamma = reference(problem, bounds, cover.shape, cover.u_hat)
     # Where the linearisation's gain is 0 the bound may fall for ever, at the price of a huge V.
     best, least = None, 1e-4 * gamma * (problem.linear.gain < 1e-12)
     for margin in (MARGINS[0], *MARGINS):
-        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, gamma**-0.5)
-        found = _solve(problem, frame, gamma, least, margin)
+        gauge = np.linalg.solve(root_of_inverse(cover.shape), root_of_inverse(P))
+        sizes = gamma**-0.5, np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat
+        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, sizes)
+        found = _solve(problem, frame, cover, gamma, least, margin)
         if found is None:
             # Any barrier is also a storage function, once it is large enough.
             P, gamma = P * 1e4, gamma * 1e4

@@ -9,16 +9,16 @@ from flint import fmpq
 from cpagen.errors import ModelError, Unsuitable
 from cpagen.symbolic.floats import approximately
 from cpagen.symbolic.mesh.cuts import CLEARANCE, SLIVER, Plane
-from cpagen.symbolic.mesh.poles import find_pole
 from cpagen.symbolic.system import System
 from cpagen.verifier.algebra.calculus import call, derivative, rebuilt
 from cpagen.verifier.algebra.expressions import SWITCHES, UNDEFINED, ZERO, Expr, Values, leaf
 from cpagen.verifier.algebra.identities import expanded, is_affine, is_zero
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.algebra.parsing import case
+from cpagen.verifier.algebra.smoothness import Pole, check_smooth, doubtful_parts
 from cpagen.verifier.algebra.switches import Signs, branches, settled
 from cpagen.verifier.common.equilibrium import is_rounding
-from cpagen.verifier.mesh.terms import Naming, Terms, is_affine_in_u, split_rates
+from cpagen.verifier.mesh.terms import Naming, Terms, is_affine_everywhere, is_written_affine, split_rates
 from cpagen.verifier.verdicts import Rejected
 
 MAX_PLANES, MAX_STATES = 32, 12
@@ -60,29 +60,35 @@ class MeshForm:
         for name, u in zip(map(written.label, written.inputs), plant.u):
             if any(u in output.free for output in plant.outputs):
                 raise Unsuitable(f"the input {name} reaches the output directly")
+        if plant.guards:
+            raise Unsuitable(f"the model jumps where {self.system.brief(plant.guards[0])} = 0")
         for x, rate in zip(written.rates, plant.rates):
-            try:
-                if is_affine_in_u(plant, rate) or is_affine_in_u(plant, expanded(rate)):
+            with suppress(Rejected):
+                if is_affine_everywhere(rate, plant.u):
                     continue
-            except Rejected:
-                pass
-            pairs = zip(written.inputs, plant.u)
-            names = [name for name, u in pairs if not derivative(rate, u).free.isdisjoint(plant.u)]
+            driving = {name: u for name, u in zip(written.inputs, plant.u) if u in rate.free}
+            names = [name for name, u in driving.items() if not is_written_affine(rate, [u])]
             raise Unsuitable(
                 f"{written.label(x)}' is not affine in the input "
-                f"{', '.join(map(written.label, names))}"
+                f"{', '.join(map(written.label, names or driving))}"
             )
 
     def check_smooth(self) -> None:
-        groups = {"f": self.f, "G": sum(self.G, []), "h": self.plant.outputs}
-        for what, exprs in (groups | {"A constraint": self.plant.constraints}).items():
-            for culprit, place in filter(None, map(find_pole, exprs)):
-                point = [place.get(x, fmpq(0)) for x in self.plant.x]
-                raise ModelError(
-                    f"{what} has a pole, or is undefined or not smooth, in the domain: "
-                    f"{self.system.text(culprit)} at {self.terms.place(point)}. "
-                    "Shrink the domain to leave that out, or use --method sector."
-                )
+        """On the whole domain. Where that is too hard to decide, each simplex decides."""
+        plant = self.plant
+        groups = {"f": self.f, "G": sum(self.G, []), "h": plant.outputs}
+        for what, exprs in (groups | {"A constraint": plant.constraints}).items():
+            for expr in doubtful_parts(exprs):
+                try:
+                    check_smooth(expr, {x: x.range for x in plant.x})
+                except Pole as pole:
+                    if pole.is_point:
+                        point = [pole.box[x].middle() for x in plant.x]
+                        raise ModelError(
+                            f"{what} has a pole, or is undefined or not smooth, in the domain: "
+                            f"{self.system.brief(pole.part)} at {self.terms.place(point)}. "
+                            "Shrink the domain to leave that out, or use --method sector."
+                        ) from None
 
     def _lowered(self, expr: Expr, signs: Signs) -> Expr:
         if expr.op not in SWITCHES:

@@ -1,16 +1,17 @@
 """Piecewise, sign and Heaviside: the proof that nothing jumps. Max, Min and Abs cannot."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations, islice
 
-from cpagen.verifier.algebra.calculus import derivative, substituted
-from cpagen.verifier.algebra.expressions import ZERO, Expr, total
+from cpagen.verifier.algebra.avoidance import conditions_in
+from cpagen.verifier.algebra.calculus import derivative, rebuilt, substituted
+from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, total
 from cpagen.verifier.algebra.identities import expanded, is_zero
 from cpagen.verifier.algebra.switches import Signs, branches
 from cpagen.verifier.verdicts import Rejected
 
 Facts = list[tuple[Expr, bool]]  # each says g >= 0, or with True g > 0
-MAX_PIECES, MAX_FACTS = 300, 2000
+MAX_PIECES, MAX_FACTS, FEW_SWITCHES = 300, 2000, 4
 
 
 class Jump(Rejected):
@@ -67,13 +68,23 @@ def on_seam(expr: Expr, seam: list[Expr]) -> Expr:
 
 
 @lru_cache(10_000)
-def find_jump(expr: Expr) -> Jump | None:
-    """None only if the expression is continuous, wherever its pieces are smooth."""
+def find_jump(expr: Expr, is_thorough: bool) -> Jump | None:
+    """None only if the expression is continuous, wherever its pieces are smooth.
+
+    With many switches it takes a short cut, which may miss a proof, unless it is thorough.
+    """
     if expr.op != "case":
-        rough = [arg for arg in expr.args if find_jump(arg)]
+        rough = [arg for arg in expr.args if find_jump(arg, is_thorough)]
         if not rough:
             return None
         expr = total(pair for pair in expr.pairs if pair[0] in rough) if expr.op == "+" else expr
+    if is_thorough or len(conditions_in([expr])) <= FEW_SWITCHES:
+        return jump_between_pieces(expr)
+    return next(filter(None, map(jump_between_pieces, independent_parts(expr))), None)
+
+
+def jump_between_pieces(expr: Expr) -> Jump | None:
+    """Wherever two pieces touch, their difference must cancel."""
     for (here, first), (there, second) in combinations(pieces(expr), 2):
         facts = facts_of(here + there, strict=False)  # these hold wherever the two pieces touch
         if first is not second and not is_empty(facts):
@@ -85,9 +96,36 @@ def find_jump(expr: Expr) -> Jump | None:
     return None
 
 
+def independent_parts(expr: Expr) -> list[Expr]:
+    """Expressions with fewer switches. If each is continuous, so is this one.
+
+    A continuous function of continuous parts is continuous, so each part that is known to be so
+    becomes a variable. Terms that share no switch are then taken apart.
+    """
+    variables: dict[Expr, Expr] = {}
+
+    @cache
+    def outline(part: Expr) -> Expr:
+        is_open = part.op == "+" and not any(find_jump(arg, False) for arg in part.args)
+        if part is expr or is_open or find_jump(part, False):
+            return rebuilt(part, [outline(arg) for arg in part.args])
+        if not conditions_in([part]):
+            return part
+        return variables.setdefault(part, leaf("variable", f"part {len(variables)}", part.range))
+
+    groups: list[tuple[set[Expr], Expr]] = []
+    for term, k in outline(expr).terms():
+        switches, whole = set(conditions_in([term])), term * k
+        for other in [group for group in groups if group[0] & switches]:
+            groups.remove(other)
+            switches, whole = switches | other[0], whole + other[1]
+        groups.append((switches, whole))
+    return [whole for _, whole in groups]
+
+
 def check_continuous(exprs: list[Expr]) -> None:
     for expr in exprs:
-        if jump := find_jump(expr):
+        if jump := find_jump(expr, False) and find_jump(expr, True):
             raise Jump(jump.seam, jump.gap)
 
 

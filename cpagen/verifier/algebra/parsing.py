@@ -11,7 +11,7 @@ from flint import fmpq
 
 from cpagen.verifier import features
 from cpagen.verifier.algebra.calculus import HALF, PI, SLOPES, call
-from cpagen.verifier.algebra.expressions import ONE, ZERO, Expr
+from cpagen.verifier.algebra.expressions import ONE, ZERO, Expr, total
 from cpagen.verifier.verdicts import Rejected
 
 MAX_POWER = 200
@@ -28,8 +28,6 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 OPERATORS: dict[type, Callable[..., Expr]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: power,
@@ -41,6 +39,15 @@ COMPOSED: dict[str, Callable[..., Expr]] = {
     "csc": lambda t: call("sin", t) ** -1,
     "acos": lambda t: PI / 2 - call("asin", t),
 }
+
+
+def signed_terms(tree: Any) -> list[tuple[Any, int]]:
+    """A long sum is taken whole, since adding its terms one by one would take far longer."""
+    terms = []
+    while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
+        terms.append((tree.right, 1 if isinstance(tree.op, ast.Add) else -1))
+        tree = tree.left
+    return [(tree, 1), *reversed(terms)]
 
 
 def larger(a: Expr, b: Expr) -> Expr:
@@ -99,6 +106,8 @@ class Names(dict[str, Expr]):
                 return self[name]
             case ast.UnaryOp(ast.USub(), operand):
                 return -part(operand)
+            case ast.BinOp(_, ast.Add() | ast.Sub(), _):
+                return total((part(term), sign) for term, sign in signed_terms(tree))
             case ast.BinOp(left, op, right):
                 return OPERATORS[type(op)](part(left), part(right))
             case ast.Call(ast.Name(name), [t], []) if name in SLOPES or name in COMPOSED:

@@ -1,11 +1,13 @@
 """The model as written, and the same measured from its equilibrium."""
 
+from collections.abc import Sequence
+
 from flint import fmpq
 
 from cpagen.verifier import features
+from cpagen.verifier.algebra.avoidance import conditions_in, on_side_of_rest
 from cpagen.verifier.algebra.calculus import PI, substituted
-from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
-from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, whole_range
+from cpagen.verifier.algebra.expressions import ONE, ZERO, Expr, leaf, whole_range
 from cpagen.verifier.algebra.identities import is_zero
 from cpagen.verifier.algebra.intervals import Interval, hull
 from cpagen.verifier.algebra.parsing import Names
@@ -44,6 +46,9 @@ class Equations:
         self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
         self.rates = [self.names.read(text) for text in model.rates.values()]
         self.outputs = [self.names.read(text) for text in model.outputs.values()]
+        if features.has_requirements:
+            unmet = [ONE - self.names.read(text) for text in model.requirements]
+            self.names.holes += [hole for hole in unmet if hole is not ZERO]
         self.constraints: list[Expr] = []  # each is <= 0 where it holds
         if features.has_constraints:
             self.constraints = [
@@ -69,15 +74,35 @@ class Equations:
         return substituted(point, constants)
 
 
+def switches_of(written: Equations) -> list[Expr]:
+    groups = [written.rates, written.outputs, written.constraints, written.names.holes]
+    return conditions_in(sum(groups, []))
+
+
+def near_rest(
+    written: Equations, rest: list[Expr], groups: list[list[Expr]], avoided: Sequence[Expr]
+) -> tuple[list[list[Expr]], list[Expr]]:
+    """Each group without the switches that are avoided, and the guards that keep them away."""
+    if not avoided:
+        return groups, []
+    found, guards = on_side_of_rest(
+        sum(groups, []), set(avoided), lambda g: written.at([g], rest)[0]
+    )
+    return [[found.pop(0) for _ in group] for group in groups], guards
+
+
 class Plant:
     """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
 
-    def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
+    def __init__(
+        self,
+        written: Equations,
+        point: dict[str, str],
+        roots: dict[str, str],
+        avoided: Sequence[Expr] = (),
+    ) -> None:
         self.model, self.written, self.removed = written.model, written, list[str]()
         self.p = written.p
-        if features.has_jumps:
-            check_has_value(written.names.holes)
-            check_continuous(written.rates + written.outputs + written.constraints)
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
         if features.has_roots:
             if roots:
@@ -90,11 +115,18 @@ class Plant:
         self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
         shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
         moved = {old: new + rest for old, new, rest in shifts}
-        self.rates = substituted(written.rates, moved)
+        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
+        guards: list[Expr] = []
+        if features.has_guards:
+            groups, guards = near_rest(written, self.rest, groups, avoided)
+        rates, outputs, constraints, self.holes = groups
+        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
+        self.guards = substituted(guards, moved)  # this is the model only where they are negative
+        self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [y - self.at_rest(y) for y in substituted(written.outputs, moved)]
-        self.constraints = substituted(written.constraints, moved)
+        self.outputs = [y - self.at_rest(y) for y in substituted(outputs, moved)]
+        self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
         if features.has_inner:
             for x, rest, (low, high) in zip(self.model.inner, self.rest, self.ends):

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 from flint import __version__, fmpq
 
 from cpagen.verifier import features
-from cpagen.verifier.algebra.intervals import upper_root
-from cpagen.verifier.common.plant import Equations, Plant
-from cpagen.verifier.common.reading import FORMATS, parse
-from cpagen.verifier.common.statement import Proved, theorem
+from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
+from cpagen.verifier.algebra.expressions import Expr
+from cpagen.verifier.algebra.intervals import Interval, upper_root
+from cpagen.verifier.common.plant import Equations, Plant, switches_of
+from cpagen.verifier.common.reading import FORMATS, indexes, parse
+from cpagen.verifier.common.statement import Extent, Proved, theorem
 from cpagen.verifier.common.written import Model
 from cpagen.verifier.verdicts import Rejected, Unusable, rounded
 
@@ -27,11 +29,39 @@ def as_float(value: fmpq, direction: str) -> float:
     return float(rounded(value, direction))
 
 
+def outwards(span: Interval) -> list[float]:
+    """To about five digits of its width."""
+    width = (span.hi - span.lo) or fmpq(1)
+    digits = min(4 + len(str(int((span.magnitude() / width).floor()))), 15)
+    ends = (span.lo, ROUND_FLOOR), (span.hi, ROUND_CEILING)
+    return [float(rounded(end, direction, digits)) for end, direction in ends]
+
+
+def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
+    """The states in the user's coordinates, and the outputs as the claim has them."""
+    names = (plant.model.labels.get(x, x) for x in plant.model.rates)
+    states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
+    outputs = [span and outwards(span) for span in extent.outputs]
+    return {"states": dict(zip(names, states)), "outputs": outputs}
+
+
 def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
+    """The model about its equilibrium, proved to have a value and to be continuous."""
+    written, point, roots = Equations(model), model.guess, dict[str, str]()
     if features.has_guess:
         if certificate["format"] != FORMATS[0]:  # version 1 measures from the point as written
-            return Plant(Equations(model), model.equilibrium, model.roots)
-    return Plant(Equations(model), model.guess, {})
+            point, roots = model.equilibrium, model.roots
+    avoided: list[Expr] = []
+    if features.has_guards:
+        if certificate["format"] not in FORMATS[:3]:
+            switches = switches_of(written)
+            chosen = indexes(certificate.get("avoided", []), "avoided", len(switches))
+            avoided = [switches[k] for k in chosen]
+    plant = Plant(written, point, roots, avoided)
+    if features.has_jumps:
+        check_has_value(plant.holes)
+        check_continuous(plant.unshifted)
+    return plant
 
 
 def check_inputs_keep_their_signs(plant: Plant, proved: Proved) -> None:
@@ -68,8 +98,10 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
     }
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    extent = {"extent": proved.extent and extent_figures(plant, proved.extent)}
     return figures | {
-        "claim": theorem(plant, proved, figures),
+        "claim": theorem(plant, proved, figures | extent),
         "equilibrium": equilibrium,
         "bias": proved.bias,
+        **extent,
     }

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from cpagen.verifier.verdicts import Rejected, Unusable
 
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 

@@ -1,22 +1,30 @@
 """The theorem in words. The model's text is printed as it was read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from cpagen.verifier import features
+from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.written import Model
 from cpagen.verifier.verdicts import rounded
 
 
+class Extent(NamedTuple):
+    """Ranges on the region, for admitted inputs, as deviations from rest."""
+
+    states: list[Interval]
+    outputs: Sequence[Interval | None]
+
+
 class Proved(NamedTuple):
     gamma: fmpq
-    bias: float  # this, the volume and the reach are estimates
+    bias: float  # this and the volume are estimates
     input_bound: fmpq | None = None
     volume: float | None = None  # None if there is no region
-    reach: str = ""
+    extent: Extent | None = None
     simplices: int = 0
     is_rounded: bool = False  # whether it covers the domain only up to rounding
 
@@ -55,6 +63,10 @@ def model_lines(model: Model) -> Iterator[str]:
         if list(parts) != [name]:
             yield f"{title}: {name} = ({', '.join(parts)})"
     yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
+    if features.has_requirements:
+        yield from (f"the code was followed only where {text}" for text in model.requirements)
+    if features.has_left_out:
+        yield f"left out of the claim, as nothing else depends on them: {', '.join(model.left_out)}"
     yield from model.notes
 
 
@@ -77,6 +89,12 @@ def rest_lines(plant: Plant, y: str) -> Iterator[str]:
     if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
         yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
     yield from plant.removed
+
+
+def wrap_items(start: str, items: list[str]) -> list[str]:
+    """A sentence that lists them, three to a line."""
+    rows = (", ".join(items[k : k + 3]) for k in range(0, len(items), 3))
+    return (start + ",\n    ".join(rows) + ".").split("\n")
 
 
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
@@ -105,9 +123,12 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
         lines.append(
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
-        lines += [f"From the equilibrium it reaches about {proved.reach}."] * bool(proved.reach)
+        extent = figures["extent"]
+        spans = zip([*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]])
+        kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
+        lines += wrap_items("Every such motion keeps ", kept)
         if features.has_inner:
-            spans = (f"{lo} <= {name} <= {hi}" for name, (lo, hi) in model.inner.items())
-            lines += [f"{A} holds the inner set {', '.join(spans)}."] * bool(plant.inner)
+            sides = (f"{lo} <= {name} <= {hi}" for name, (lo, hi) in model.inner.items())
+            lines += [f"{A} holds the inner set {', '.join(sides)}."] * bool(plant.inner)
         lines += [f"{A} satisfies {limits}."] * bool(limits)
     return "\n".join(lines)

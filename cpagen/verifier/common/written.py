@@ -15,6 +15,8 @@ class Model(Protocol):
     domain: dict[str, tuple[str, str]]
     inner: dict[str, tuple[str, str]]
     constraints: list[tuple[str, str]]  # each says left <= right
+    requirements: list[str]  # for traced code: the equations are the code where these hold
+    left_out: dict[str, str]  # the rates of states that no other text may name
     input_limits: list[str]  # a larger input would break what its symbol assumes
     labels: dict[str, str]  # the user's own names, where they would be ambiguous here
     notes: list[str]  # on what the symbols assumed

@@ -7,6 +7,7 @@ from cpagen.verifier.common.reading import FORMATS, indexes, listed, number, pos
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
 from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
+from cpagen.verifier.mesh.extent import extent_of
 from cpagen.verifier.mesh.inequalities import MeshMethod
 from cpagen.verifier.mesh.region import (
     Region,
@@ -51,6 +52,7 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
     gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
+    plant.admit(None if part is None else positive(section(part, "barrier"), "input_bound"))
     if part is None:
         check_dissipation(plant, method, storage, V, None)
         check_storage_set_is_whole(plant, storage)
@@ -74,4 +76,4 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     if features.has_constraints:
         check_region_satisfies_constraints(plant, region.met)
     bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
-    return Proved(gamma, bias, region.input_bound, volume, simplices=count)
+    return Proved(gamma, bias, region.input_bound, volume, extent_of(plant, region), count)

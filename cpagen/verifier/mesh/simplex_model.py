@@ -9,6 +9,7 @@ from flint import fmpq
 from cpagen.verifier import features
 from cpagen.verifier.algebra.expressions import Values
 from cpagen.verifier.algebra.intervals import Interval, hull
+from cpagen.verifier.algebra.smoothness import check_smooth
 from cpagen.verifier.mesh.branches import branches_met
 from cpagen.verifier.mesh.terms import Key, Terms
 from cpagen.verifier.mesh.triangulation import Simplex
@@ -31,6 +32,8 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     box = Values(
         (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
     )
+    for expr in plant.doubtful:
+        check_smooth(expr, dict(zip(plant.x, simplex.box())) | plant.inputs)
     box.bits, met = plant.bits, [plant.exprs]
     extents = [box[z].hi - box[z].lo for z in plant.coordinates]
     weights = extents if plant.has_local_weights else plant.widths

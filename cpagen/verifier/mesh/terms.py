@@ -9,9 +9,10 @@ from flint import fmpq
 
 from cpagen.verifier import features
 from cpagen.verifier.algebra.calculus import derivative, substituted
-from cpagen.verifier.algebra.expressions import ZERO, Expr, total
+from cpagen.verifier.algebra.expressions import SWITCHES, ZERO, Expr, total
 from cpagen.verifier.algebra.identities import expanded
 from cpagen.verifier.algebra.intervals import PRECISION, Interval
+from cpagen.verifier.algebra.smoothness import doubtful_parts
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.verdicts import Rejected, rounded
 
@@ -21,14 +22,41 @@ Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or
 Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
 
 
-def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
-    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
+def is_written_affine(expr: Expr, inputs: list[Expr]) -> bool:
+    """Whether it is f + G u by its form alone, which then holds for inputs of any size."""
+    driven = [arg for arg in expr.args if not arg.free.isdisjoint(inputs)]
+    if expr.op == "*":
+        is_linear = [k for base, k in expr.pairs if base in driven] == [1]
+    else:
+        is_linear = expr.op == "+" or expr.op in SWITCHES and expr.args[0] not in driven
+    return not driven or is_linear and all(is_written_affine(arg, inputs) for arg in driven)
+
+
+def is_affine_everywhere(rate: Expr, inputs: list[Expr]) -> bool:
+    """Multiplying out may cancel u**2, but also a pole in u, so that must be absent."""
+    return is_written_affine(rate, inputs) or (
+        is_polynomial(rate, inputs) and is_written_affine(expanded(rate), inputs)
+    )
+
+
+def is_polynomial(expr: Expr, inputs: list[Expr]) -> bool:
+    driven = [(arg, k) for arg, k in expr.pairs if not arg.free.isdisjoint(inputs)]
+    is_whole = expr.op == "+" or expr.op == "*" and all(k > 0 and k.q == 1 for _, k in driven)
+    if is_whole:
+        return all(is_polynomial(arg, inputs) for arg, _ in driven)
+    return is_written_affine(expr, inputs)
+
+
+def has_constant_slope(expr: Expr, inputs: list[Expr]) -> bool:
+    """Then it is f + G u on any box of inputs where it is smooth, and perhaps nowhere else."""
+    return all(derivative(expr, u).free.isdisjoint(inputs) for u in inputs)
 
 
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
-    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    """f and G. They are the model only where `check_smooth` passes; see `Terms.admit`."""
+    rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or plant.p or not all(is_affine_in_u(plant, rate) for rate in rates):
+    if direct or plant.p or plant.guards or not all(has_constant_slope(rate, plant.u) for rate in rates):
         raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
@@ -71,6 +99,19 @@ class Terms:
         }
         self.keys, self.entries = list(terms), list(hessians)
         self.exprs = (*exprs, *hessians.values())
+        self.doubtful = doubtful_parts(plant.rates + plant.outputs + plant.constraints)
+        self.inputs = dict.fromkeys(plant.u, Interval.of(0))
+
+    def admit(self, input_bound: fmpq | None) -> None:
+        """Sets the inputs for which each simplex must show the model to be smooth.
+
+        With no bound, the rates must be affine as written. Then one input stands for all.
+        """
+        u = self.plant.u
+        if input_bound is not None:
+            self.inputs = dict.fromkeys(u, Interval(-input_bound, input_bound))
+        elif not all(is_affine_everywhere(rate, u) for rate in self.plant.rates):
+            raise Rejected("with no input bound, the rates must be written as f + G u")
 
     def place(self, point: Sequence[fmpq]) -> str:
         pairs = zip(self.plant.model.rates, self.plant.rest, point)

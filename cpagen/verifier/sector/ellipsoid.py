@@ -1,4 +1,4 @@
-"""The region A = {x'Qx <= 1}; or with none, the box on which the claim holds."""
+"""The ellipsoid x'Qx <= 1, which holds the region; or with none, the box on which the claim holds."""
 
 from typing import Any
 
@@ -17,8 +17,8 @@ from cpagen.verifier.sector.matrices import (
     rows_of,
     symmetric,
 )
-from cpagen.verifier.sector.ranges import Ranges
 from cpagen.verifier.sector.signals import Form, Signals
+from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected
 
 BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region too
@@ -33,9 +33,12 @@ class Ellipsoid:
         self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]
 
     def reach(self, form: Form) -> Interval:
-        c = rows_of([form], self.n)
-        size = upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND
+        size = Interval.around(self.reach_along(rows_of([form], self.n))).hi
         return Interval(-size, size)
+
+    def reach_along(self, c: arb_mat) -> arb:
+        """A bound on |c x|, on the ellipsoid and a little beyond it."""
+        return arb(upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND)
 
     def volume(self) -> float:
         half = arb(self.n) / 2
@@ -70,17 +73,21 @@ def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
             raise Rejected(f"the region is not strictly inside the domain of {x}")
 
 
-def check_ellipsoid_satisfies_constraints(signals: Signals, ranges: Ranges) -> None:
-    for k, (g, form) in enumerate(zip(signals.plant.constraints, signals.limits), start=1):
-        value = ranges.bounded(form, f"constraint {k}") + whole_range(signals.plant.at_rest(g))
-        if not value.hi <= 0:
+def check_limits_are_kept(plant: Plant, system: LinearSystem, has_region: bool) -> None:
+    """The constraints hold on a region. The guards, which keep jumps away, must hold strictly."""
+    for k, (g, span) in enumerate(zip(plant.constraints + plant.guards, system.limits), start=1):
+        highest = span and (span + whole_range(plant.at_rest(g))).hi
+        if k > len(plant.constraints):
+            if highest is None or not highest < 0:
+                raise Rejected("the claim may reach a switch that the certificate says it avoids")
+        elif has_region and (highest is None or not highest <= 0):
             raise Rejected(f"the region may break constraint {k}")
 
 
-def check_ellipsoid_holds_inner(plant: Plant, region: Ellipsoid, weights: Any) -> None:
+def check_ellipsoid_holds_inner(plant: Plant, Q: arb_mat, weights: Any) -> None:
     """1 - x'Qx exceeds a sum of terms |weight| (x - near)(far - x), which are >= 0 on the box."""
-    n = region.n
-    M = arb_mat([[*row, arb(0)] for row in (-region.Q).tolist()] + [[arb(0)] * n + [arb(1)]])
+    n = Q.nrows()
+    M = arb_mat([[*row, arb(0)] for row in (-Q).tolist()] + [[arb(0)] * n + [arb(1)]])
     for k, (weight, ends) in enumerate(zip(listed(weights, "inner", n), plant.inner)):
         weight, (near, far) = abs(number(weight, "inner")), map(as_ball, ends)
         M[k, k] += weight

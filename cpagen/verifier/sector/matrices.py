@@ -1,5 +1,6 @@
 """Matrices of Arb's balls, and the proof that every matrix in one is positive definite."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,18 +40,24 @@ def inverse(matrix: arb_mat, algorithm: Any = None) -> arb_mat:
     return matrix.solve(diagonal([1] * matrix.nrows()), nonstop=True, algorithm=algorithm)
 
 
+def rough_root(M: arb_mat) -> list[list[arb]]:
+    """The rows of an approximate Cholesky factor, up to the diagonal."""
+    L: list[list[arb]] = []
+    for p, entries in enumerate(M.mid().tolist()):
+        L.append([])
+        for q in range(p + 1):
+            rest = entries[q] - sum(map(operator.mul, L[p], L[q]))
+            L[p].append((rest.sqrt() if p == q else rest / L[q][q]).mid())
+    return L
+
+
 def check_positive_definite(matrix: arb_mat, message: str) -> None:
     """If X M X' is strictly diagonally dominant with a positive diagonal, x'Mx > 0 for all x.
 
     That holds for any X. The inverse of an approximate Cholesky factor makes it nearly I.
     """
     M, size = symmetric(matrix), matrix.nrows()
-    L: list[list[arb]] = []
-    for p, entries in enumerate(M.mid().tolist()):
-        L.append([])
-        for q in range(p + 1):
-            rest = entries[q] - sum(a * b for a, b in zip(L[p], L[q]))
-            L[p].append((rest.sqrt() if p == q else rest / L[q][q]).mid())
+    L = rough_root(M)
     X = inverse(arb_mat([row + [0] * (size - len(row)) for row in L]), "approx").mid()
     for p, row in enumerate((X * M * X.transpose()).tolist()):
         if not 2 * row[p] > sum(abs(entry) for entry in row):

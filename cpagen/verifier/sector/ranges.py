@@ -10,6 +10,7 @@ from cpagen.verifier.algebra.expressions import Values, whole_range
 from cpagen.verifier.algebra.intervals import Interval, Undefined, hull
 from cpagen.verifier.common.reading import listed, number
 from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
+from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected, rounded, with_progress
 
 MAX_HALVINGS = 20_000
@@ -17,6 +18,21 @@ MAX_HALVINGS = 20_000
 
 def is_within(inner: Interval, outer: Interval) -> bool:
     return outer.lo <= inner.lo and inner.hi <= outer.hi
+
+
+def check_within(span: Interval, claimed: Interval, what: str) -> None:
+    if not is_within(span, claimed):
+        raise Rejected(f"{what} may reach [{rounded(span.lo)}, {rounded(span.hi)}]")
+
+
+def read_ranges(given: Any, count: int) -> list[Interval | None]:
+    found: list[Interval | None] = []
+    for k, ends in enumerate(listed(given, "ranges", count)):
+        what = f"range {k}"
+        found.append(
+            None if ends is None else Interval(*(number(x, what) for x in listed(ends, what, 2)))
+        )
+    return found
 
 
 def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
@@ -66,15 +82,8 @@ class Ranges:
         self.known: dict[int, Interval | None] = dict.fromkeys(
             range(self.n, len(signals.variables)), self.inputs
         )
-        self.claimed: list[Interval | None] = []
+        self.claimed = read_ranges(given, len(signals.factors))
         self.facts: dict[int, list[tuple[Interval, Form]]] = {}
-        for k, ends in enumerate(listed(given, "ranges", len(signals.factors))):
-            what = f"range {k}"
-            self.claimed.append(
-                None
-                if ends is None
-                else Interval(*(number(x, what) for x in listed(ends, what, 2)))
-            )
         # A factor's range rests only on signals that come before its own first one.
         for k, factor in enumerate(with_progress([*signals.factors.values()], "the ranges")):
             if claimed := self.claimed[k]:
@@ -113,5 +122,20 @@ class Ranges:
             _, span = box[delta.whole], box[delta.expr] - delta.middle
         else:
             span = self.bounded(delta, what)
-        if not is_within(span, claimed):
-            raise Rejected(f"{what} may reach [{rounded(span.lo)}, {rounded(span.hi)}]")
+        check_within(span, claimed, what)
+
+    def system(self) -> LinearSystem:
+        signals, factors = self.signals, list(self.signals.factors.values())
+        places = {id(factor): k for k, factor in enumerate(factors)}
+        integrals = [(w, places[id(factor)], chord) for w, factor, chord in signals.integrals]
+        return LinearSystem(
+            signals.moving,
+            signals.F,
+            signals.H,
+            factors,
+            self.claimed,
+            [integral for integral in integrals if integral[0] < signals.moving],
+            lambda k: self.span(factors[k].pairs[0][1]),
+            [*map(self.span, signals.limits)],
+            [*map(self.span, signals.H)],
+        )

@@ -5,7 +5,7 @@ whose range can be bounded. The order of the signals and factors is part of the 
 """
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from flint import fmpq
@@ -17,6 +17,7 @@ from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, product, total
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.algebra.parsing import larger
 from cpagen.verifier.common.plant import Plant
+from cpagen.verifier.sector.gathering import gathered
 
 Form = dict[int, Interval]  # the coefficients of xi
 T = leaf("variable", "t", None)
@@ -32,7 +33,7 @@ class Chord(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """delta lies in the range of `expr`, less `middle`, wherever `whole` has a value."""
+    """delta + middle is a mean of values that `expr` takes, provided that `whole` is smooth."""
 
     expr: Expr
     middle: fmpq
@@ -67,15 +68,20 @@ def as_function(expr: Expr) -> tuple[Expr, Expr]:
     return primitive(expr), expr + (T - primitive(expr)) * expr.lead()
 
 
-def is_continuous(expr: Expr) -> bool:
+def is_continuous(expr: Expr, is_thorough: bool) -> bool:
     if features.has_jumps:
-        return not find_jump(expr)
+        return not find_jump(expr, is_thorough)
     else:
         return True
 
 
 class Signals:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, is_older: bool = False) -> None:
+        """Certificates up to version 3 take the expressions just as they are."""
+        self.is_continuous = partial(is_continuous, is_thorough=is_older)
+        rates, outputs = plant.rates, plant.outputs
+        if not is_older:
+            rates, outputs = [*map(gathered, rates)], [*map(gathered, outputs)]
         self.plant, self.variables, self.size = plant, plant.x + plant.u, len(plant.x + plant.u)
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
@@ -85,9 +91,9 @@ class Signals:
             cache(self._times),
             cache(self._scaled),
         )
-        self.F, self.H = [*map(self.form, plant.rates)], [*map(self.form, plant.outputs)]
-        self.moving = self.size  # any later signal serves only the constraints
-        self.limits = [*map(self.form, plant.constraints)]
+        self.F, self.H = [*map(self.form, rates)], [*map(self.form, outputs)]
+        self.moving = self.size  # any later signal serves only the constraints and guards
+        self.limits = [*map(self.form, plant.constraints + plant.guards)]
 
     def signal(self, source: Expr, *facts: tuple[Any, Chord | Spread | Form, Form]) -> Form:
         """A new w. Each fact is a key that names delta, then delta, then z."""
@@ -109,11 +115,11 @@ class Signals:
         if expr in self.variables:
             return {self.variables.index(expr): Interval.of(1)}
         if expr.op == "+":  # terms that jump can only be taken together
-            plain = [(term, k) for term, k in expr.pairs if is_continuous(term)]
+            plain = [(term, k) for term, k in expr.pairs if self.is_continuous(term)]
             forms = [(self.form(term), k) for term, k in plain]
             return combined([*forms, (self.function(expr - total(plain)), 1)])
         fixed = [(base, k) for base, k in expr.pairs if base.free.isdisjoint(self.variables)]
-        if expr.op == "*" and fixed and is_continuous(rest := expr / product(fixed)):
+        if expr.op == "*" and fixed and self.is_continuous(rest := expr / product(fixed)):
             return self.scaled(product(fixed), rest)
         return self.function(expr)
 
@@ -134,12 +140,12 @@ class Signals:
             return {}
         argument, shape = as_function(expr)
         if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
-            if is_continuous(argument):  # as a product, a square shares its factor with others
+            if self.is_continuous(argument):  # as a product, a square shares its factor with others
                 return self.multiplied(expr.args[0], expr.args[0])
-        if argument is not primitive(expr) and is_continuous(argument) and is_continuous(shape):
+        if argument is not primitive(expr) and self.is_continuous(argument) and self.is_continuous(shape):
             return self.chord(expr, argument, shape)
         if features.has_switches:
-            if expr.op == "max" and all(map(is_continuous, expr.args)):
+            if expr.op == "max" and all(map(self.is_continuous, expr.args)):
                 g, below = expr.args[0], expr.args[3]  # max(a, b) = b + max(a - b, 0)
                 ramp = larger(g + (T - primitive(g)) * g.lead(), ZERO)
                 return combined([(self.form(below), 1), (self.chord(expr, primitive(g), ramp), 1)])
@@ -149,7 +155,7 @@ class Signals:
         if len(groups) > 1:
             last = product(groups.popitem()[1])
             first = product(pair for group in groups.values() for pair in group)
-            if is_continuous(first) and is_continuous(last):
+            if self.is_continuous(first) and self.is_continuous(last):
                 return self.multiplied(first, last)
         return self.by_slopes(expr)
 

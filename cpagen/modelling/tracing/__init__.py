@@ -1,1 +1,0 @@
-"""Turning numpy code into equations, by running it on symbols."""

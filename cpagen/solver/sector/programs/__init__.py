@@ -1,0 +1,1 @@
+"""Semidefinite programs, and the methods that solve them."""

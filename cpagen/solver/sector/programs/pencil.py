@@ -1,0 +1,104 @@
+"""A symmetric matrix that is affine in the unknowns, kept as the thin products that make it up."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.programs.packing import packed, symmetrised, triangle
+
+
+CHUNK = 24_000  # entries at a time, which stay in the cache
+
+
+def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> None:
+    """<sym(a b'), sym(c d')> for each two terms is `out` plus its transpose. `gram` holds the
+    inner products of the rows that the terms take."""
+    count, by_first, by_second = len(first), gram.take(first, axis=1) / 2, gram.take(second, axis=1)
+    start = 0
+    while start < count:
+        end = min(start + 1 + CHUNK // (count - start), count)
+        a, b = first[start:end], second[start:end]
+        part = by_first[a, start:] * by_second[b, start:]
+        part += by_first[b, start:] * by_second[a, start:]
+        part[:, : end - start] /= 2
+        out[start:end, start:], start = part, end
+
+
+class Pencil:
+    """constant + the sum over its terms of (an affine weight) sym(a b'), for two rows a and b."""
+
+    def __init__(self, constant: Array, unknowns: int) -> None:
+        self.constant, self.size, self.unknowns = symmetrised(constant), len(constant), unknowns
+        self._rows = [np.zeros((0, self.size))]
+        self._pairs = [np.zeros((2, 0), dtype=int)]
+        self._weights = [scipy.sparse.csr_array((0, unknowns))]
+
+    def _add(self, left: Array, right: Array, pairs: Any, weights: Any) -> None:
+        start = sum(map(len, self._rows))
+        self._rows += [left, right]
+        self._pairs.append(np.reshape(pairs, (2, -1)) + [[start], [start + len(left)]])
+        self._weights.append(weights)
+
+    def _picked(self, places: Array, scales: Any = 1.0) -> Any:
+        entries = np.ones(places.size) * np.ravel(scales), places.ravel(), np.arange(places.size + 1)
+        return scipy.sparse.csr_array(entries, (places.size, self.unknowns))
+
+    def add_each(self, left: Array, right: Array, weights: Array) -> None:
+        """Row k of the one with row k of the other, times affine expression k."""
+        self.constant = self.constant + symmetrised(left.T * weights[:, -1] @ right)
+        used = np.flatnonzero(weights[:, :-1].any(axis=1))
+        pairs = np.tile(np.arange(len(used)), (2, 1))
+        self._add(left[used], right[used], pairs, scipy.sparse.csr_array(weights[used, :-1]))
+
+    def add_block(self, left: Array, right: Array, places: Array) -> None:
+        """left' X right, where X holds the unknowns at those places."""
+        self._add(left, right, np.indices(places.shape), self._picked(places))
+
+    def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
+        """The same for a packed symmetric X."""
+        rows, columns, weights = triangle(len(left))
+        places, scales = np.zeros((len(left),) * 2, dtype=int), np.zeros((len(left),) * 2)
+        places[rows, columns] = places[columns, rows] = np.arange(slot.start, slot.stop)
+        scales[rows, columns] = scales[columns, rows] = 1 / weights
+        if right is left:
+            self._add(left, left, [rows, columns], self._picked(places[rows, columns], weights))
+        else:
+            self._add(left, right, np.indices(places.shape), self._picked(places, scales))
+
+    @cached_property
+    def terms(self) -> tuple[Array, Array, Array, Any]:
+        """The rows, the two that each term takes, and the terms' weights. Nothing may be added now."""
+        first, second = np.concatenate(self._pairs, axis=1)
+        return np.concatenate(self._rows), first, second, scipy.sparse.vstack(self._weights, "csr")
+
+    @cached_property
+    def _middle(self) -> tuple[Array, Any]:
+        """A sparse matrix with an entry for each term, and the terms in its order."""
+        rows, first, second, _ = self.terms
+        order = np.argsort(first, kind="stable")
+        starts = np.searchsorted(first[order], np.arange(len(rows) + 1))
+        entries = np.ones(len(order)), second[order], starts
+        return order, scipy.sparse.csr_array(entries, (len(rows), len(rows)))
+
+    def change(self, x: Array) -> Array:
+        rows, _, _, weights = self.terms
+        order, middle = self._middle
+        middle.data[:] = (weights @ x)[order]
+        return symmetrised(rows.T @ (middle @ rows))
+
+    def at(self, values: Array) -> Array:
+        return self.constant + self.change(values[: self.unknowns])
+
+    def column_sizes(self) -> Array:
+        rows, first, second, weights = self.terms
+        sizes = np.abs(rows).max(axis=1, initial=0)
+        return abs(weights).T @ (sizes[first] * sizes[second])
+
+    def packed_rows(self) -> Array:
+        """Dense, with the constant last."""
+        rows, first, second, weights = self.terms
+        products = packed(rows[first].T[:, None] * rows[second].T[None])
+        return np.c_[(weights.T @ products.T).T, packed(self.constant)]

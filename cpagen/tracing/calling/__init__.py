@@ -1,0 +1,1 @@
+"""Running the user's functions so that the tracer sees each step."""

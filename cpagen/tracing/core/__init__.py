@@ -1,0 +1,1 @@
+"""The graph of what the code computes, and the paths that it takes."""

@@ -1,0 +1,59 @@
+"""How far each state and each output can go in the region."""
+
+from itertools import combinations_with_replacement
+
+from flint import fmpq
+
+from cpagen.verifier.algebra.calculus import derivative
+from cpagen.verifier.algebra.expressions import Expr
+from cpagen.verifier.algebra.identities import is_affine
+from cpagen.verifier.algebra.intervals import Interval, Undefined, hull
+from cpagen.verifier.algebra.smoothness import check_smooth
+from cpagen.verifier.common.statement import Extent
+from cpagen.verifier.mesh.region import Region
+from cpagen.verifier.mesh.terms import Terms
+from cpagen.verifier.mesh.triangulation import Simplex
+
+
+def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
+    """Of an affine g, given at the corners. Where W <= level, g <= g + mu (level - W) for any
+    mu >= 0, and that quadratic is at most its largest control value."""
+    W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
+    lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
+    crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]
+    choices = [fmpq(0), *(mu for mu in crossings if mu > 0)]
+    return min(max(g + mu * room for g, room in lines) for mu in choices)
+
+
+def highest(slopes: list[Interval], region: Region) -> fmpq:
+    """Of a linear form, on the whole region."""
+
+    def heights(simplex: Simplex) -> list[fmpq]:
+        ends = ((max(c.lo * x, c.hi * x) for c, x in zip(slopes, at)) for at in simplex.corners)
+        return [sum(terms, fmpq(0)) for terms in ends]
+
+    best, found = fmpq(0), [(heights(simplex), simplex) for simplex in region.rim]
+    for own, simplex in sorted(found, key=lambda pair: -max(pair[0])):
+        if max(own) > best:
+            best = max(best, highest_on(simplex, own, region))
+    return best
+
+
+def linear_range(slopes: list[Interval], region: Region) -> Interval:
+    """A form that is not constant has its extremes where W equals the level."""
+    return Interval(-highest([-c for c in slopes], region), highest(slopes, region))
+
+
+def output_range(y: Expr, plant: Terms, region: Region) -> Interval | None:
+    if is_affine(y):
+        return linear_range([derivative(y, x).range for x in plant.x], region)
+    try:
+        return hull(check_smooth(y, dict(zip(plant.x, simplex.box()))) for simplex in region.met)
+    except Undefined:
+        return None
+
+
+def extent_of(plant: Terms, region: Region) -> Extent:
+    axes = ([Interval.of(int(x is own)) for x in plant.x] for own in plant.x)
+    outputs = [output_range(y, plant, region) for y in plant.plant.outputs]
+    return Extent([linear_range(axis, region) for axis in axes], outputs)
