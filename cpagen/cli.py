@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import math
 import os
 import sys
 import time
@@ -23,6 +24,7 @@ from cpagen.modelling.settings import parse_settings
 from cpagen.schedule import Schedule
 from cpagen.solver.common.files import write_whole
 from cpagen.solver.common.options import Options, UnusableOption
+from cpagen.terminal import TooLate, long_stage, shortened
 
 if TYPE_CHECKING:
     from cpagen.symbolic.system import System
@@ -77,10 +79,12 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _system(model: Path, settings: list[str] | None) -> "System":
+def _system(
+    model: Path, settings: list[str] | None, options: Options, deadline: float = math.inf
+) -> "System":
     from cpagen import driver
 
-    with _output_to_stderr():
+    with _output_to_stderr(), long_stage("reading the model", options.say, deadline):
         return driver.derive(model, parse_settings(settings))
 
 
@@ -148,9 +152,10 @@ def build(
     """Write the standalone solve.py and verify.py."""
     from cpagen import driver
 
-    system, options = _system(model, settings), Options(quiet=quiet)
+    system = _system(model, settings, options := Options(quiet=quiet))
     folder = folder or driver.default_folder(system.name)
-    driver.build(system, folder, method, options)
+    with long_stage("writing the scripts", options.say, math.inf):
+        driver.build(system, folder, method, options)
     options.say(f"Wrote {folder / 'solve.py'} and {folder / 'verify.py'}.")
 
 
@@ -174,15 +179,18 @@ def certify(
     from cpagen import driver
 
     def announce(verdict: "Verdict") -> None:
+        advice = f"For the whole claim, run: python {place / 'verify.py'}"
         if as_json:
-            checked.say(verdict.statement())
+            checked.say(shortened(verdict.statement(), advice))
         else:
-            print(verdict.statement(), flush=True)
+            print(shortened(verdict.statement(), advice), flush=True)
         shown.append(verdict.statement())
 
-    system, shown = _system(model, settings), list[str]()
-    job = driver.Job(method, checked, schedule, not no_lower_bound, not no_report, announce)
-    verdict = driver.certify(system, folder or driver.default_folder(system.name), job)
+    system, shown = _system(model, settings, checked, schedule.end), list[str]()
+    place = folder or driver.default_folder(system.name)
+    watch = partial(long_stage, say=checked.say, deadline=schedule.end)
+    job = driver.Job(method, checked, schedule, not no_lower_bound, not no_report, announce, watch)
+    verdict = driver.certify(system, place, job)
     if as_json:
         print(json.dumps(verdict.figures))
     elif rest := verdict.summary().removeprefix(shown[0]).strip():
@@ -201,7 +209,8 @@ def verify(
     """Check a certificate against your own copy of the model."""
     from cpagen import driver
 
-    verdict = driver.verify(_system(model, settings), certificate, Options(quiet=quiet))
+    options = Options(quiet=quiet)
+    verdict = driver.verify(_system(model, settings, options), certificate, options)
     print(json.dumps(verdict.figures) if as_json else verdict.summary())
     raise typer.Exit(verdict.status)
 
@@ -285,6 +294,8 @@ def main() -> None:
         status = app(sys.argv[1:] or ["--help"], prog_name="cpagen", standalone_mode=False)
     except (ModelError, UnusableOption) as error:
         _fail(str(error), 2)
+    except TooLate as error:
+        _fail(str(error), 1)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), 2)
     except MemoryError:

@@ -10,7 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from cpagen.methods.choice import METHODS, Choice, choose_method
 from cpagen.modelling.loading import ModelSource, load
 from cpagen.modelling.model import Model
 from cpagen.report.search_log import CERTIFICATE, REPORT, REPORT_MARKER, copy_search, read_search
-from cpagen.schedule import MOST_FOR_LOWER_BOUND, Schedule
+from cpagen.schedule import ESCAPE, MOST_FOR_LOWER_BOUND, Schedule
 from cpagen.solver.common.files import check_writable
 from cpagen.solver.common.options import Options
 from cpagen.symbolic.system import System, derive_system
@@ -39,6 +39,7 @@ class Job:
     lower_bound: bool = True
     report: bool = False
     announce: Callable[[Verdict], None] | None = None  # told the verdict as soon as there is one
+    watch: Callable[[str], AbstractContextManager[Any]] = nullcontext  # over a stage, by its name
 
 
 def derive(source: ModelSource, parameters: Mapping[Any, Any] | None = None) -> System:
@@ -59,13 +60,15 @@ def build(system: System, folder: Path, method: str | None, options: Options) ->
 def certify(system: System, folder: Path, job: Job) -> Verdict:
     if job.report:
         check_writable(folder / REPORT, REPORT_MARKER)
-    scripts, _, fallback = build(system, folder, job.method, job.options)
+    with job.watch("writing the scripts"):
+        scripts, _, fallback = build(system, folder, job.method, job.options)
     verdict = solve(scripts, folder, job)
     if fallback and not verdict.verified and not verdict.interrupted:
         job.options.say(
             f"Method {scripts.method.name} found no certificate; trying {fallback.name}."
         )
         verdict = solve_again(NewScripts(system, fallback), folder, job, verdict)
+    spot_check(system, verdict, job.options)
     if job.announce:
         job.announce(verdict)
     if job.lower_bound:
@@ -78,7 +81,7 @@ def certify(system: System, folder: Path, job: Job) -> Verdict:
 
 def solve(scripts: NewScripts, folder: Path, job: Job) -> Verdict:
     solver, path = scripts.solver, folder / CERTIFICATE
-    seconds = job.schedule.search_seconds(scripts.method.search_share)
+    seconds = job.schedule.search_seconds(scripts.method.is_proof_quick)
     try:
         solver.solve(path, **asdict(replace(job.options, time_limit=seconds)))
     except solver.UnusableOption as error:
@@ -88,7 +91,8 @@ def solve(scripts: NewScripts, folder: Path, job: Job) -> Verdict:
     else:
         verdict = Verdict.on(path.read_bytes(), scripts, scripts.method, job.options.quiet)
     search = read_search(folder, solver.Plant, verdict.data)
-    verdict.interrupted = search.interrupted
+    verdict.interrupted, verdict.obstacle = search.interrupted, search.obstacle
+    verdict.is_largest = not job.options.input_bound and not search.cut_short
     verdict.figures |= {"cut_short": search.cut_short} if verdict.verified else {}
     return verdict
 
@@ -123,8 +127,10 @@ def verify(system: System, certificate: Path | dict[str, Any], options: Options)
     except Rejected as error:
         return Verdict.failed(error, data=data, unreadable=isinstance(error, Unusable))
     method, code = METHODS[named], system.model._code
+    is_older = document["format"] in reading.FORMATS[:3]
+    method = is_older and method.older or method
     verdict = Verdict.on(data, NewScripts(system, method), method, options.quiet)
-    if not verdict.verified and code and document["format"] in reading.FORMATS[:3]:
+    if not verdict.verified and code and is_older:
         # Those versions may be for the same code, traced into equations of another form.
         with suppress(ModelError):
             literal = derive_system(Model._traced(code.again()), system.name, system.overrides)
@@ -145,11 +151,28 @@ def verify_folder(folder: Path, options: Options) -> Verdict:
     raise ModelError(f"{folder} has no {CERTIFICATE} yet. Run python {folder / 'solve.py'} first.")
 
 
-def bound(verdict: Verdict, options: Options, deadline: float | None = None) -> Verdict:
+def spot_check(system: System, verdict: Verdict, options: Options) -> None:
+    from cpagen.analysis.spot_check import find_violation
+
     if verdict.verified:
-        verdict.figures["lower_bound"] = None
+        with _keeping_the_verdict("The spot check", options):
+            if violation := find_violation(system, verdict.claim):
+                verdict.withhold(f"this certificate, but {violation}")
+
+
+def bound(verdict: Verdict, options: Options, deadline: float | None = None) -> Verdict:
+    """The other side of both figures: an input that escapes, and a lower bound on the gain."""
+    from cpagen.analysis.escape import find_escape  # scipy.integrate is slow to load
+
+    now = time.monotonic()
+    deadline = now + MOST_FOR_LOWER_BOUND if deadline is None else deadline
+    if verdict.verified:
+        verdict.figures |= {"lower_bound": None, "escape": None}
+        with _keeping_the_verdict("The search for an escape", options):
+            if verdict.claim.W:
+                verdict.add_escape(find_escape(verdict.claim, now + ESCAPE * (deadline - now)))
+    if verdict.verified:
         with _keeping_the_verdict("The lower bound", options):
-            deadline = time.monotonic() + MOST_FOR_LOWER_BOUND if deadline is None else deadline
             verdict.add_lower_bound(lower_bound(verdict.claim, deadline, options.say))
     return verdict
 

@@ -30,5 +30,6 @@ class Method:
     dynamics: Callable[[Any], "ScaledModel"]  # from the class Plant in solve.py
     claim: Callable[[Any, dict[str, Any]], "Claim"]  # V, W and the region, from a certificate
     gallery: Callable[[], Gallery]  # called late, since matplotlib is slow to load
-    search_share: float = 0.55  # of a time limit; a proof may take half as long again
+    is_proof_quick: bool = False
     features: Callable[["System"], Mapping[str, bool]] | None = None  # overrides of `has_` flags
+    older: "Method | None" = None  # for certificates up to version 3, if their V needs another

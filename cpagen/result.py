@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.response import HeldInput, Response, respond
 from cpagen.verdict import Verdict
 from cpagen.verifier.common.reading import parse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from cpagen.analysis.response import Response
 
 
 class Result:
@@ -50,6 +49,21 @@ class Result:
     def input_bound(self) -> float | None:
         """The proved bound on each input, rounded down. None if any input is allowed."""
         return self._verdict.figures.get("input_bound")
+
+    @property
+    def escape(self) -> float | None:
+        """The least amplitude that was seen to drive the state out. It is not proved."""
+        return self._verdict.figures.get("escape")
+
+    @property
+    def escape_input(self) -> HeldInput | None:
+        """That input as (t, u), with u[k] held from t[k]. `simulate` takes it as it is."""
+        return self._verdict.escape.input if self.escape and self._verdict.escape else None
+
+    @property
+    def extent(self) -> dict[str, Any] | None:
+        """Proved limits on each state, and on each output's deviation. None without a region."""
+        return self._verdict.figures.get("extent")
 
     @property
     def region_volume(self) -> float | None:
@@ -127,14 +141,12 @@ class Result:
         """Whether x is in the region; without a barrier, in the domain and the constraints."""
         return self._at(self._claim.holds_at, x, False)
 
-    def simulate(self, u: Any, x0: ArrayLike | None = None, t: Any = None) -> "Response":
+    def simulate(self, u: Any, x0: ArrayLike | None = None, t: Any = None) -> Response:
         """Runs the model from x0 (by default the equilibrium) while it stays in the domain.
 
         u is the deviation from the operating input: a function of time, a constant, or a row for
         each time. t is the end, or the times; by default ten of the slowest time constants.
         """
-        from cpagen.analysis.response import respond  # scipy.integrate is slow to load
-
         return respond(self._claim, u, x0, t)
 
     def plot(self) -> "Figure":

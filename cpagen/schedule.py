@@ -4,7 +4,9 @@ import math
 import time
 
 LOWER_BOUND = 0.25  # of the time before it, which makes it a fifth of the whole
-LEAST_FOR_LOWER_BOUND, MOST_FOR_LOWER_BOUND = 2.0, 30.0  # seconds
+LEAST_FOR_LOWER_BOUND, MOST_FOR_LOWER_BOUND = 4.0, 30.0  # seconds
+ESCAPE = 0.65  # the most of that time that goes to the search for an escape
+AFTER_QUICK_SEARCH = 3.0  # seconds, for a proof that is quick
 
 
 class Schedule:
@@ -13,11 +15,14 @@ class Schedule:
         self.started = time.monotonic() if started is None else started
         self.end = self.started + (limit or math.inf)
 
-    def search_seconds(self, share: float) -> float | None:
+    def search_seconds(self, is_proof_quick: bool) -> float | None:
         """Even a command that was slow to start gives its search a little."""
         if self.limit is None:
             return None
-        return max(share * (self.end - time.monotonic()), 0.15 * self.limit)
+        left = self.end - time.monotonic()
+        # A proof on a mesh may take half as long again as its search.
+        reserve = min(0.2 * left, AFTER_QUICK_SEARCH) if is_proof_quick else 0.45 * left
+        return max(left - reserve, 0.15 * self.limit)
 
     def lower_bound_deadline(self) -> float:
         now = time.monotonic()

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.lower_bound import CLEARLY, LowerBound
@@ -10,6 +12,11 @@ from cpagen.codegen.scripts import Scripts
 from cpagen.method import Method
 from cpagen.symbolic.system import EXACT
 from cpagen.verifier.common.reading import parse
+
+if TYPE_CHECKING:
+    from cpagen.analysis.escape import Escape
+
+FAR_BELOW = 0.5  # of the escape; a smaller û is explained
 
 
 @dataclass
@@ -22,6 +29,9 @@ class Verdict:
     lower: LowerBound | None = None
     interrupted: bool = False  # whether Ctrl-C ended the search
     note: str = ""
+    escape: "Escape | None" = None
+    is_largest: bool = False  # whether the search ran its course towards the largest û
+    obstacle: str = ""  # what stopped it
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "claim"}
@@ -61,12 +71,39 @@ class Verdict:
         self.lower, gain = lower, self.figures["gain"]
         self.figures = self.figures | {"lower_bound": min(lower.gain, gain)}
         if gain < lower.gain * (1 - CLEARLY):
-            reason = (
-                f"This is a bug in cpagen: the verifier accepted a gain of {gain}, but "
-                f"{lower.witness} shows at least {lower.gain}. Do not rely on this "
-                "certificate, and please report it with the model file."
-            )
-            self.figures = {"verified": False, "reason": reason}
+            self.withhold(f"a gain of {gain}, but {lower.witness} shows at least {lower.gain}")
+
+    def add_escape(self, escape: "Escape | None") -> None:
+        self.escape, u_hat = escape, self.figures["input_bound"]
+        self.figures = self.figures | {"escape": escape and escape.amplitude}
+        if escape and escape.amplitude <= u_hat:
+            self.withhold(f"inputs up to {u_hat}, but one of {escape.amplitude} was seen to escape")
+
+    def withhold(self, evidence: str) -> None:
+        reason = (
+            f"This is a bug in cpagen: the verifier accepted {evidence}. Do not rely on this "
+            "certificate, and please report it with the model file."
+        )
+        self.figures = {"verified": False, "reason": reason}
+
+    def _face_reached(self) -> str:
+        """For a search that does not say what held it back."""
+        plant = self.claim.dynamics.plant
+        rests = np.array(plant.equilibrium)[:, None]
+        reaches = np.array([*self.figures["extent"]["states"].values()]) - rests
+        shares = (reaches / np.array(plant.domain, dtype=float)).max(axis=1)
+        is_reached = shares.max() > 0.97
+        return f"the edge of the domain of {plant.states[shares.argmax()]}" * int(is_reached)
+
+    def input_margin(self) -> str:
+        if not self.escape or not self.verified:
+            return ""
+        u_hat, escape = self.figures["input_bound"], self.escape.amplitude
+        text = f"Inputs up to {u_hat:g} are proved safe; one of {escape:g} was seen to escape."
+        if self.is_largest and u_hat < FAR_BELOW * escape:
+            cause = self.obstacle or self._face_reached() or "the bounds on the model's curvature"
+            text += f" What holds the proof back most: {cause}."
+        return text
 
     def tightness(self) -> str:
         if not self.lower or not self.verified:
@@ -82,5 +119,8 @@ class Verdict:
         heading = "REJECTED:" if self.data or self.unreadable else "No certificate."
         return f"{heading} {self.figures['reason']}"
 
+    def findings(self) -> str:
+        return "\n".join(filter(None, [self.tightness(), self.input_margin()]))
+
     def summary(self) -> str:
-        return f"{self.statement()}\n{self.tightness()}".rstrip()
+        return f"{self.statement()}\n{self.findings()}".rstrip()

@@ -13,7 +13,7 @@ SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))
 }
-STAGES = "errors schedule verifier solver tracing modelling symbolic method codegen analysis verdict"
+STAGES = "errors schedule terminal verifier solver tracing modelling symbolic method codegen analysis verdict"
 STAGES = [
     *STAGES.split(),
     "report",

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from cpagen.analysis.claim import Claim
 from cpagen.solver.common.scaled_model import Array
@@ -21,6 +20,22 @@ class Response(NamedTuple):
     y: Array
     output_norm: Array  # ||y||_2 so far
     bound: Array  # what the claim allows for it; nan once its conditions have been broken
+
+
+class HeldInput(NamedTuple):
+    """u[k] is held from t[k]."""
+
+    t: Array
+    u: Array
+
+    @staticmethod
+    def of(edges: Array, values: Array) -> "HeldInput":
+        """With a time just before each edge, so that joining the rows by lines changes nothing."""
+        counts = np.ceil(np.diff(edges) / edges[-1] * TIMES / 2).astype(int) + 1
+        spans = zip(edges, edges[1:] - 1e-6 * np.diff(edges), counts)
+        return HeldInput(
+            np.concatenate([np.linspace(*span) for span in spans]), values.repeat(counts, 0)
+        )
 
 
 def _times(claim: Claim, t: Any, rows: int) -> Array:
@@ -51,6 +66,8 @@ def _signal(u: Any, times: Array, count: int) -> Callable[[float], Array]:
 
 def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
     model, n = claim.dynamics, claim.dynamics.n
+    if isinstance(u, HeldInput):
+        t, u = u
     times = _times(claim, t, TIMES if callable(u) or np.size(u) <= model.m else len(u))
     signal, start = _signal(u, times, model.m), model.plant.equilibrium if x0 is None else x0
     if np.size(start) != n:
@@ -67,6 +84,8 @@ def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
 
     def room(_: float, state: Array) -> float:
         return min((state[:n] - low).min(), (high - state[:n]).min()) + 1e-12
+
+    from scipy.integrate import solve_ivp  # which is slow to load
 
     room.terminal = True  # type: ignore[attr-defined]
     # No step is longer than the times' own, or a short pulse could be missed.

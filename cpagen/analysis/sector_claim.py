@@ -9,7 +9,11 @@ from cpagen.analysis.claim import Claim, as_floats
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.expansions.expansion import Expansion
 from cpagen.solver.sector.plant import Plant
+from cpagen.solver.sector.expansions.polynomials import Polynomials
+from cpagen.solver.sector.signals import Signals
+from cpagen.verifier.common.reading import FORMATS
 
 # Gauss's rule on many panels of [0, 1], so that a kink costs little accuracy.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -18,23 +22,29 @@ _POINTS, _WEIGHTS = ((np.arange(32)[:, None] + (_POINTS + 1) / 2) / 32).ravel(),
 )
 
 
+def arguments_of(signals: Signals) -> Array:
+    """Of the integrals, as rows in x."""
+    return signals.rows([dict(signals.facts[w])[k] for w, k in signals.integrals])[:, : signals.n]
+
+
 class Quadratic:
     """x'Mx, plus each weight times the integral of a signal over its argument."""
 
-    def __init__(self, matrix: Array, dynamics: Dynamics, weights: Any = ()) -> None:
-        self.matrix = (matrix + matrix.T) / 2 * np.outer(dynamics.widths, dynamics.widths)
-        self.plant, signals = dynamics.plant, dynamics.signals
+    def __init__(self, matrix: Array, signals: Signals, widths: Array, weights: Any = ()) -> None:
+        self.matrix, self.signals = (matrix + matrix.T) / 2 * np.outer(widths, widths), signals
         self.terms = [
-            (weight, signals.rows([dict(signals.facts[w])[k]])[0, : signals.n] * dynamics.widths, k)
-            for weight, (w, k) in zip(weights, self.plant.integrals)
+            (weight, c * widths, k)
+            for weight, c, (_, k) in zip(weights, arguments_of(signals), signals.integrals)
             if weight
         ]
 
     def _signal(self, k: int, z: Array) -> Array:
-        factor = self.plant.factors[k]
+        factor = self.signals.factors[k]
         if "form" in factor:
             return z**2
-        function, rest = getattr(self.plant, factor["function"]), np.float64(factor["rest"][0])
+        function, rest = getattr(self.signals.plant, factor["function"]), np.float64(
+            factor["rest"][0]
+        )
         with np.errstate(all="ignore"):
             return function([rest + z])[0] - function([rest])[0] - factor["middle"] * z
 
@@ -51,6 +61,37 @@ class Quadratic:
         return self.with_gradient(points)[0]
 
 
+class Barrier:
+    """W. Beyond the ellipsoid the integrals may be negative, and there it is at least x'Qx."""
+
+    def __init__(self, certificate: dict[str, Any], signals: Signals, widths: Array) -> None:
+        Q, given = as_floats(certificate["barrier"]["Q"]), certificate["barrier"].get("integrals")
+        self.ellipsoid = self.whole = Quadratic(Q, signals, widths)
+        if given and certificate["format"] not in FORMATS[:3]:
+            (up, down), c = as_floats(given).T, arguments_of(signals)
+            a, b = as_floats([certificate["ranges"][k] or [0, 0] for _, k in signals.integrals]).T
+            self.whole = Quadratic(
+                Q + c.T * (down * b - up * a) @ c, signals, widths, 2 * (up - down)
+            )
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        (least, slopes), (values, gradient) = (
+            f.with_gradient(points) for f in (self.ellipsoid, self.whole)
+        )
+        is_above = values >= least
+        return np.where(is_above, values, least), np.where(is_above[:, None], gradient, slopes)
+
+    def __call__(self, points: Array) -> Array:
+        return self.with_gradient(points)[0]
+
+
+def signals_of(dynamics: Dynamics, certificate: dict[str, Any]) -> Signals:
+    """Only their integrals matter here, and an expansion has the same ones at any degree."""
+    if certificate.get("expansion") and certificate["format"] not in FORMATS[:3]:
+        return Expansion(Polynomials(dynamics.plant, np.eye(dynamics.n), 1), [], None)
+    return dynamics.signals
+
+
 class SectorClaim(Claim):
     """With a region, states are measured in its reach, which may be far less than the box's."""
 
@@ -61,8 +102,9 @@ class SectorClaim(Claim):
         Q = as_floats(barrier["Q"] if barrier else [])
         widths = np.linalg.norm(root_of_inverse((Q + Q.T) / 2), axis=1) if barrier else None
         dynamics = Dynamics(plant, widths)
-        V = Quadratic(as_floats(storage["P"]) / 2, dynamics, as_floats(storage["integrals"]))
-        W = barrier and Quadratic(Q, dynamics)
+        signals, P = signals_of(dynamics, certificate), as_floats(storage["P"])
+        V = Quadratic(P / 2, signals, dynamics.widths, as_floats(storage["integrals"]))
+        W = barrier and Barrier(certificate, signals, dynamics.widths)
         input_bound = (barrier or storage).get("input_bound") or np.inf
         level = 1 if barrier else np.nan
         super().__init__(
@@ -70,7 +112,15 @@ class SectorClaim(Claim):
         )
 
     def reach(self, directions: Array) -> Array:
-        return 0.999 / np.sqrt(self.W(directions)) if self.W else super().reach(directions)
+        if not self.W:
+            return super().reach(directions)
+        far = 1 / np.sqrt(self.W.ellipsoid(directions))
+        near = 0 * far if self.W.whole.terms else far
+        for _ in range(12 * bool(self.W.whole.terms)):
+            middle = (near + far) / 2
+            is_inside = self.W(directions * middle[:, None]) <= 1
+            near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)
+        return 0.999 * near
 
     def variants(self) -> list[Claim]:
         ranges, found = self.dynamics.plant.uncertain, list[Claim]([self])

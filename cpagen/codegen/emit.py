@@ -67,6 +67,7 @@ def emit_verifier(system: System, method: str, module: str, features: Mapping[st
         "has_jumps": has_jumps,
         "has_guards": False,
         "has_expansion": False,
+        "has_limits": bool(written.constraints),
         "has_pi": written.uses("pi", "acos"),
         "has_atan2": written.uses("atan2"),
         "has_constraints": bool(written.constraints),

@@ -26,6 +26,10 @@ class Inlined(NamedTuple):
     code: str
 
 
+Parts = tuple[str, list[ast.stmt], list[Definition]]
+
+
+@cache
 def _is_module(module: str) -> bool:
     package, _, name = module.rpartition(".")
     return files(package).joinpath(f"{name}.py").is_file()
@@ -51,12 +55,22 @@ def _fold(source: str, features: Mapping[str, bool]) -> str:
 
 
 @cache
-def _read(
-    module: str, features: tuple[tuple[str, bool], ...]
-) -> tuple[str, list[ast.stmt], list[Definition]]:
-    """A module's docstring, imports and definitions, each with the comments above it."""
+def _source(module: str) -> str:
     package, _, name = module.rpartition(".")
-    original = files(package).joinpath(f"{name}.py").read_text("utf-8")
+    return files(package).joinpath(f"{name}.py").read_text("utf-8")
+
+
+def _read(module: str, features: Mapping[str, bool]) -> Parts:
+    """Scripts that agree on the features which this module asks about share the work."""
+    return _parts(
+        module, tuple(pair for pair in sorted(features.items()) if pair[0] in _source(module))
+    )
+
+
+@cache
+def _parts(module: str, features: tuple[tuple[str, bool], ...]) -> Parts:
+    """A module's docstring, imports and definitions, each with the comments above it."""
+    original = _source(module)
     source = _fold(original, dict(features))
     tree, lines = ast.parse(source), source.splitlines()
     imports: list[ast.stmt] = []
@@ -113,12 +127,11 @@ def _joined(definitions: list[str]) -> str:
 
 def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlined:
     """Whatever the code `user` needs from the entry modules and those they import, in order."""
-    key = tuple(sorted(features.items()))
     order: list[str] = []
 
     def visit(module: str) -> None:
         if module not in order and _is_module(module):
-            for node in _read(module, key)[1]:
+            for node in _read(module, features)[1]:
                 if isinstance(node, ast.ImportFrom) and str(node.module).startswith("cpagen."):
                     visit(str(node.module))
             order.append(module)
@@ -127,7 +140,7 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
         visit(entry)
     # The script's own class for its model takes the place of the protocol that describes it.
     own = {node.name for node in ast.parse(user).body if isinstance(node, ast.ClassDef)}
-    definitions = [d for module in order for d in _read(module, key)[2] if not d.names & own]
+    definitions = [d for module in order for d in _read(module, features)[2] if not d.names & own]
     defined = [name for definition in definitions for name in definition.names]
     if clashes := {name for name in defined if defined.count(name) > 1}:
         raise NameError(f"two inlined modules define {sorted(clashes)}")
@@ -137,8 +150,8 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
     sections = []
     for module in order:
         if kept := [d.code for d in definitions if d.module == module and d.names & used]:
-            title, *details = _read(module, key)[0].splitlines()
+            title, *details = _read(module, features)[0].splitlines()
             heading = [f"# ---- {title}", *(f"# {line}" for line in details if line)]
             sections.append("\n".join(heading) + _joined(kept))
-    imports = (node for module in order for node in _read(module, key)[1])
+    imports = (node for module in order for node in _read(module, features)[1])
     return Inlined(_import_block(imports, used), "\n\n\n".join(sections))

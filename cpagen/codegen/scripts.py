@@ -86,6 +86,8 @@ class SavedScripts(Scripts):
                 f"The scripts in {folder} are from an older cpagen. Run cpagen build with "
                 f"-o {folder} to renew them; the certificate is kept."
             )
+        if hasattr(plant := self.solver.Plant, "limits") and not hasattr(plant, "limit_names"):
+            plant.limit_names, plant.constraint_count = [], len(plant.limits)  # it has no guards
         if self.solver.Plant.sha256 != self.verifier.Model.sha256:
             raise ModelError(
                 f"The scripts in {folder} are for different models. Run cpagen build again."

@@ -14,6 +14,7 @@ from cpagen.symbolic.system import EXACT, System
 
 METHODS = {method.name: method for method in (CPA, CPQ, SECTOR)}
 QUICK_ON_A_MESH, MOST_ON_A_MESH = 3, 5  # states
+QUICK_TERMS = 24  # each one's Hessian is bounded on every simplex
 
 
 class Choice(NamedTuple):
@@ -39,6 +40,15 @@ def _as_asked(system: System, asked: str) -> Choice:
     return Choice(scripts, f"Method {asked}, as asked.")
 
 
+def _function_count(system: System) -> int:
+    pending = [expr for expr in system.plant.rates + system.plant.outputs if expr.free]
+    seen = set(pending)
+    for expr in pending:
+        pending += (fresh := {arg for arg in expr.args if arg.free} - seen)
+        seen |= fresh
+    return sum(expr.op not in ("+", "*", "variable") for expr in seen)
+
+
 def choose_method(system: System, asked: str | None, options: Options) -> Choice:
     if asked is not None:
         return _as_asked(system, asked)
@@ -50,6 +60,9 @@ def choose_method(system: System, asked: str | None, options: Options) -> Choice
         return Choice(
             NewScripts(system, SECTOR), f"Method sector, as the model has {count} states."
         )
+    if (terms := _function_count(system)) > QUICK_TERMS and not given & MESH_OPTIONS:
+        reason = f"Method sector, as a mesh would be slow with {terms} nonlinear functions."
+        return Choice(NewScripts(system, SECTOR), reason)
     with EXACT:
         vanishes = input_at_rest(system) == "zero"
     scripts = NewScripts(system, CPA if vanishes else CPQ)

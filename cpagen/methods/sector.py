@@ -1,7 +1,8 @@
 """Method sector."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 from cpagen.analysis.sector_claim import SectorClaim
@@ -31,9 +32,9 @@ def _floats(form: Form) -> dict[int, float]:
     return {k: as_float(form[k].middle()) for k in sorted(form)}
 
 
-def _signals(system: System) -> Signals:
+def _signals(system: System, is_older: bool) -> Signals:
     try:
-        signals = Signals(system.plant)
+        signals = Signals(system.plant, is_older)
     except Rejected as error:
         raise ModelError(
             f"The model is not smooth enough at its equilibrium: {error}. Look for a root, a "
@@ -66,7 +67,9 @@ def _limit_names(system: System, plant: Plant) -> list[str]:
 def _step_names(system: System, steps: Steps) -> dict[int, str]:
     """Of the kinks. The step of Max(a, b) is a sum, which follows its kink."""
     kinds = [step.kind for step in steps.steps]
-    found = {k - (kinds[k] == "sum"): expr for expr, k in steps.known.items() if expr.op in SWITCHES}
+    found = {
+        k - (kinds[k] == "sum"): expr for expr, k in steps.known.items() if expr.op in SWITCHES
+    }
     return {k: _label(system, expr) for k, expr in sorted(found.items()) if kinds[k] == "kink"}
 
 
@@ -74,13 +77,14 @@ def _label(system: System, expr: Expr) -> str:
     return briefly(system.text(expr, Sketcher), 60)
 
 
-def _plant(system: System) -> SolverPlant:
-    written, plant, signals = system.written, system.plant, _signals(system)
+def _plant(system: System, is_older: bool = False) -> SolverPlant:
+    written, plant, signals = system.written, system.plant, _signals(system, is_older)
     names = dict(zip(plant.x + plant.u + plant.p, identifiers(system)))
-    functions = {"rates": Function(plant.rates, names), "outputs": Function(plant.outputs, names)}
+    whole = system.whole  # a simulation may pass a jump, which the proof must avoid
+    functions = {"rates": Function(whole.rates, names), "outputs": Function(whole.outputs, names)}
     if plant.constraints:
         functions["constraints"] = Function(
-            plant.constraints, names, "Each is <= 0 where it holds."
+            whole.constraints, names, "Each is <= 0 where it holds."
         )
     known: dict[tuple[Expr, Expr], str] = {}
 
@@ -115,7 +119,9 @@ def _plant(system: System) -> SolverPlant:
             return *start, name
         if step.kind == "kink":
             rest = steps[step.args[0]].rest
-            chord = Chord(step.shape, leaf("constant", "rest", rest), slope_at_rest(step.shape, rest), {})
+            chord = Chord(
+                step.shape, leaf("constant", "rest", rest), slope_at_rest(step.shape, rest), {}
+            )
             return *start, described(chord) | {"is_integrable": step.is_integrable}
         return *start, [as_float(weight.middle()) for weight in step.weights]
 
@@ -160,7 +166,9 @@ def _plant(system: System) -> SolverPlant:
 
 def _features(system: System) -> Mapping[str, bool]:
     found = _expandable(system)
-    return {"has_expansion": bool(found), "has_guards": bool(system.avoided or found and found.avoided)}
+    has_guards = bool(system.avoided or found and found.avoided)
+    has_limits = has_guards or bool(system.written.constraints)
+    return {"has_expansion": bool(found), "has_guards": has_guards, "has_limits": has_limits}
 
 
 def _gallery() -> Gallery:
@@ -169,7 +177,7 @@ def _gallery() -> Gallery:
     return sector_gallery
 
 
-SECTOR = Method(
+_SECTOR = Method(
     name="sector",
     solver="cpagen.solver.sector.method",
     verifier="cpagen.verifier.sector.proof",
@@ -178,5 +186,6 @@ SECTOR = Method(
     dynamics=Dynamics,
     claim=SectorClaim,
     gallery=_gallery,
-    search_share=0.8,  # its proof is quick
+    is_proof_quick=True,
 )
+SECTOR = replace(_SECTOR, older=replace(_SECTOR, plant=partial(_plant, is_older=True)))

@@ -57,7 +57,9 @@ def _as_it_is(op: str, args: list[Any]) -> Any:
         return unevaluated({"lt": sp.Gt, "le": sp.Ge}[op], args[::-1])
     if op in ("add", "mul"):
         numbers = _KINDS[op](*(arg for arg in args if arg.is_Number))
-        args = [numbers] * (numbers is not _KINDS[op].identity) + [a for a in args if not a.is_Number]
+        args = [numbers] * (numbers is not _KINDS[op].identity) + [
+            a for a in args if not a.is_Number
+        ]
     return unevaluated(_KINDS.get(op) or getattr(sp, op), args)
 
 

@@ -106,7 +106,12 @@ def load_model(path: Path) -> Model:
     try:
         with _as_script(path, module):
             # The tracer reads the functions' source, which may be in another encoding on disk.
-            linecache.cache[str(path)] = len(source), None, [f"{s}\n" for s in source.split("\n")], str(path)
+            linecache.cache[str(path)] = (
+                len(source),
+                None,
+                [f"{s}\n" for s in source.split("\n")],
+                str(path),
+            )
             exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         raise ModelError(_located(error, path, source)) from None

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.escape import Escape
 from cpagen.analysis.simulation import Trajectories, worst_trajectories
 from cpagen.report import state_figures as draw
 from cpagen.report.search_log import Search
@@ -53,6 +55,35 @@ def _norms(views: Views, paths: Trajectories) -> Figure:
     axes.set(xlabel="time T", ylabel="‖y‖₂ on [0, T]")
     views.place(figure)
     return figure
+
+
+def escape_picture(claim: Claim, escape: Escape) -> Picture:
+    dynamics, views = claim.dynamics, Views(claim.dynamics)
+    figure = views.figure(10.4, 3.0)
+    left, right = figure.subplots(1, 2)
+    left.axhspan(*np.array([-1, 1]) * claim.input_bound * dynamics.input, color=draw.PALE)
+    left.step(*escape.input, where="post", linewidth=1.2)
+    left.set(xlabel="time", title="input")
+    ends = np.array(dynamics.plant.domain, dtype=float).T
+    moves = escape.states - dynamics.plant.equilibrium
+    shares = 100 * moves / np.abs(np.where(moves < 0, *ends))
+    for k in np.argsort(-np.abs(shares).max(axis=0))[:4]:
+        right.plot(
+            escape.times, shares[:, k], linewidth=1.2, label=f" {dynamics.plant.states[k][:24]}"
+        )
+    for end in (-100, 100):
+        right.axhline(end, color=draw.RED, linewidth=0.8)
+    right.set(xlabel="time", title="% of the way to the domain's edge", xlim=left.get_xlim())
+    for text in right.legend(fontsize=8).get_texts():
+        text.set_parse_math(False)
+    views.place(figure, left=0.75, top=0.35)
+    is_constraint = escape.face >= 2 * dynamics.n
+    way = "breaks a constraint" if is_constraint else "leaves the domain"
+    caption = (
+        f"An input of {escape.amplitude:g} that was seen to escape: from rest, the state {way}. "
+        "Any input within the shaded band is proved safe."
+    )
+    return Picture("escape", caption, figure)
 
 
 def failure_pictures(views: Views, search: Search) -> Iterator[Picture]:

@@ -11,16 +11,19 @@ from cpagen.report.search_log import REPORT, REPORT_MARKER, Search, read_search
 from cpagen.report.typeset import typeset_equations
 from cpagen.solver.common.files import write_whole
 from cpagen.verdict import Verdict
-from cpagen.verifier.common.statement import model_lines
 
 
 def _pictures(verdict: Verdict, plant: Any, search: Search) -> Iterator[tuple[str, str, Any]]:
-    from cpagen.report.gallery import failure_pictures
+    from cpagen.report.gallery import escape_picture, failure_pictures
     from cpagen.report.views import Views
 
     assert verdict.method
     if verdict.verified:  # nothing in a rejected certificate is worth drawing
-        yield from verdict.method.gallery().pictures(verdict.claim, search)
+        pictures = verdict.method.gallery().pictures(verdict.claim, search)
+        yield next(pictures)
+        if verdict.escape:
+            yield escape_picture(verdict.claim, verdict.escape)
+        yield from pictures
     elif search.failure:
         yield from failure_pictures(Views(verdict.method.dynamics(plant)), search)
 
@@ -51,7 +54,7 @@ def write_report(folder: Path, verdict: Verdict, kind: str | None, deadline: flo
         introduction=introduction,
         search=search,
         equations=typeset_equations(model),
-        statement="\n".join(model_lines(model)),
+        statement="\n".join(verdict.scripts.verifier.model_lines(model)),
         pictures=pictures,
         is_late=is_late,
     )

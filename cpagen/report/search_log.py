@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,16 @@ class Search(NamedTuple):
     core: list[int]
     failure: str
     points: np.ndarray  # in half-widths of the domain
-    costs: list[float] = []  # of each nonlinear term
+    costs: dict[str, float] = {}  # of each nonlinear term
     cut_short: bool = False
     interrupted: bool = False
+    obstacle: str = ""  # what holds û back
+
+
+def _costs(costs: Any, plant: Plant) -> dict[str, float]:
+    """An older log lists them in the order of the plant's signals."""
+    pairs = costs.items() if isinstance(costs, dict) else zip(getattr(plant, "signals", []), costs)
+    return {str(name): float(cost) for name, cost in pairs}
 
 
 def read_search(folder: Path, plant: Plant, certificate: bytes | None) -> Search:
@@ -44,9 +51,10 @@ def read_search(folder: Path, plant: Plant, certificate: bytes | None) -> Search
                 [int(index) for index in log.get("core", [])],
                 str(failure["reason"]),
                 np.array(failure["points"], dtype=float).reshape(-1, states),
-                [float(cost) for cost in log.get("costs", [])],
+                _costs(log.get("costs", {}), plant),
                 bool(log.get("cut_short")),
                 bool(log.get("interrupted")),
+                str(log.get("obstacle", "")),
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         pass

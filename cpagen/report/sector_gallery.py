@@ -42,12 +42,12 @@ def _views(claim: SectorClaim, new_figure: Callable[..., Figure] = Figure) -> Vi
 
 
 def _shadow(panel: Panel, claim: SectorClaim, fill: bool = False) -> None:
-    shape = np.linalg.inv(claim.W.matrix)[np.ix_(panel.shown, panel.shown)]
-    angles, points = np.linspace(0, 2 * np.pi, 200), np.zeros((200, claim.dynamics.n))
-    values, axes = np.linalg.eigh(shape)
-    points[:, panel.shown] = (
-        np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(np.abs(values)) @ axes.T
-    )
+    """The region's edge, along the rays to the points of the ellipsoid that cast its outline."""
+    columns = np.linalg.inv(claim.W.ellipsoid.matrix)[panel.shown]
+    values, axes = np.linalg.eigh(columns[:, panel.shown])
+    angles = np.linspace(0, 2 * np.pi, 200)
+    rays = np.c_[np.cos(angles), np.sin(angles)] / np.sqrt(np.abs(values)) @ axes.T @ columns
+    points = rays * claim.reach(rays)[:, None]
     panel.axes.fill(*panel.user(points).T, facecolor=draw.PALE, edgecolor=draw.BLUE, zorder=0)
     draw.domain(panel)
 
@@ -77,18 +77,17 @@ def pictures(claim: SectorClaim, search: Search) -> Iterator[Picture]:
     yield Picture("region", caption, region(claim, Figure))
     if claim.W:
         labels = [state[:40] for state in dynamics.plant.states]
-        notes = [f"±{radius:.3g}" for radius in dynamics.widths]
+        shares = 100 * _filled_shares(claim)
+        labels = [f"{name} ± {radius:.3g}" for name, radius in zip(labels, dynamics.widths)]
+        notes = [f"{share:.3g}%" for share in shares]
         title = "% of the way to the nearer end of the domain"
-        figure = _bars(views, labels, 100 * _filled_shares(claim), notes, title)
+        figure = _bars(views, labels, shares, notes, title)
         yield Picture("reach", "How far the region reaches along each state.", figure)
-    costs = np.array(search.costs[: len(dynamics.plant.signals)])
-    if costly := [
-        k for k in np.argsort(-costs)[:MOST_TERMS] if costs[k] > max(1e-4, 1e-3 * costs.max())
-    ]:
-        labels, notes = [dynamics.plant.signals[k] for k in costly], [
-            f"{costs[k]:.2g}" for k in costly
-        ]
-        figure = _bars(views, labels, costs[costly], notes, "% of the gain")
+    least = max(1e-4, 1e-3 * max(search.costs.values(), default=0))
+    ranked = sorted(search.costs.items(), key=lambda pair: -pair[1])[:MOST_TERMS]
+    if costly := {name: cost for name, cost in ranked if cost > least}:
+        notes = [f"{cost:.2g}" for cost in costly.values()]
+        figure = _bars(views, [*costly], np.array([*costly.values()]), notes, "% of the gain")
         caption = "The nonlinear terms that cost most: what 1% less of each one's range would save."
         yield Picture("terms", caption, figure)
     yield from trajectory_pictures(views, claim, _outline(claim))

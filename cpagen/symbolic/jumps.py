@@ -71,20 +71,39 @@ def _refusal(what: str, jump: Jump, names: dict[Expr, str]) -> ModelError:
                 f"{what} depends on the sign of {named_briefly(g, names)}, which is too near zero "
                 "to be decided. Write that condition's value in its place."
             )
-    seam = briefly(" and ".join(f"{named_briefly(g, names)} = 0" for g in jump.seam))
     if jump.gap is UNDEFINED or not jump.gap.range and tree_size(jump.gap) > 30:
         return ModelError(
-            f"{what} is not smooth where {seam}: a denominator or a root vanishes there. cpagen "
+            f"{what} is not smooth where {_seam(jump, names)}: a denominator or a root vanishes there. cpagen "
             "needs a bounded slope around the equilibrium, so add a small constant under it."
         )
-    size = f"jumps by {named_briefly(jump.gap, names)}"
-    if jump.gap.range and jump.gap.range.magnitude() * 10**60 < 1:
-        size = "has pieces that algebra cannot prove equal"
     return ModelError(
-        f"{what} {size} where {seam}, and the proof does not cover sliding motion. No region "
+        f"{what} {_described(jump, names)}, and the proof does not cover sliding motion. No region "
         "around the equilibrium avoids that. Make it continuous: use exact constants "
         "(sp.Rational), or Min, Max, Abs and tanh."
     )
+
+
+def _described(jump: Jump, names: dict[Expr, str]) -> str:
+    size = f"jumps by {named_briefly(jump.gap, names)}"
+    if jump.gap.range and jump.gap.range.magnitude() * 10**60 < 1:
+        size = "has pieces that algebra cannot prove equal"
+    return f"{size} where {_seam(jump, names)}"
+
+
+def _seam(jump: Jump, names: dict[Expr, str]) -> str:
+    return briefly(" and ".join(f"{named_briefly(g, names)} = 0" for g in jump.seam))
+
+
+def first_jump(equations: Equations, avoided: list[Expr], names: dict[Expr, str]) -> str:
+    """Why those switches are avoided, as a clause."""
+    with suppress(Rejected):
+        for what, exprs in {"f": equations.rates, "h": equations.outputs}.items():
+            for expr in (expr for expr in exprs if len(conditions_in([expr])) <= _AFFORDABLE):
+                if jump := find_jump(expr, True):
+                    return f"{what} {_described(jump, names)}"
+    is_hole = avoided[0] in conditions_in(equations.names.holes)
+    trouble = "has a Piecewise with no value beyond" if is_hole else "jumps where"
+    return f"the model {trouble} {named_briefly(avoided[0], names)} = 0"
 
 
 class JumpFinder:

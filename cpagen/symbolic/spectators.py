@@ -12,7 +12,9 @@ def spectators(written: Written, drifting_only: bool) -> list[str]:
     @cache
     def states_in(text: str) -> frozenset[str]:
         words = set(re.findall(r"(?<![\w.])[^\W\d]\w*", text))
-        inner = (states_in(written.definitions[word]) for word in words & written.definitions.keys())
+        inner = (
+            states_in(written.definitions[word]) for word in words & written.definitions.keys()
+        )
         return frozenset(words & written.rates.keys()).union(*inner)
 
     def ancestors(state: str) -> set[str]:

@@ -19,7 +19,7 @@ from cpagen.modelling.model import Model
 from cpagen.symbolic import assumptions
 from cpagen.symbolic.equilibrium import Finder
 from cpagen.symbolic.floats import approximately
-from cpagen.symbolic.jumps import JumpFinder
+from cpagen.symbolic.jumps import JumpFinder, first_jump
 from cpagen.symbolic.spectators import leave_out, spectators
 from cpagen.symbolic.text import Writer, named_briefly
 from cpagen.symbolic.written import Scribe, Written
@@ -47,11 +47,20 @@ class System:
 
     @property
     def equilibrium(self) -> dict[str, float]:
-        return dict(zip(map(self.written.label, self.written.rates), map(approximately, self.plant.rest)))
+        return dict(
+            zip(map(self.written.label, self.written.rates), map(approximately, self.plant.rest))
+        )
 
     @property
     def is_as_guessed(self) -> bool:
         return self.written.equilibrium == self.written.guess
+
+    @cached_property
+    def whole(self) -> Plant:
+        """With the jumps that `plant` leaves out."""
+        if not self.avoided:
+            return self.plant
+        return Plant(self.plant.written, self.written.equilibrium, self.written.roots)
 
     @cached_property
     def removed(self) -> list[str]:
@@ -72,6 +81,9 @@ class System:
         pairs = zip(equations.x + equations.u, plant.rest + equations.operating)
         back = dict(zip(plant.x + plant.u, (variable - rest for variable, rest in pairs)))
         return substituted([expr], back)[0]
+
+    def first_jump(self) -> str:
+        return first_jump(self.plant.written, self.avoided, _names(self.plant.written))
 
     def brief(self, expr: Expr) -> str:
         return named_briefly(self._unshifted(expr), _names(self.plant.written))
@@ -120,7 +132,9 @@ def _check_equations(equations: Equations) -> None:
 def _check_assumptions(scribe: Scribe, equations: Equations) -> None:
     written = scribe.written
     written.notes, written.input_limits = [], []
-    for symbol, name in (pair for pair in scribe.symbols.items() if pair[1] not in written.left_out):
+    for symbol, name in (
+        pair for pair in scribe.symbols.items() if pair[1] not in written.left_out
+    ):
         value = equations.names[name]
         if name in written.rates:
             written.notes += assumptions.state_note(symbol, name, value)

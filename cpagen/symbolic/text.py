@@ -9,6 +9,7 @@ from flint import fmpq
 from cpagen.verifier.algebra.expressions import ONE, Expr
 
 SUM, PRODUCT, POWER, ATOM = range(4)
+CHUNK = 60  # terms between brackets, since Python's parser cannot take a very long sum
 MOST_LEVELS = 5  # in a label
 Text = tuple[str, int]  # with how tightly it binds
 
@@ -45,6 +46,10 @@ def number(value: Fraction) -> Text:
 
 
 def signed(terms: list[Text]) -> Text:
+    while len(terms) > CHUNK:
+        terms = [
+            (f"({signed(terms[k : k + CHUNK])[0]})", ATOM) for k in range(0, len(terms), CHUNK)
+        ]
     first, *others = [bound(term, PRODUCT) for term in terms]
     tail = "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in others)
     return (first + tail, SUM) if others else terms[0]

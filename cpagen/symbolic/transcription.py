@@ -23,7 +23,6 @@ from cpagen.verifier.algebra.parsing import COMPOSED
 MAX_DIGITS = 300
 _SHARE_FROM = 30  # nodes; a smaller subexpression reads better written out each time
 _MOST_BRACKETS = 30  # open at once
-_CHUNK = 60  # terms between brackets, since Python's parser cannot take a very long sum
 _CALLS = {*SLOPES, *COMPOSED, "atan2", "Max", "Min", "Abs", "sign", "Heaviside", "And", "Or", "Not"}
 _REWRITTEN = {
     "coth": "(1/tanh({0}))",
@@ -126,11 +125,7 @@ class Transcriber:
         if node in constants:
             return constants[node], ATOM
         if node.is_Add:
-            terms = [self.part(term, what) for term in sorted(node.args, key=self.measure)]
-            while len(terms) > _CHUNK:
-                chunks = range(0, len(terms), _CHUNK)
-                terms = [(f"({signed(terms[k : k + _CHUNK])[0]})", ATOM) for k in chunks]
-            return signed(terms)
+            return signed([self.part(term, what) for term in sorted(node.args, key=self.measure)])
         if node.is_Mul or node.is_Pow:
             return self._product(node.args if node.is_Mul else [node], what)
         if node.is_Relational:

@@ -53,7 +53,9 @@ class Written:
         """Whether any of these functions or constants occurs."""
         texts: list[dict[str, Any]] = [self.rates, self.inputs, self.outputs, self.definitions]
         texts += [self.domain, self.inner, self.uncertain, self.guess, self.equilibrium]
-        whole = repr([self.constraints, self.requirements, *(list(part.values()) for part in texts)])
+        whole = repr(
+            [self.constraints, self.requirements, *(list(part.values()) for part in texts)]
+        )
         return bool(re.search(rf"\b({'|'.join(words)})\b", whole))
 
 

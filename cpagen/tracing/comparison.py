@@ -51,7 +51,9 @@ class Comparison:
         }
         errors = 1 + 2.3e-16 * self.random.integers(-2, 3, (61, len(points)))
         turns = iter(self.random.integers(61, size=len(nodes)))
-        floats = {name: np.asarray(value, dtype=float) for name, value in (columns | symbols).items()}
+        floats = {
+            name: np.asarray(value, dtype=float) for name, value in (columns | symbols).items()
+        }
         return in_floats(nodes, floats, (lambda v: v * errors[next(turns)]) if is_blurred else None)
 
     def _table(self, values: Any, nodes: list[Node], count: int) -> np.ndarray:
@@ -75,7 +77,9 @@ class Comparison:
         is_followed = self._table(values, self.recording.requirements, count).all(axis=1)
         ours = self._table(values, self.results, count)
         blurred = (self._values(self.nodes, points, is_blurred=True) for _ in range(2))
-        noise = np.max([np.abs(self._table(v, self.results, count) - ours) for v in blurred], axis=0)
+        noise = np.max(
+            [np.abs(self._table(v, self.results, count) - ours) for v in blurred], axis=0
+        )
         for rows in np.split(np.arange(count), ends):
             if len(rows := rows[is_followed[rows]]):
                 self._check_group(points[rows], ours[rows], noise[rows])
@@ -90,7 +94,9 @@ class Comparison:
         # Where the equations have no value the proof refuses them. With a large input the code
         # may overflow, or refuse, where they do not.
         n, m = len(self.setting.states), len(self.setting.inputs)
-        is_calm = np.abs(points[:, n : n + m] - self.setting.rest[n:]).max(axis=1, initial=0) <= 1e-2
+        is_calm = (
+            np.abs(points[:, n : n + m] - self.setting.rest[n:]).max(axis=1, initial=0) <= 1e-2
+        )
         differ &= np.isfinite(noise) & (np.isfinite(theirs) | is_calm[:, None])
         for row, k in np.argwhere(differ)[:1]:
             raise self._difference(points[row], k, theirs[row, k], ours[row, k])

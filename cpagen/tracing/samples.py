@@ -47,7 +47,9 @@ class Sampler:
         best = points[np.nan_to_num(values * signs, nan=np.inf).argmin(axis=0)]
         for step in 0.5 ** np.arange(1, HALVINGS, 0.7):
             moves = self.random.normal(size=(TRIALS, *best.shape)) * step * (self.high - self.low)
-            trials = np.clip(best + moves * np.arange(TRIALS)[:, None, None] / 3, self.low, self.high)
+            trials = np.clip(
+                best + moves * np.arange(TRIALS)[:, None, None] / 3, self.low, self.high
+            )
             found = heights(trials.reshape(-1, best.shape[1])).reshape(TRIALS, len(best), -1)
             own = found[:, np.arange(len(best)), seams] * signs
             best = trials[np.nan_to_num(own, nan=np.inf).argmin(axis=0), np.arange(len(best))]

@@ -15,6 +15,7 @@ from cpagen.tracing.core.graph import Node, as_number, symbol, symbols_in
 from cpagen.tracing.calling.hooks import callee
 from cpagen.tracing.core.journal import Unmergeable, new
 from cpagen.tracing.values.merging import joined
+from cpagen.tracing.core.ramps import with_ramps
 from cpagen.tracing.parameters import Parameters, is_number
 from cpagen.tracing.recording import Code, Recording, Setting
 from cpagen.tracing.values.scalars import Traced, traced
@@ -83,12 +84,13 @@ def _recorded(code: Code, setting: Setting, parameters: Parameters, state: State
                 raise located(refusal.error, refusal.what) from None
         except Untraceable as error:
             raise ModelError(str(error)) from None
-    rates, outputs = [*map(as_number, rates)], [*map(as_number, outputs)]
+    values = with_ramps([*map(as_number, rates + outputs)])
+    rates, outputs = values[: len(rates)], values[len(rates) :]
     used = symbols_in([*rates, *outputs, *constraints, *state.requirements])
-    values = {name: value for name, value in parameters.values.items() if name in used}
-    keys = {name: parameters.keys[name] for name in values}
+    numbers = {name: value for name, value in parameters.values.items() if name in used}
+    keys = {name: parameters.keys[name] for name in numbers}
     groups = rates, outputs, constraints, list(state.requirements)
-    return Recording(code, parameters.given, *groups, values, keys)
+    return Recording(code, parameters.given, *groups, numbers, keys)
 
 
 def _close_unreached(recording: Recording, parameters: Parameters) -> bool:
@@ -97,7 +99,11 @@ def _close_unreached(recording: Recording, parameters: Parameters) -> bool:
     for name, key in recording.keys.items():
         if found := recording.code.unreached(key):
             place, value = found
-            if key in parameters.uncertain or not is_number(value) or value != recording.values[name]:
+            if (
+                key in parameters.uncertain
+                or not is_number(value)
+                or value != recording.values[name]
+            ):
                 raise ModelError(
                     f"The parameter {key} would reach only part of the code: {place} keeps a "
                     "default for it. Give that function an argument with no default after (x, u), "
@@ -136,4 +142,6 @@ def record(
     for name in setting.uncertain.keys() - recording.keys.values():
         advice = suggestion(name, sorted(known))
         raise ModelError(f"uncertain names {name}, which the code does not read. {advice}")
-    return replace(recording, unread=[key for key in given if key not in known], known=sorted(known))
+    return replace(
+        recording, unread=[key for key in given if key not in known], known=sorted(known)
+    )

@@ -7,6 +7,7 @@ has_switches = True  # Max, Min, Abs, or any of the next
 has_jumps = True  # Piecewise, sign or Heaviside, which need a proof of continuity
 has_guards = True  # switches that a region may avoid, which only `sector` proves
 has_expansion = True  # products or smooth functions, and no uncertain parameter
+has_limits = True  # constraints or guards
 has_pi = True
 has_atan2 = True
 has_constraints = True

@@ -14,6 +14,7 @@ from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh
 
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
+FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
 SHARE = 0.25  # of the simplices, split in each round
 
 
@@ -98,6 +99,11 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
         return np.ones(len(mesh), dtype=bool)
 
 
+def is_far_off(problem: Problem, excess: float | None) -> bool:
+    """Whether refining promises much. From four states, even that does not repay its time."""
+    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
+
+
 def is_settled(
     problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
 ) -> bool:
@@ -117,7 +123,9 @@ def is_settled(
             return True
     # Beyond two states a program soon takes most of the time, so it must promise a large step.
     if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+        # One slow round may be luck, so the dual values must agree that little is left.
+        is_slow = len(rounds) > 1 and rounds[-2][1] < 1.5 * gain and not is_far_off(problem, excess)
+        if count > problem.budget / 3 and is_slow:
             return True
         if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
             return True
@@ -134,6 +142,8 @@ def simplices_allowed(problem: Problem, excess: float | None) -> int:
     options = problem.run.options
     is_loose = excess is not None and excess > 6 * options.tolerance
     may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
+        return problem.max_simplices * 3 // 2
     return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 

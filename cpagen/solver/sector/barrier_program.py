@@ -30,7 +30,9 @@ class BarrierInequality:
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
         self.n, self.frame = signals.n, barrier_frame(problem, region, bounds)
-        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(problem.uses_energy)
+        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(
+            problem.uses_energy
+        )
         self.aim = self.unit = 1.0
         self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
         counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
@@ -62,7 +64,9 @@ class BarrierInequality:
     def at_least(self, factor: float) -> None:
         """Q >= factor I."""
         identity = np.eye(self.n)
-        self.program.semidefinite(-factor * identity).add_symmetric(identity, identity, self.program.slots["Q"])
+        self.program.semidefinite(-factor * identity).add_symmetric(
+            identity, identity, self.program.slots["Q"]
+        )
 
     def hold_inner(self, aim: float) -> Array:
         """By how much W exceeds the aim on the inner box, as a share of what it is now."""
@@ -91,7 +95,9 @@ class BarrierInequality:
         energy[self.energy.usable] = np.c_[values[slots["up"]], values[slots["down"]]]
         energy[self.energy.usable] /= self.energy.units[:, None]
         above = Q + self.energy.c.T * (self.above @ values) @ self.energy.c
-        sizes = np.r_[[region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]]
+        sizes = np.r_[
+            [region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]
+        ]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
         return region._replace(
             Q=self.frame.users(Q),
@@ -126,5 +132,8 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
         if is_within and is_definite(slack.at(solution.values), -0.9 * margin):
             left = (1 - 1e-9) - found.spent.sum()
             most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)
-            return found._replace(u_hat=min(region.u_hat, most)) if left > 0 else None
+            slopes = inequality.facts.range_slopes(found.multipliers, solution.dual)
+            costs = (slopes * np.nan_to_num(np.r_[bounds.a, bounds.b])).reshape(2, -1).sum(axis=0)
+            costs[[k for _, k in problem.signals.leftovers]] = 2 * found.spent
+            return found._replace(u_hat=min(region.u_hat, most), costs=costs) if left > 0 else None
     return None

@@ -87,7 +87,12 @@ def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float
 
 def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pencil:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
-    program, frame, region, facts = inequality.program, inequality.frame, inequality.region, inequality.facts
+    program, frame, region, facts = (
+        inequality.program,
+        inequality.frame,
+        inequality.region,
+        inequality.facts,
+    )
     x, (usable, factors, c, _, z, _) = frame.x, inequality.energy
     forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
     needed = {
@@ -98,9 +103,15 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pe
     slack = inequality.slack(MARGINS[0] * np.eye(len(x.T)) + x.T @ x * region.alpha * spare, needed)
     left, right, owners = facts.range_terms(region.multipliers)
     slack.add_each(-left, right, ends[owners])
-    slack.add_each(-region.alpha * x, (np.eye(len(x)) + frame.own(region.above + 0 * region.Q)) @ x, program["alpha"].repeat(len(x), 0))
+    slack.add_each(
+        -region.alpha * x,
+        (np.eye(len(x)) + frame.own(region.above + 0 * region.Q)) @ x,
+        program["alpha"].repeat(len(x), 0),
+    )
     if len(factors) and len(region.energy):
-        (up, down), (a, b) = region.energy[usable].T[..., None], (half[factors] for half in np.split(ends, 2))
+        (up, down), (a, b) = region.energy[usable].T[..., None], (
+            half[factors] for half in np.split(ends, 2)
+        )
         slack.add_each(2 * z, c @ frame.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
     return slack

@@ -33,7 +33,9 @@ class Facts:
     def __init__(self, frame: Frame, Q: Array | None) -> None:
         self.frame, signals, (a, b, *_) = frame, frame.signals, frame.bounds
         zones = {k: signals.factors[k].get("dead_zone") for k in frame.facts if Q is not None}
-        reached = {k: zone for k, zone in zones.items() if zone and b[k] - a[k] > 1e-6 * abs(zone[1])}
+        reached = {
+            k: zone for k, zone in zones.items() if zone and b[k] - a[k] > 1e-6 * abs(zone[1])
+        }
         self.zones = dict(list(reached.items())[: MOST_FOR_SATURATIONS // (signals.n + 1)])
         self.root = None if Q is None else root_of_inverse(Q)
         self.counts = {
@@ -47,7 +49,7 @@ class Facts:
 
     def _places(self, program: Program) -> tuple[dict[int, Array], dict[int, Array]]:
         sizes = [len(units) for _, _, units in self.frame.facts.values()]
-        squares = np.split(program.places("S"), np.cumsum(np.square(sizes, dtype=int)))
+        squares = np.split(program.places("S"), np.cumsum(np.array(sizes, dtype=int) ** 2))
         sectors = {k: p.reshape(size, size) for k, p, size in zip(self.frame.facts, squares, sizes)}
         rows = program.places("saturations").reshape(-1, self.frame.signals.n + 1)
         return sectors, dict(zip(self.zones, rows))
@@ -87,7 +89,9 @@ class Facts:
             found.sectors[k] = S / np.outer(units, units)
         for k, places in saturations.items():
             y = values[places[1:]]
-            values[places[0]] = weight = max(values[places[0]], np.linalg.norm(y) * (1 + 1e-7), 1e-14)
+            values[places[0]] = weight = max(
+                values[places[0]], np.linalg.norm(y) * (1 + 1e-7), 1e-14
+            )
             g = np.linalg.solve(self.root.T, y) * self.zones[k][0] / weight  # type: ignore[union-attr]
             found.saturations[k] = weight / self.own_weight(k, 1), g
         return found

@@ -45,7 +45,9 @@ class Frame:
         self.inverse = axes.T @ np.linalg.inv(T)
         self.basis = basis = np.zeros((size, size))
         basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, sizes[0] * np.eye(m)
-        magnitudes, leftovers = np.maximum(np.abs(bounds.a), np.abs(bounds.b)), dict(signals.leftovers)
+        magnitudes, leftovers = np.maximum(np.abs(bounds.a), np.abs(bounds.b)), dict(
+            signals.leftovers
+        )
         for w in range(n + m, size):
             if w in leftovers:
                 basis[w, w] = magnitudes[leftovers[w]] * sizes[1]
@@ -71,7 +73,9 @@ class Frame:
 
     def integrals(self, is_wanted: bool = True) -> Integrals:
         signals, (a, b, *_) = self.signals, self.bounds
-        usable = np.array([is_wanted and np.isfinite(a[k]) for _, k in signals.integrals], dtype=bool)
+        usable = np.array(
+            [is_wanted and np.isfinite(a[k]) for _, k in signals.integrals], dtype=bool
+        )
         places, factors = np.array(signals.integrals, dtype=int).reshape(-1, 2)[usable].T
         z = signals.rows([dict(signals.facts[w])[k] for w, k in zip(places, factors)])
         c = z[:, : signals.n] @ self.T

@@ -8,6 +8,7 @@ from cpagen.solver.common.options import UnusableOption
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.solving import Failure, Found, Method, check_stable
+from cpagen.solver.sector.diagnosis import gain_costs, obstacle
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.facts import Multipliers
 from cpagen.solver.sector.plant import Plant
@@ -48,7 +49,9 @@ def storage_on_box(problem: Problem) -> Storage:
                 "--input-bound."
             )
         raise Failure(f"The term {term} has no bounded slope in the domain")
-    for name, highest in list(zip(signals.limit_names, signals.on(reach, asked or np.nan).limits))[problem.dynamics.constraint_count :]:
+    for name, highest in list(zip(signals.limit_names, signals.on(reach, asked or np.nan).limits))[
+        problem.dynamics.constraint_count :
+    ]:
         if not highest < 0:
             raise Failure(f"The model jumps in the domain, at {name}")
     shape = np.diag(problem.dynamics.widths**-2)
@@ -97,7 +100,9 @@ def listed_multipliers(multipliers: Multipliers, signals: Signals) -> dict[str, 
 
 def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
     signals, asked = problem.signals, problem.run.options.input_bound
-    ends = np.c_[storage.bounds.a, storage.bounds.b][: len(signals.factors) - len(signals.leftovers)]
+    ends = np.c_[storage.bounds.a, storage.bounds.b][
+        : len(signals.factors) - len(signals.leftovers)
+    ]
     parts: dict[str, Any] = {
         **signals.written(storage.bounds, float(region.input_size) if region else 0.0),
         "ranges": [pair if np.isfinite(pair[0]) else None for pair in ends.tolist()],
@@ -110,7 +115,7 @@ def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Fo
         },
         "barrier": None,
     }
-    summary, notes = f"a gain of {storage.gamma**0.5:.5g}", {"costs": costs(problem, storage)}
+    summary, notes = f"a gain of {storage.gamma**0.5:.5g}", {"costs": gain_costs(signals, storage)}
     if region:
         parts["barrier"] = {
             "input_bound": float(asked or region.u_hat),
@@ -125,15 +130,6 @@ def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Fo
     elif asked:
         parts["storage"]["input_bound"] = float(asked)
     return Found(parts, summary, notes)
-
-
-def costs(problem: Problem, storage: Storage) -> dict[str, float]:
-    """For each term, the percentage of the gain that 1% less of its range would save."""
-    ends, found = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b]), dict[str, float]()
-    for k, cost in enumerate((storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2):
-        name = problem.signals.name_of(k)
-        found[name] = found.get(name, 0) + float(cost)
-    return found
 
 
 def search_sectors(plant: Plant, run: Run) -> Found:
@@ -158,7 +154,10 @@ def search_sectors(plant: Plant, run: Run) -> Found:
     if not search.best:
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
     assert search.best.storage
-    return as_found(search.best.problem, search.best.storage, search.best.region)
+    found = as_found(search.best.problem, search.best.storage, search.best.region)
+    if search.leader and not run.options.input_bound and not run.cut_short:
+        found.notes["obstacle"] = obstacle(search.leader)
+    return found
 
 
 METHOD = Method("sector", search_sectors)

@@ -99,15 +99,24 @@ class RegionSearch:
         if found and found.merit(loose) - result.merit(loose) > PROMISING:
             rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
             found = self.improve(way, found, rough)
-            if found.merit(goal) - result.merit(goal) > WORTHWHILE * (0.2 if goal.needs_gain else 1):
+            if found.merit(goal) - result.merit(goal) > WORTHWHILE * (
+                0.2 if goal.needs_gain else 1
+            ):
                 return way, self.pursue(found, goal)
         return holder
 
-    def race(self, holder: tuple[Description, Result], goal: Goal, tried: set[Description]) -> Result:
+    def race(
+        self, holder: tuple[Description, Result], goal: Goal, tried: set[Description]
+    ) -> Result:
         for way in [PLAIN, *expansions_of(self.plain)]:
-            if way not in tried:
-                holder = self.challenge(way, holder, goal)
-        if holder[0].is_expansion:
+            if way not in tried:  # beside costly programs, an expansion may as well be large
+                is_costly = (
+                    way.is_expansion and not is_cheap(holder[1].problem) and holder[0] == PLAIN
+                )
+                holder = self.challenge(
+                    way._replace(budget=MANY) if is_costly else way, holder, goal
+                )
+        if holder[0].is_expansion and holder[0].budget < MANY:
             holder = self.challenge(holder[0]._replace(budget=MANY), holder, goal)
         if self.plain.signals.integrals and holder[0] != ENERGY:
             holder = self.challenge(ENERGY, holder, goal)
@@ -132,7 +141,9 @@ class RegionSearch:
         for way, start in entrants.items():
             if not (results and self.is_done(results[0][1], goal)):
                 results.append((way, self.improve(way, start, goal)))
-        holder = max(results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN))
+        holder = max(
+            results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN)
+        )
         return self.race(holder, goal, {holder[0], *({PLAIN} & entrants.keys())})
 
     def cover(self, result: Result, goal: Goal) -> Result:
@@ -162,7 +173,9 @@ class RegionSearch:
         goal = Goal("gain", FIRM, 1, 0.002, 5e-4 if asked else 0.02, self.least_input)
         floor = dynamics.user_gain(self.plain.linear.gain**2)
         if asked:
-            self.race((self.way, self.improve(self.way, result, goal)), goal, {self.way})
+            self.race(
+                (self.way, self.improve(self.way, result, goal)), goal, {Description(self.way.kind)}
+            )
         elif result.storage.gamma**0.5 > LOOSE * floor > 0:
             self.pursue(result, goal)
         assert self.best.storage

@@ -27,13 +27,16 @@ class Ellipsoid(NamedTuple):
     multipliers: Multipliers = Multipliers()
     tau: Array = np.zeros(0)
     spent: Array = np.zeros(0)  # each leftover's share of the budget that it has with the inputs
+    costs: Array = np.zeros(0)  # the share of that budget that each range costs, to first order
     energy: Array = np.zeros((0, 2))  # the weights of each integral in W
     above: Any = 0.0  # W is at most the form of Q plus this
     inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
     inner_level: float = 0.0  # that bound
 
     def scaled(self, factor: float) -> "Ellipsoid":
-        return self._replace(Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor)
+        return self._replace(
+            Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor
+        )
 
     def log_radius(self) -> float:
         """Of the ball with about the same volume."""

@@ -78,7 +78,9 @@ def _solve(
     lower = program.semidefinite(-margin * identity)
     lower.add_symmetric(identity, identity, program.slots["P"])
     lower.add_each(c * per_unit, c, up * a[factors, None] - down * b[factors, None])
-    program.nonnegative(up, down, program["leftovers"], program["gamma"] - program.affine(least / unit))
+    program.nonnegative(
+        up, down, program["leftovers"], program["gamma"] - program.affine(least / unit)
+    )
 
     # The small costs keep V no larger than the gain requires.
     small = {"P": 1e-6 * packed(identity) / n, "up": [1e-6] * count, "down": [1e-6] * count}
@@ -107,7 +109,10 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
     best, least = None, 1e-4 * gamma * (problem.linear.gain < 1e-12)
     for margin in (MARGINS[0], *MARGINS):
         gauge = np.linalg.solve(root_of_inverse(cover.shape), root_of_inverse(P))
-        sizes = gamma**-0.5, np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat
+        sizes = (
+            gamma**-0.5,
+            np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat,
+        )
         frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, sizes)
         found = _solve(problem, frame, cover, gamma, least, margin)
         if found is None:

@@ -18,7 +18,13 @@ from cpagen.verifier.algebra.parsing import case
 from cpagen.verifier.algebra.smoothness import Pole, check_smooth, doubtful_parts
 from cpagen.verifier.algebra.switches import Signs, branches, settled
 from cpagen.verifier.common.equilibrium import is_rounding
-from cpagen.verifier.mesh.terms import Naming, Terms, is_affine_everywhere, is_written_affine, split_rates
+from cpagen.verifier.mesh.terms import (
+    Naming,
+    Terms,
+    is_affine_everywhere,
+    is_written_affine,
+    split_rates,
+)
 from cpagen.verifier.verdicts import Rejected
 
 MAX_PLANES, MAX_STATES = 32, 12
@@ -61,7 +67,7 @@ class MeshForm:
             if any(u in output.free for output in plant.outputs):
                 raise Unsuitable(f"the input {name} reaches the output directly")
         if plant.guards:
-            raise Unsuitable(f"the model jumps where {self.system.brief(plant.guards[0])} = 0")
+            raise Unsuitable(self.system.first_jump())
         for x, rate in zip(written.rates, plant.rates):
             with suppress(Rejected):
                 if is_affine_everywhere(rate, plant.u):

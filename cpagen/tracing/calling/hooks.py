@@ -23,6 +23,7 @@ from cpagen.tracing.values.arrays import (
     in_numbers,
     is_traced,
     kind_in,
+    plain,
     writable,
 )
 from cpagen.tracing.core.journal import changing, consumed, new
@@ -95,7 +96,9 @@ def attribute(value: Any, name: str) -> Any:
 
 
 def binary(symbol: str, a: Any, b: Any) -> Any:
-    if (own := _own_method(a, f"__{symbol}__")) and not issubclass(type(b), type(a)) > (type(b) is type(a)):
+    if (own := _own_method(a, f"__{symbol}__")) and not issubclass(type(b), type(a)) > (
+        type(b) is type(a)
+    ):
         if (found := callee(own)(a, b)) is not NotImplemented:
             return found
     elif type(a) in (int, float, Traced) and (own := _own_method(b, f"__r{symbol}__")):
@@ -154,7 +157,9 @@ class watched:
         if isinstance(own := _own_method(target, name), property) and own.fset:
             return callee(own.fset)(target, value)
         is_plain = type(getattr(target, "__dict__", None)) is dict and name not in dir(type(target))
-        is_plain |= name in getattr(target, "__dataclass_fields__", ()) and hasattr(target, "__dict__")
+        is_plain |= name in getattr(target, "__dataclass_fields__", ()) and hasattr(
+            target, "__dict__"
+        )
         changing(target, vars(target) if is_plain else None)
         setattr(target, name, value)
 
@@ -243,7 +248,7 @@ def _array_method(method: Any, /, *arguments: Any, **keywords: Any) -> Any:
     if name in ("round", "std", "var", "view", "put", "nonzero") and isinstance(array, TracedArray):
         return call(getattr(np, name, None), array, *arguments, **keywords)
     found = method(*arguments, **keywords)
-    is_copy = isinstance(found, np.ndarray) and not np.may_share_memory(found, array)
+    is_copy = isinstance(found, np.ndarray) and not np.may_share_memory(*plain((found, array)))
     return writable(found) if is_copy and not current().is_literal else found
 
 

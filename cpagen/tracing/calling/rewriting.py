@@ -135,7 +135,9 @@ class _Rewriter(ast.NodeTransformer):
             node.target.value.func.attr = "augmented"  # in place of "watched"
             return node
         old = ast.Name(node.target.id, ast.Load())
-        return ast.Assign([node.target], _hook("in_place", _SYMBOLS[type(node.op)], old, node.value))
+        return ast.Assign(
+            [node.target], _hook("in_place", _SYMBOLS[type(node.op)], old, node.value)
+        )
 
     def visit_Subscript(self, node: Any) -> Any:
         self.generic_visit(node)

@@ -178,16 +178,21 @@ def symbols_in(roots: Iterable[Node]) -> set[str]:
     return {node.value for node in in_order(roots) if node.op == "symbol"}
 
 
+def rebuilt(node: Node, args: list[Node]) -> Node:
+    """The same operation on other arguments."""
+    if all(a is b for a, b in zip(args, node.args)):
+        return node
+    if node.op in ("and", "or"):
+        return connected(node.op, *args)
+    if node.op in ("choice", "not"):
+        return choice(*args) if node.op == "choice" else negated(*args)
+    return apply(node.op, *args)
+
+
 def replaced(roots: list[Node], values: Mapping[Node, Node]) -> list[Node]:
     new = dict(values)
     for node in (node for node in in_order(roots) if node not in values):
-        args = [new[arg] for arg in node.args]
-        if node.op in ("and", "or"):
-            new[node] = connected(node.op, *args)
-        elif node.op in ("choice", "not"):
-            new[node] = choice(*args) if node.op == "choice" else negated(*args)
-        else:
-            new[node] = apply(node.op, *args) if args else node
+        new[node] = rebuilt(node, [new[arg] for arg in node.args])
     return [new[root] for root in roots]
 
 

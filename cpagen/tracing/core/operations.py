@@ -7,7 +7,7 @@ from functools import partial, reduce
 
 from cpagen.tracing.core.graph import Node, apply, choice, connected, negated, number, truth
 from cpagen.tracing.core.paths import Join, decide
-from cpagen.tracing.core.state import Untraceable
+from cpagen.tracing.core.state import Untraceable, current
 
 Pair = tuple[Node, Node]  # a complex number
 _DEGREE, _HALF = Fraction(repr(math.pi / 180)), Fraction(1, 2)
@@ -42,6 +42,9 @@ def floor(x: Node, most: int = MOST_STEPS) -> Node:
     """As a choice among the whole numbers that it can be."""
     if x.op == "number":
         return number(math.floor(x.value))
+    if x.is_steps:
+        return choice(x.args[0], floor(x.args[1]), floor(x.args[2]))
+    current().indexed.add(x)
     start = x.at_guess if math.isfinite(x.at_guess) else 0
     first = math.floor(min(max(start, x.span[0]), x.span[1]))
     most = MOST_STEPS if math.isfinite(x.span[1] - x.span[0]) else most
@@ -65,6 +68,8 @@ def ceil(x: Node, most: int = MOST_STEPS) -> Node:
 
 
 def trunc(x: Node, most: int = MOST_STEPS) -> Node:
+    if x.is_steps and x.args:
+        return choice(x.args[0], trunc(x.args[1]), trunc(x.args[2]))
     if x.span[0] > 0:
         return floor(x, most)
     return choice(apply("lt", x, number(0)), ceil(x, most), floor(x, most))

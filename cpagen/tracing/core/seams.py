@@ -38,7 +38,11 @@ def _where_zero(node: Node, zero: Node) -> Fraction | None:
     if not terms:
         return constant
     ratios = {terms.get(term, 0) / k for term, k in others.items()}
-    return constant - ratios.pop() * offset if len(ratios) == 1 and terms.keys() == others.keys() else None
+    return (
+        constant - ratios.pop() * offset
+        if len(ratios) == 1 and terms.keys() == others.keys()
+        else None
+    )
 
 
 def _pieces(node: Node) -> Iterator[Node]:

@@ -106,7 +106,9 @@ _REPLACED: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys([np.asarray, np.asanyarray], _converter(None)),
     **{getattr(np.linalg, f): getattr(linear_algebra, f) for f in ("solve", "inv", "det", "norm")},
     np.array: _converter(True),
-    np.full_like: lambda like, fill_value, *options, **how: _like(fill_value)(like, *options, **how),
+    np.full_like: lambda like, fill_value, *options, **how: _like(fill_value)(
+        like, *options, **how
+    ),
     np.count_nonzero: lambda a, axis=None: _reduction(np.add)(converted(a, bool), axis),
     np.real: lambda z: unboxed(boxed(z).real),
     np.imag: lambda z: unboxed(boxed(z).imag),
@@ -125,11 +127,14 @@ _MOVING = {
     take tile transpose tril triu vsplit vstack""".split()
 }
 # On floats, these do arithmetic and comparisons alone. Any other function is refused.
-_COMPUTING = {
-    getattr(np, name)
-    for name in """argmax argmin argsort average convolve cross diff einsum fill_diagonal inner
+_COMPUTING = (
+    {
+        getattr(np, name)
+        for name in """argmax argmin argsort average convolve cross diff einsum fill_diagonal inner
     insert kron outer polyval sort tensordot trace trapezoid vdot""".split()
-} | {np.linalg.matrix_power, np.linalg.multi_dot, np.polynomial.polynomial.polyval}
+    }
+    | {np.linalg.matrix_power, np.linalg.multi_dot, np.polynomial.polynomial.polyval}
+)
 _MAKERS = (np.zeros, np.ones, np.empty, np.full, np.eye, np.identity)
 _MAKERS += (np.zeros_like, np.ones_like, np.empty_like)
 
@@ -149,7 +154,12 @@ def _on_objects(function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
     if function not in _MOVING and is_traced(given):
         kinds = {kind_in(boxed(item)) for item in given if is_traced(item)}
         is_cast = function is np.insert and kind_in(boxed(arguments[0])) != "f"
-        if function not in _COMPUTING or "b" in kinds or is_cast or keywords.keys() & {"dtype", "out"}:
+        if (
+            function not in _COMPUTING
+            or "b" in kinds
+            or is_cast
+            or keywords.keys() & {"dtype", "out"}
+        ):
             nodes = (traced(x).node for item in given if is_traced(item) for x in boxed(item).flat)
             name = getattr(function, "__name__", "This")
             raise Untraceable(
@@ -172,7 +182,9 @@ def _on_constants(function: Any, arguments: Any, keywords: dict[str, Any]) -> An
     if options.get("dtype") == object:  # from x.dtype
         options["dtype"] = float
     given = _arrays_in([floats, list(options.values())])
-    is_boxed = any(isinstance(a, TracedArray) for a in _arrays_in([arguments, [*keywords.values()]]))
+    is_boxed = any(
+        isinstance(a, TracedArray) for a in _arrays_in([arguments, [*keywords.values()]])
+    )
     if function in (np.fill_diagonal, np.copyto, np.put, np.place, np.putmask) or "out" in keywords:
         changing(keywords.get("out", arguments[0]))
         if is_boxed:
@@ -180,7 +192,7 @@ def _on_constants(function: Any, arguments: Any, keywords: dict[str, Any]) -> An
     found = function(*floats, **options)
     if function in (np.empty, np.empty_like) and found.dtype == float:
         found[...] = np.nan
-    if any(np.may_share_memory(a, b) for a in _arrays_in(found) for b in given):
+    if any(np.may_share_memory(*plain((a, b))) for a in _arrays_in(found) for b in given):
         return NotImplemented if is_boxed else found
     return found if current().is_literal and function not in _MAKERS else writable(found)
 

@@ -178,7 +178,10 @@ def _ufunc_result(ufunc: np.ufunc, method: str, inputs: Any, how: dict[str, Any]
         inputs = [converted(item, dtype) for item in inputs]
     if name == "clip":
         return np.minimum(np.maximum(inputs[0], inputs[1]), inputs[2])
-    if method not in ("__call__", "reduce", "accumulate", "outer") or how.pop("where", True) is not True:
+    if (
+        method not in ("__call__", "reduce", "accumulate", "outer")
+        or how.pop("where", True) is not True
+    ):
         raise Untraceable(f"This form of {name} cannot be traced. Use np.where, or a loop.")
     how.pop("casting", None)
     arrays = [plain(_counted(name, method, boxed(item))) for item in inputs]
@@ -224,7 +227,9 @@ class TracedArray(np.ndarray):
     def astype(self, dtype: Any, *_: Any, copy: bool = True, **__: Any) -> Any:  # type: ignore[override]
         if np.dtype(dtype) in (object, IN_NUMPY[kind_in(self)]):
             return new(self.copy()) if copy else self
-        return converted(self, dtype) if is_traced(self) else writable(in_numbers(self).astype(dtype))
+        return (
+            converted(self, dtype) if is_traced(self) else writable(in_numbers(self).astype(dtype))
+        )
 
     def fill(self, value: Any) -> None:
         assign(self, ..., value)

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.tracing.values.arrays import TracedArray, boxed, converted, in_numbers, is_traced, kind_in
+from cpagen.tracing.values.arrays import (
+    TracedArray,
+    boxed,
+    converted,
+    in_numbers,
+    is_traced,
+    kind_in,
+)
 from cpagen.tracing.core.graph import number
 from cpagen.tracing.values.scalars import Traced, traced
 from cpagen.tracing.core.state import Untraceable, current

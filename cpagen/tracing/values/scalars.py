@@ -260,7 +260,9 @@ def chosen(condition: Node, first: Any, second: Any) -> Any:
     types = a.types | b.types
     if a.kind == b.kind == "b":
         return _finished(graph.choice(condition, a.node, b.node), types)
-    imaginary = graph.choice(condition, a.pair[1], b.pair[1]) if a.imaginary or b.imaginary else None
+    imaginary = (
+        graph.choice(condition, a.pair[1], b.pair[1]) if a.imaginary or b.imaginary else None
+    )
     return Traced(meeting_choice(condition, a.pair[0], b.pair[0]), types, imaginary)
 
 

@@ -88,6 +88,9 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     cmath.rect: lambda r, angle: cast(r * _complex("exp")(1j * angle), complex),
     complex: lambda real, imag=0: cast(real + 1j * imag, complex),
     **{max: partial(_extreme, max, "maximum"), min: partial(_extreme, min, "minimum")},
-    **{any: partial(_connected, "logical_or", False), all: partial(_connected, "logical_and", True)},
+    **{
+        any: partial(_connected, "logical_or", False),
+        all: partial(_connected, "logical_and", True),
+    },
     **{isinstance: _is_instance, type: _type, hasattr: _has_attribute},
 }

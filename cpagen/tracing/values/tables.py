@@ -11,7 +11,7 @@ from cpagen.tracing.values.arrays import boxed, each, hooked, where
 from cpagen.tracing.values.merging import joined
 from cpagen.tracing.core.paths import require
 from cpagen.tracing.values.scalars import traced
-from cpagen.tracing.core.state import Untraceable
+from cpagen.tracing.core.state import Untraceable, current
 
 
 def _knots(values: Any) -> list[float]:
@@ -46,7 +46,9 @@ def _at_each(function: Callable[[Any], Any], x: Any) -> Any:
     return hooked(np.asarray(found).reshape(x.shape + found.shape[1:]))
 
 
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+def interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     if period is not None:
         raise Untraceable("np.interp with a period cannot be traced. Wrap the argument with %.")
     knots = [*boxed(xp)]
@@ -65,7 +67,12 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period
 
 def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     search = partial({"left": bisect.bisect_left, "right": bisect.bisect_right}[side], _knots(a))
-    return _at_each(lambda at: joined("searchsorted", lambda: np.int64(search(at))), v)
+
+    def cell(at: Any) -> Any:
+        current().indexed.add(at.node)
+        return joined("searchsorted", lambda: np.int64(search(at)))
+
+    return _at_each(cell, v)
 
 
 def digitize(x: Any, bins: Any, right: bool = False) -> Any:

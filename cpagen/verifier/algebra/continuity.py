@@ -68,7 +68,7 @@ def on_seam(expr: Expr, seam: list[Expr]) -> Expr:
 
 
 @lru_cache(10_000)
-def find_jump(expr: Expr, is_thorough: bool) -> Jump | None:
+def find_jump(expr: Expr, is_thorough: bool = False) -> Jump | None:
     """None only if the expression is continuous, wherever its pieces are smooth.
 
     With many switches it takes a short cut, which may miss a proof, unless it is thorough.

@@ -37,7 +37,9 @@ def doubtful_parts(exprs: list[Expr]) -> list[Expr]:
     """If these are smooth, so are the expressions: sums and whole powers add no pole."""
     pending, found = list(exprs), []
     for expr in pending:
-        is_plain = expr.op == "+" or expr.op == "*" and all(k > 0 and k.q == 1 for k in expr.weights)
+        is_plain = (
+            expr.op == "+" or expr.op == "*" and all(k > 0 and k.q == 1 for k in expr.weights)
+        )
         if is_plain and not expr.range:
             pending += [arg for arg in expr.args if arg not in pending]
         elif not expr.range and expr.op != "variable":

@@ -124,7 +124,9 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
         extent = figures["extent"]
-        spans = zip([*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]])
+        spans = zip(
+            [*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]]
+        )
         kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
         lines += wrap_items("Every such motion keeps ", kept)
         if features.has_inner:

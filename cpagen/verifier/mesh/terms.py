@@ -56,7 +56,12 @@ def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
     """f and G. They are the model only where `check_smooth` passes; see `Terms.admit`."""
     rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or plant.p or plant.guards or not all(has_constant_slope(rate, plant.u) for rate in rates):
+    if (
+        direct
+        or plant.p
+        or plant.guards
+        or not all(has_constant_slope(rate, plant.u) for rate in rates)
+    ):
         raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]

@@ -75,6 +75,6 @@ def check_invariant(
         raise Rejected("the input bound is too large for tau")
     x, v = entries(range(n), size), entries(places, size)
     rise = half_gradient(size, region, energies).transpose() * rows_of(system.F, size) * 2
-    fall = (x.transpose() * upper_matrix(region, energies) * x - v.transpose() * diagonal(taus) * v)
+    fall = x.transpose() * upper_matrix(region, energies) * x - v.transpose() * diagonal(taus) * v
     slack = -rise - fall * alpha - nonnegative_form(system, part, region)
     check_positive_definite(slack, "the barrier inequality fails")

@@ -52,5 +52,7 @@ def estimate_sector_bias(
         else:
             x = arb_mat([[s.hi if d > 0 else s.lo] for d, s in zip(slopes.entries(), region.spans)])
     twice = (x.transpose() * P * x)[0, 0].mid().fmpq()
-    twice += sum(weight * twice_integral(chord, argument_at(chord, x)) for weight, chord in integrals)
+    twice += sum(
+        weight * twice_integral(chord, argument_at(chord, x)) for weight, chord in integrals
+    )
     return float(f"{min(float(arb(abs(twice)).sqrt().mid()), 1e300):.3g}")

@@ -168,7 +168,9 @@ class Expansion:
     def _split(self, part: Deviation) -> tuple[Form, Deviation]:
         """What xi holds already, and the rest."""
         known = [(self.forms[m], c) for m, c in part.terms.items() if m in self.forms]
-        known += [(self.kink_signals[k], c) for k, c in part.extras.items() if k in self.kink_signals]
+        known += [
+            (self.kink_signals[k], c) for k, c in part.extras.items() if k in self.kink_signals
+        ]
         terms = {m: c for m, c in part.terms.items() if m not in self.forms}
         extras = {k: c for k, c in part.extras.items() if k not in self.kink_signals}
         form = combined((form, Interval.around(c)) for form, c in known)

@@ -66,7 +66,8 @@ def prove_sector(plant: Plant, certificate: dict[str, Any]) -> Proved:
     region, u_hat = Ellipsoid(plant, barrier), positive(barrier, "input_bound")
     check_ellipsoid_inside_domain(plant, region)
     system = system_on(plant, certificate, region, u_hat)
-    check_limits_are_kept(plant, system, has_region=True)
+    if features.has_limits:
+        check_limits_are_kept(plant, system, has_region=True)
     energies = read_energies(system, barrier)
     if features.has_inner:
         check_ellipsoid_holds_inner(plant, upper_matrix(region, energies), barrier.get("inner"))

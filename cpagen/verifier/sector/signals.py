@@ -142,7 +142,11 @@ class Signals:
         if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
             if self.is_continuous(argument):  # as a product, a square shares its factor with others
                 return self.multiplied(expr.args[0], expr.args[0])
-        if argument is not primitive(expr) and self.is_continuous(argument) and self.is_continuous(shape):
+        if (
+            argument is not primitive(expr)
+            and self.is_continuous(argument)
+            and self.is_continuous(shape)
+        ):
             return self.chord(expr, argument, shape)
         if features.has_switches:
             if expr.op == "max" and all(map(self.is_continuous, expr.args)):

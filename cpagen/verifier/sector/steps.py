@@ -45,7 +45,9 @@ class Steps:
         self.variables = plant.x + plant.u
         self.at_rest = Values(dict.fromkeys(self.variables, Interval.of(0)))
         self.at_rest.bits = PRECISION
-        self.steps = [Step("variable", Interval.of(0), is_linear=x in plant.x) for x in self.variables]
+        self.steps = [
+            Step("variable", Interval.of(0), is_linear=x in plant.x) for x in self.variables
+        ]
         self.known: dict[Expr, int] = {}
         self.times = cache(self._times)
         self.rates = [self.of(gathered(rate)) for rate in plant.rates]

@@ -9,7 +9,6 @@ import scipy.sparse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.programs.packing import packed, symmetrised, triangle
 
-
 CHUNK = 24_000  # entries at a time, which stay in the cache
 
 
@@ -43,7 +42,11 @@ class Pencil:
         self._weights.append(weights)
 
     def _picked(self, places: Array, scales: Any = 1.0) -> Any:
-        entries = np.ones(places.size) * np.ravel(scales), places.ravel(), np.arange(places.size + 1)
+        entries = (
+            np.ones(places.size) * np.ravel(scales),
+            places.ravel(),
+            np.arange(places.size + 1),
+        )
         return scipy.sparse.csr_array(entries, (places.size, self.unknowns))
 
     def add_each(self, left: Array, right: Array, weights: Array) -> None:

@@ -70,14 +70,18 @@ class Program:
         else:
             self.blocks[len(places)].append(places)
 
-    def minimise(self, cost: Array, run: Run, accuracy: float = 3e-5, **near: Array) -> Solution | None:
+    def minimise(
+        self, cost: Array, run: Run, accuracy: float = 3e-5, **near: Array
+    ) -> Solution | None:
         """An inaccurate solution is returned too: callers check what they keep.
 
         The solver sees each unknown as a step from `near`, in units that suit its column.
         """
         start, signs = self.affine(1, **near), np.concatenate(self.signs)
         columns = [pencil.column_sizes() + 0 * pencil.constant.sum() for pencil in self.pencils]
-        columns += [np.abs(rows[:, :-1]).max(axis=0) for rows in [signs, *sum(self.norms.values(), [])]]
+        columns += [
+            np.abs(rows[:, :-1]).max(axis=0) for rows in [signs, *sum(self.norms.values(), [])]
+        ]
         sizes = np.max(columns, axis=0)
         sizes[[k for group in self.blocks.values() for k in np.ravel(group)]] += 1
         if not np.isfinite(sizes + cost[:-1] + signs[:, -1].sum()).all():
@@ -85,7 +89,9 @@ class Program:
         largest, units = max(pencil.size for pencil in self.pencils), 1 / np.maximum(sizes, 1e-6)
         solvers = [self._by_interior_point, self._by_another][: 1 + (largest <= MOST_FOR_CLARABEL)]
         if largest <= SMALL or run.options.solver != "CLARABEL":
-            solvers = [self._by_another, self._by_interior_point][: 1 + (run.options.solver == "CLARABEL")]
+            solvers = [self._by_another, self._by_interior_point][
+                : 1 + (run.options.solver == "CLARABEL")
+            ]
         started = time.monotonic()
         try:  # where one breaks down, the other often does not
             tries = (solve(cost[:-1], start, units, accuracy, run) for solve in solvers)

@@ -7,7 +7,7 @@ import numpy as np
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.plant import Form
-from cpagen.solver.sector.polynomials import Monomial, Polynomials, remainder_size
+from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials, remainder_size
 from cpagen.solver.sector.signals import Bounds, Signals, chord_range, with_room
 
 
@@ -19,7 +19,9 @@ class Expansion(Signals):
     """xi is in the verifier's order. The factors are the variables, the kinks and the leftovers,
     of which the last have a range of their own and no pairs."""
 
-    def __init__(self, polynomials: Polynomials, kept: list[Monomial], mixing: Array | None) -> None:
+    def __init__(
+        self, polynomials: Polynomials, kept: list[Monomial], mixing: Array | None
+    ) -> None:
         self.polynomials, self.kept, self.mixing = polynomials, kept, mixing
         self.plant, self.model = polynomials.plant, polynomials.plant.expansion
         self.n, self.count, self.pieces = len(polynomials.axes), polynomials.count, 32
@@ -41,7 +43,9 @@ class Expansion(Signals):
             self.kink_places.append(self.size)
             self.size += 1
         F, H = self._forms(self.model["rates"], mixing), self._forms(self.model["outputs"], None)
-        self.leftovers = [(w, len(self.factors) + k) for k, (w, *_) in enumerate(self.leftover_rows)]
+        self.leftovers = [
+            (w, len(self.factors) + k) for k, (w, *_) in enumerate(self.leftover_rows)
+        ]
         self.factors += [{"pairs": []} for _ in self.leftovers]
         self.arrange(F, H)
         self._find_directions()
@@ -68,7 +72,9 @@ class Expansion(Signals):
         rows = np.zeros((len(chosen), self.size + len(curved)))
         rows[:, :held] = polynomials.terms[chosen][:, self.held_terms]
         rows[:, : self.n] = rows[:, : self.n] @ polynomials.axes
-        rows[:, self.kink_places] = polynomials.weights[chosen][:, self.kinks[: len(self.kink_places)]]
+        rows[:, self.kink_places] = polynomials.weights[chosen][
+            :, self.kinks[: len(self.kink_places)]
+        ]
         rows[curved, self.size :] = np.linalg.inv(mixing)
         terms, weights = (mixing @ part[curved] for part in self.remainders(chosen))
         self.leftover_rows += zip(range(self.size, rows.shape[1]), terms, weights)
@@ -109,7 +115,9 @@ class Expansion(Signals):
         degrees = np.array([*map(len, polynomials.monomials)])
         linear = along[2 * n :] + terms[:, n : self.count].sum(axis=1, keepdims=True) * u_hat
         higher = (terms[:, degrees == k] @ monomials[degrees == k] for k in range(2, degree + 1))
-        by_degree, extras = np.stack([linear, *higher, 0 * linear], axis=1), np.zeros((weights.shape[1], len(u_hat)))
+        by_degree, extras = np.stack([linear, *higher, 0 * linear], axis=1), np.zeros(
+            (weights.shape[1], len(u_hat))
+        )
         is_cut = np.add.outer(range(degree + 1), range(degree + 1)) + 2 > degree
         finished, deltas = set[int](), []
 
@@ -134,9 +142,16 @@ class Expansion(Signals):
 
     def bounds(self, reach: Range, u_hat: Array) -> Bounds:
         monomials, extras, deltas, size = self.sizes(reach.hi, u_hat)
-        sizes = [np.abs(terms) @ monomials + np.abs(weights) @ extras for _, terms, weights in self.leftover_rows]
+        sizes = [
+            np.abs(terms) @ monomials + np.abs(weights) @ extras
+            for _, terms, weights in self.leftover_rows
+        ]
         # What cancels in floats is not quite 0 in the verifier's balls, or the other way round.
-        noise = 1e-14 * np.abs(self.polynomials.terms[:, self.count :]).max(axis=0) @ monomials[self.count :]
+        noise = (
+            1e-14
+            * np.abs(self.polynomials.terms[:, self.count :]).max(axis=0)
+            @ monomials[self.count :]
+        )
         deltas = [with_room(Range(-r, r), 0) for r in monomials[: self.count]] + deltas
         deltas += [with_room(Range(-s - noise, s + noise), 0) for s in sizes]
         limits = [size(row) + rest for rest, row in self.model["limits"]]

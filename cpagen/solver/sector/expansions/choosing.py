@@ -7,8 +7,8 @@ import numpy as np
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.barrier_program import barrier_frame
-from cpagen.solver.sector.expansion import Expansion
-from cpagen.solver.sector.polynomials import Monomial, Polynomials
+from cpagen.solver.sector.expansions.expansion import Expansion
+from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 
 MOST_TERMS = 2500  # in a step's polynomial
@@ -31,7 +31,9 @@ def principal_axes(problem: Problem, Q: Array) -> Array:
     """Of the region's shadow on the states that vary, in units of the box."""
     chosen, axes = varying_states(problem), np.eye(len(Q))
     widths = problem.dynamics.widths[chosen]
-    axes[np.ix_(chosen, chosen)] = np.linalg.svd(root_of_inverse(Q)[chosen] / widths[:, None])[0].T / widths
+    axes[np.ix_(chosen, chosen)] = (
+        np.linalg.svd(root_of_inverse(Q)[chosen] / widths[:, None])[0].T / widths
+    )
     return axes
 
 

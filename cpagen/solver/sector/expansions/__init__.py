@@ -1,0 +1,1 @@
+"""The model expanded about rest, so that terms which cancel do so."""
