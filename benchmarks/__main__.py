@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks import cases
 from benchmarks.commands import commands
@@ -19,6 +20,7 @@ from benchmarks.measure import (
     one_round,
     verify_only,
 )
+from campaigns.__main__ import run as run_campaign
 from cpagen.sweeps.executors import ONE_THREAD
 
 Rows = Iterator[dict[str, Any]]
@@ -62,6 +64,9 @@ def systems(chosen: list[cases.Case]) -> Rows:
         row["lower bound"] = f"{got['lower_bound']:.5g}"
         if got["input_bound"]:
             row["û"] = f"{got['input_bound']:.3g}" + " (fixed)" * ("input_bound" in case.options)
+            escape = got["escape"]
+            row["escape"] = f"{escape:.3g}" if escape else "none found"
+            row["û of it"] = f"{got['input_bound'] / escape:.0%}" if escape else ""
             row["region"] = f"{100 * got['share']:.3g}%"
         elif case.floor:
             row["floor"] = f"{case.floor:.6g}"
@@ -94,6 +99,31 @@ def random_loops() -> Rows:
             "most": f"{max(seconds):.1f}",
             "targets": cases.verdict(gap=all(map(_is_tight, runs)), input_bound=min(ratios) >= 1),
         }
+
+
+def _with_kernel(kernel: str, case: cases.Case) -> Figures:
+    with patch.dict(os.environ, OPENBLAS_CORETYPE=kernel):
+        return isolated(end_to_end, case.model, case.method, case.options, False)
+
+
+def kernels() -> Rows:
+    """OpenBLAS rounds differently on each processor, and a local search must not mind."""
+    for case in (case for case in cases.PUBLISHED if not case.options):
+        runs = {kernel: _with_kernel(kernel, case) for kernel in cases.KERNELS}
+        row, agrees = {"system": case.model}, {}
+        for key, title in [("gain", "gain"), ("input_bound", "û")]:
+            row |= {f"{title}, {kernel}": f"{got[key]:.4g}" for kernel, got in runs.items()}
+            values = [got[key] for got in runs.values()]
+            agrees[key] = max(values) <= (1 + cases.MOST_SPREAD) * min(values)
+        yield row | {"targets": cases.verdict(**agrees)}
+
+
+def campaigns() -> Rows:
+    for name, count in cases.CAMPAIGNS.items():
+        counts = isolated(run_campaign, name, range(count))
+        false = sum(number for key, number in counts.items() if key.startswith("FALSE"))
+        row = {"campaign": name, "models": count, "accepted": counts["accepted"], "false": false}
+        yield row | {"targets": cases.verdict(sound=not false)}
 
 
 def _race(gain: float) -> Figures:
@@ -173,6 +203,10 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
     "boxes": partial(systems, cases.BOXES),
     "random": random_loops,
     "published": partial(systems, cases.PUBLISHED),
+    "input-bounds": partial(systems, cases.INPUT_BOUNDS),
+    "code": partial(systems, cases.CODE),
+    "kernels": kernels,
+    "campaigns": campaigns,
     "sector-gains": partial(systems, cases.SECTOR_GAINS),
     "sector-regions": partial(systems, cases.SECTOR_REGIONS),
     "peer": peer,

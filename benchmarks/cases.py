@@ -82,6 +82,33 @@ PUBLISHED = [
     *_pair("generator", None, 7.248, 0.28, 7.5),
     *_pair("levitation", None, 0.01058, 0.04, 0.017),
 ]
+TWO_MINUTES = {"seconds": 120.0, "megabytes": 4000.0}
+INPUT_BOUNDS = [
+    *_pair("regulated_generator", None, 0.0228, 0.05, 0.035, 120),
+    *_pair("acrobot_inverse", None, 0.1249, 0.45, 0.165, 120),
+    *_pair("acrobot", None, 0.1249, 0.53, 0.17, 120),
+    *_pair("gtm", None, 17.04, 3.7e-4, 21, 120),
+    *_pair("inverter", None, 1, 0.095, 1.03, 120),
+    Case("three_machines", None, {}, input_bound=5.5, linear=0.4853, **TWO_MINUTES),
+    Case("standing", None, {}, input_bound=14, linear=0.003915, **TWO_MINUTES),
+    Case("generator", None, {}, input_bound=0.41, linear=7.24, **TWO_MINUTES),
+    Case("predator_prey", "sector", {}, input_bound=5, linear=0.999, **TWO_MINUTES),
+    Case("levitation", "sector", {}, input_bound=0.5, linear=0.01057, **TWO_MINUTES),
+]
+CODE = [
+    Case(model, None, {}, input_bound=bound, **TWO_MINUTES)
+    for model, bound in [
+        ("phasors", 0.05),
+        ("wrapped_angles", 0.53),
+        ("f16", 0.03),
+        ("limiters", 1000),
+        ("rate_limit", 5.3e-4),
+        ("new_object", 5.3e-4),
+        ("attached_function", 0.5),
+    ]
+]
+KERNELS, MOST_SPREAD = ("Haswell", "Sandybridge"), 0.1  # OpenBLAS's, and between their figures
+CAMPAIGNS = {"verdicts": 2000, "tracing": 5000}  # how many models
 SECTOR_GAINS = [
     Case(model, "sector", WHOLE, gain=gain)
     for model, gain in [

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.cases import verdict
-from benchmarks.measure import EXAMPLES
+from benchmarks.measure import model_file
 
 
 def _seconds(*arguments: Any, runs: int = 1) -> float:
@@ -23,7 +23,7 @@ def _seconds(*arguments: Any, runs: int = 1) -> float:
 
 
 def _cpagen(command: str, model: str, options: str = "", runs: int = 1) -> float:
-    return _seconds("-m", "cpagen", command, EXAMPLES / f"{model}.py", *options.split(), runs=runs)
+    return _seconds("-m", "cpagen", command, model_file(model), *options.split(), runs=runs)
 
 
 def commands() -> Iterator[dict[str, Any]]:
@@ -37,6 +37,7 @@ def commands() -> Iterator[dict[str, Any]]:
         yield row("what its report adds", _cpagen("certify", "resonator", options, 3) - bare)
     for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
         yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
+    yield row("build policy64", _cpagen("build", "policy64"))
     over = "--over input_bound=0.1:0.4:16"
     alone = _cpagen("sweep", "forced_pendulum", f"{over} --jobs 1")
     yield row(f"sweep forced_pendulum {over} --jobs 1", alone)

@@ -25,8 +25,8 @@ from cpagen.solver.mesh.certificate import function_entries
 from cpagen.solver.mesh.triangulation import Mesh, bisect, kuhn_mesh, quadratic_controls
 from cpagen.verdict import Verdict
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-PLANTS = Path(__file__).with_name("plants")
+HERE = Path(__file__).parent
+FOLDERS = [HERE.parent / "examples", HERE / "plants", HERE / "code"]
 LOWER_BOUND_SECONDS = 8
 Figures = dict[str, Any]
 
@@ -49,13 +49,16 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
+def model_file(name: str) -> Path:
+    return next(filter(Path.exists, (folder / f"{name}.py" for folder in FOLDERS)))
+
+
 def source(model: str) -> Model:
     """From a file's name, or a family's such as chain(10)."""
     name, is_family, size = model.rstrip(")").partition("(")
     if is_family:
         return getattr(families, name)(*map(int, size.split()))
-    file = f"{name}.py"
-    return load_model(EXAMPLES / file if (EXAMPLES / file).exists() else PLANTS / file)
+    return load_model(model_file(name))
 
 
 def _built(model: str, method: str | None) -> NewScripts:
@@ -64,7 +67,9 @@ def _built(model: str, method: str | None) -> NewScripts:
     return scripts
 
 
-def end_to_end(model: str, method: str | None, options: dict[str, Any]) -> Figures:
+def end_to_end(
+    model: str, method: str | None, options: dict[str, Any], is_bounded: bool = True
+) -> Figures:
     started = time.perf_counter()
     scripts = _built(model, method)
     figures: Figures = {"build": time.perf_counter() - started}
@@ -78,7 +83,9 @@ def end_to_end(model: str, method: str | None, options: dict[str, Any]) -> Figur
     started = time.perf_counter()
     verdict = Verdict.on(data, scripts, scripts.method)
     figures["verify"] = time.perf_counter() - started
-    figures |= bound(verdict, Options(quiet=True), time.monotonic() + LOWER_BOUND_SECONDS).figures
+    if is_bounded:
+        bound(verdict, Options(quiet=True), time.monotonic() + LOWER_BOUND_SECONDS)
+    figures |= verdict.figures
     if not verdict.verified:
         raise RuntimeError(f"{model}: {figures['reason']}")
     box = math.prod(float(high - low) for low, high in solver.Plant.domain)

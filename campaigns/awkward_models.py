@@ -45,6 +45,7 @@ ROOTS: list[Piece] = [
     lambda t, c: sp.sqrt(t**2 + t**4),
     lambda t, c: sp.sqrt(abs(t - c)) - sp.sqrt(abs(c)),
     lambda t, c: t * sp.sqrt(2 + t),
+    lambda t, c: t + c / (100 * t),  # which has no value at 0
 ]
 TAME: list[Piece] = [
     lambda t, c: abs(t) / 3,

@@ -30,8 +30,9 @@ FORMS = {
     | abs(F + 1j * F + 3) | (cmath.exp(1j * F) * F).real | np.add(B, B, dtype=float)
     | np.cumsum(M)[1] * 0.5 | (B or F) * 1.0 | (F and F) * 1.0 | sorted([F, F, F])[1]
     | limited(F, F) | guarded(F) | Gain(F).times(F) | np.float32(F) * 1.0 | table(np.tanh(F))""",
-    "B": """(F > F) | (F <= F) | (B and B) | (B or B) | (not B) | (B & B) | (B * B > 0) | (B + B > 1)
-    | (B ^ B) | (~B > 0) | M.any() | np.all(M) | any(M) | (I == I) | (-0.3 < F < 0.4) | bool(I)
+    "B": """(F > F) | (F <= F) | (B and B) | (B or B) | (not B) | (B & B) | (B * B > 0)
+    | (B + B > 1) | (B ^ B) | (~B > 0) | M.any() | np.all(M) | any(M) | (I == I) | (-0.3 < F < 0.4)
+    | bool(I)
     | (M @ M) | np.logical_and(F, B) | M[0] | (sum(M) >= 2) | (np.prod(M) > 0)""",
     "I": """(I + I) | (I * I) | int(B) | (B + 1) | np.sum(M) | (I & 1) | (~I) | int(2 * np.tanh(F))
     | math.floor(2 * math.cos(F)) | np.count_nonzero(M) | (I // 2) | np.argmax(V) | (I if B else I)
@@ -40,7 +41,8 @@ FORMS = {
     | np.where(M, V, V) | np.maximum(V, F) | (M * V) | M.astype(float) | (V if B else V) | V.copy()
     | np.asarray(V, dtype=float) | np.array(V, copy=False) | V.astype(float, copy=False)
     | np.tanh(V).astype(int) * 1.0 | np.multiply(M, M, dtype=float) | (M + M) * 1.0 | np.sort(V)
-    | np.linalg.solve([[2, 0.5], [0.1, 3 + np.cos(F)]], V) | np.zeros_like(V) | np.full(2, F) * 1.0""",
+    | np.linalg.solve([[2, 0.5], [0.1, 3 + np.cos(F)]], V) | np.zeros_like(V)
+    | np.full(2, F) * 1.0""",
     "M": "(V > V) | (M & M) | (~M) | (M + M) | (M * M) | np.array([B, B]) | V.astype(bool)",
 }
 STATEMENTS = [

@@ -1,4 +1,4 @@
-"""The campaign against the tracer: with its comparison off, it must follow each program or refuse."""
+"""Against the tracer: with its comparison off, it must follow each program or refuse it."""
 
 import linecache
 import warnings

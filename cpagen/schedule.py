@@ -20,8 +20,8 @@ class Schedule:
         if self.limit is None:
             return None
         left = self.end - time.monotonic()
-        # A proof on a mesh may take half as long again as its search.
-        reserve = min(0.2 * left, AFTER_QUICK_SEARCH) if is_proof_quick else 0.45 * left
+        # A proof on a mesh takes a quarter to a half as long as its search.
+        reserve = min(0.2 * left, AFTER_QUICK_SEARCH) if is_proof_quick else 0.3 * left
         return max(left - reserve, 0.15 * self.limit)
 
     def lower_bound_deadline(self) -> float:

@@ -22,6 +22,15 @@ def compiled(model, expressions):
     return values
 
 
+def edge_of(result, rest, rays):
+    near, far = np.zeros((len(rays), 1)), np.ones((len(rays), 1))
+    for _ in range(20):
+        middle = (near + far) / 2
+        is_inside = result.contains(rest + middle * rays)[:, None]
+        near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)
+    return near * rays
+
+
 def assert_sector_true(model, result, count=4000):
     random, certificate, n = np.random.default_rng(0), result.certificate, len(model.states)
     rest = np.array(list(result.equilibrium.values()))
@@ -45,7 +54,15 @@ def assert_sector_true(model, result, count=4000):
         ball /= np.linalg.norm(ball, axis=1, keepdims=True)
         edge = np.linalg.solve(root.T, ball.T).T / sizes
         assert ((lo < rest + edge) & (rest + edge < hi)).all()
-        assert ((edge @ Q * rates(rest + edge, u, p)).sum(axis=1) < 0).all()
+        if "integrals" in certificate["barrier"]:  # the region is then smaller than the ellipsoid
+            edge = edge_of(result, rest, edge)
+            steps = rates(rest + edge, u, p)
+            steps *= 1e-6 / np.sqrt((steps @ Q * steps).sum(axis=1, keepdims=True))
+            assert (
+                result.barrier(rest + edge + steps) < result.barrier(rest + edge - steps) + 1e-9
+            ).all()
+        else:
+            assert ((edge @ Q * rates(rest + edge, u, p)).sum(axis=1) < 0).all()
         for limit in model.constraints:
             assert (compiled(model, [limit.lts - limit.gts])(rest + edge, u, p) <= 0).all()
         if model.inner:

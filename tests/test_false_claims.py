@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import cpagen
-from tests.support import FIXTURES, fixture, scalar, x
+from tests.support import FIXTURES, fixture, scalar, u, x
 
 FALSE = FIXTURES.with_name("false")
 QUICK = {"max_simplices": 100}
@@ -82,3 +82,61 @@ def test_a_signed_input_is_kept_within_its_sign():
     assert 0.5 < cpagen.certify(model, **QUICK).input_bound < 1
     with pytest.raises(cpagen.ModelError, match="declared with a sign"):
         cpagen.certify(model, storage_only=True)
+
+
+def test_a_wrapped_input_is_not_taken_as_affine():
+    result = cpagen.certify(FALSE / "wrapped_input.py")
+    reach = result.extent["states"]["x"][1]
+    assert result.method == "sector" and reach + result.input_bound < sp.pi
+    with pytest.raises(cpagen.ModelError, match="not affine in the input u"):
+        cpagen.certify(FALSE / "wrapped_input.py", method="cpq")
+
+
+def test_a_wrapped_input_verifies_on_a_mesh_for_just_as_long_as_it_does_not_wrap():
+    def heading(scale):
+        rate = scale * sp.atan(sp.tan((u - x) / scale))
+        return cpagen.Model.from_dynamics(x, u, rate, x, {x: (-1, 1)})
+
+    # |u - x| reaches 5/4, and the error wraps at scale pi / 2.
+    assert cpagen.verify(heading(1), fixture("lag"), lower_bound=False)
+    assert "pole" in cpagen.verify(heading(sp.Rational(3, 4)), fixture("lag")).reason
+
+
+@pytest.mark.parametrize("name", ["hidden_jump", "orifice"])
+def test_a_certificate_by_hand_gets_no_further_than_the_generator(name):
+    assert "not proved smooth" in cpagen.verify(FALSE / f"{name}.py", FALSE / f"{name}.json").reason
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("assumed_by_name", "k was declared positive"),
+        ("counted", "jumps by"),
+        ("default_parameters", "k would reach only part of the code"),
+    ],
+)
+def test_a_parameter_that_cannot_be_followed_is_refused(name, cause):
+    with pytest.raises(cpagen.ModelError, match=cause):
+        cpagen.certify(FALSE / f"{name}.py")
+
+
+def test_an_assumption_is_found_after_the_function_that_made_it_has_returned():
+    def rate():
+        return -sp.sign(sp.Symbol("stiffness", positive=True)) * x
+
+    with pytest.raises(cpagen.ModelError, match="stiffness was declared positive"):
+        cpagen.certify(scalar(rate(), parameters={"stiffness": 1}), parameters={"stiffness": -1})
+
+
+@pytest.mark.parametrize(("name", "gain"), [("merged_parameters", 10.1), ("shared_name", 100)])
+def test_a_set_value_reaches_all_of_the_code(name, gain):
+    options = {"method": "sector", "parameters": {"k": 0.1}, "lower_bound": False}
+    assert gain <= cpagen.certify(FALSE / f"{name}.py", **options).gain <= 1.02 * gain
+
+
+def test_a_name_that_nothing_reads_is_named_with_the_nearest_real_one(tmp_path):
+    with pytest.warns(UserWarning, match="does not read the parameter fricton.*mean friction"):
+        cpagen.build(FALSE / "misspelt.py", tmp_path)
+    friction = sp.Symbol("friction")
+    with pytest.warns(UserWarning, match="does not use the parameter fricton.*mean friction"):
+        cpagen.build(scalar(-friction * x, parameters={friction: 1, "fricton": 2}), tmp_path)

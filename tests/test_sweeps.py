@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import cpagen
 from cpagen.sweeps.grid import grid
-from tests.support import python, scalar, x
+from tests.support import FIXTURES, python, scalar, x
 
 k = sp.Symbol("k")
 LAG = scalar(-k * x, parameters={k: 1})
@@ -158,3 +159,30 @@ def test_a_dask_cluster_that_loses_a_worker(cli):
     assert done.status == 0 and result.contains(0.1)
     gains = [float(row["gain"]) for row in table("out")]
     assert gains == pytest.approx([1, 1 / 2, 1 / 3, 1 / 4], rel=0.02)
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Resumes the folder that the first release with sweeps wrote, and says what it solved."""
+    shutil.unpack_archive(FIXTURES.with_name("sweep-1") / "study.zip", tmp_path)
+
+    def resume():
+        over, executor = {"input_bound": [0.25]}, Inline()
+        [row] = cpagen.sweep(
+            FIXTURES / "lag.py", over, tmp_path / "study", executor, method="sector"
+        )
+        assert row["verified"] and row["lower_bound"] <= 1 <= row["gain"]
+        return executor.points
+
+    return resume
+
+
+def test_a_released_folder_is_proved_again_once_and_not_solved(released, monkeypatch):
+    assert released() == []
+    monkeypatch.setattr("cpagen.sweeps.running.proved_again", None)
+    assert released() == []
+
+
+def test_a_released_verdict_that_no_longer_holds_is_solved_afresh(released, monkeypatch):
+    monkeypatch.setattr("cpagen.sweeps.running.proved_again", lambda *_: None)
+    assert released() == [{"input_bound": 0.25}]

@@ -10,8 +10,8 @@ from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.expansions.expansion import Expansion
-from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.expansions.polynomials import Polynomials
+from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.signals import Signals
 from cpagen.verifier.common.reading import FORMATS
 

@@ -1,4 +1,4 @@
-"""A verified claim's true inequalities, in floats, at the points where they come nearest to failing.
+"""A verified claim's true inequalities, in floats, where they come nearest to failing.
 
 It proves nothing. It is a net under the verifier and the tracer, and shares no algebra with them.
 """

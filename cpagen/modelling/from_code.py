@@ -109,7 +109,8 @@ class TracedCode:
         for name in self.recording.unread:
             advice = suggestion(name, self.recording.known)
             warnings.warn(
-                f"The code does not read the parameter {name}, so its value has no effect. {advice}",
+                f"The code does not read the parameter {name}, so its value has no effect. "
+                + advice,
                 stacklevel=4,
             )
 

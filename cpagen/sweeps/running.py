@@ -6,9 +6,11 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
+from cpagen.driver import CERTIFICATE
 from cpagen.errors import ModelError
 from cpagen.methods.choice import method_named
 from cpagen.modelling.arguments import expression
@@ -18,7 +20,7 @@ from cpagen.sweeps.grid import INPUT_BOUND, Point
 from cpagen.sweeps.page import PAGE, write_page
 from cpagen.sweeps.store import Store
 from cpagen.sweeps.table import FOLDER, TABLE, Row, row, write_table
-from cpagen.sweeps.worker import Outcome, Task, certify_point, failure
+from cpagen.sweeps.worker import Outcome, Task, certify_point, failure, proved_again
 from cpagen.symbolic.written import Scribe
 
 ATTEMPTS = 3  # one lost process breaks a local pool, and takes every open point with it
@@ -80,12 +82,23 @@ class Sweep:
             write_table(self.store.root, self.rows)
             self.next_save = time.monotonic() + 5 * (time.monotonic() - started)
 
+    def earlier_figures(self, point: Point) -> dict[str, Any] | None:
+        """A verdict with no extent is from a verifier that lacked some checks, so it is redone."""
+        figures = self.store.read(point)
+        if not figures or not figures["verified"] or "extent" in figures:
+            return figures
+        certificate = self.store.root / self.store.folder(point) / CERTIFICATE
+        if not (proved := proved_again(self.task, point, certificate)):
+            return None
+        self.store.amend(point, figures | proved)
+        return figures | proved
+
     def resume(self) -> None:
         say = self.task.options.say
         if self.store.has_only_other_results():
             say("The model or the options have changed, so every point is solved afresh.")
         for k, point in enumerate(self.points):
-            if figures := self.store.read(point):
+            if figures := self.earlier_figures(point):
                 self.keep(k, Outcome(figures))
         if done := len(self.points) - len(self.open):
             say(f"Resuming: {done} of {len(self.points)} points are done.")

@@ -84,7 +84,17 @@ class Store:
                 folder / name, content, SCRIPT_MARKER if name.endswith(".py") else "cpagen-"
             )
         if outcome.is_final:  # the record comes last, so a crash leaves the point to be redone
-            hashes = {name: _hash(content) for name, content in outcome.files.items()}
-            record = {"format": RECORD_FORMAT, "point": point, "figures": outcome.figures}
-            record |= {"files": [*hashes], "seal": self._seal(outcome.figures, hashes)}
-            write_whole(folder / RECORD, json.dumps(record, indent=1) + "\n", RECORD_FORMAT)
+            self._record(point, outcome.figures, outcome.files)
+
+    def amend(self, point: Point, figures: dict[str, Any]) -> None:
+        """Of a point that `read` has just accepted."""
+        folder = self.root / self.folder(point)
+        names = json.loads((folder / RECORD).read_bytes())["files"]
+        self._record(point, figures, {name: (folder / name).read_bytes() for name in names})
+
+    def _record(self, point: Point, figures: dict[str, Any], files: dict[str, bytes]) -> None:
+        hashes = {name: _hash(content) for name, content in files.items()}
+        record = {"format": RECORD_FORMAT, "point": point, "figures": figures}
+        record |= {"files": [*hashes], "seal": self._seal(figures, hashes)}
+        text = json.dumps(record, indent=1) + "\n"
+        write_whole(self.root / self.folder(point) / RECORD, text, RECORD_FORMAT)

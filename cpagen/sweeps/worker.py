@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from cpagen.modelling.model import Model
 from cpagen.schedule import Schedule
 from cpagen.solver.common.options import Options
 from cpagen.sweeps.grid import INPUT_BOUND, Point
-from cpagen.symbolic.system import derive_system
+from cpagen.symbolic.system import System, derive_system
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,26 @@ def failure(reason: str, is_final: bool = False) -> Outcome:
     return Outcome({"verified": False, "reason": reason}, {}, is_final)
 
 
+def _system_at(task: Task, point: Point) -> System:
+    swept = {name: value for name, value in point.items() if name != INPUT_BOUND}
+    return derive_system(task.model, task.name, task.parameters | swept)
+
+
+def proved_again(task: Task, point: Point, certificate: Path) -> dict[str, Any] | None:
+    """What today's verifier makes of a point's certificate, if it accepts it."""
+    with suppress(ModelError):
+        verdict = driver.verify(_system_at(task, point), certificate, Options(quiet=True))
+        return verdict.figures if verdict.verified else None
+    return None
+
+
 def certify_point(task: Task, point: Point) -> Outcome:
     bound = point.get(INPUT_BOUND, task.options.input_bound)
     options = replace(task.options, quiet=True, input_bound=bound)
     job = driver.Job(task.method, options, Schedule(options.time_limit), task.lower_bound)
-    swept = {name: value for name, value in point.items() if name != INPUT_BOUND}
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            system = derive_system(task.model, task.name, task.parameters | swept)
-            verdict = driver.certify(system, Path(scratch), job)
+            verdict = driver.certify(_system_at(task, point), Path(scratch), job)
         except ModelError as error:
             return failure(str(error), is_final=True)
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}

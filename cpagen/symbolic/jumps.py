@@ -73,8 +73,9 @@ def _refusal(what: str, jump: Jump, names: dict[Expr, str]) -> ModelError:
             )
     if jump.gap is UNDEFINED or not jump.gap.range and tree_size(jump.gap) > 30:
         return ModelError(
-            f"{what} is not smooth where {_seam(jump, names)}: a denominator or a root vanishes there. cpagen "
-            "needs a bounded slope around the equilibrium, so add a small constant under it."
+            f"{what} is not smooth where {_seam(jump, names)}: a denominator or a root vanishes "
+            "there. cpagen needs a bounded slope around the equilibrium, so add a small constant "
+            "under it."
         )
     return ModelError(
         f"{what} {_described(jump, names)}, and the proof does not cover sliding motion. No region "
@@ -85,6 +86,8 @@ def _refusal(what: str, jump: Jump, names: dict[Expr, str]) -> ModelError:
 
 def _described(jump: Jump, names: dict[Expr, str]) -> str:
     size = f"jumps by {named_briefly(jump.gap, names)}"
+    if tree_size(jump.gap) > 15:  # algebra may have missed that it cancels
+        size = "may jump"
     if jump.gap.range and jump.gap.range.magnitude() * 10**60 < 1:
         size = "has pieces that algebra cannot prove equal"
     return f"{size} where {_seam(jump, names)}"

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from cpagen.errors import ModelError
-from cpagen.tracing.from_function import traced_constraints
 from cpagen.tracing.core.graph import Node, as_number, in_order, number, replaced, symbol
 from cpagen.tracing.core.operations import add, times
+from cpagen.tracing.core.state import current
+from cpagen.tracing.from_function import traced_constraints
 from cpagen.tracing.parameters import Parameters, ParameterView
 from cpagen.tracing.recording import Code, Equations
-from cpagen.tracing.values.scalars import Time
-from cpagen.tracing.core.state import current
 from cpagen.tracing.tracer import as_array, trace
+from cpagen.tracing.values.scalars import Time
 
 Block = tuple[list[Node], list[Node]]  # its rates and its outputs
 

@@ -8,8 +8,8 @@ from cpagen.errors import ModelError
 from cpagen.tracing.core.graph import Node
 from cpagen.tracing.parameters import Parameters, ParameterView
 from cpagen.tracing.recording import Code, Equations
-from cpagen.tracing.values.scalars import Time
 from cpagen.tracing.tracer import as_array, trace
+from cpagen.tracing.values.scalars import Time
 
 
 class Signature:

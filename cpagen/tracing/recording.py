@@ -25,7 +25,7 @@ Equations = tuple[list[Node], list[Node], list[Node]]  # rates, outputs and cons
 
 
 class Code(NamedTuple):
-    """One way in. `run` takes numbers x and u and the parameters, and gives the same three groups."""
+    """One way in. `run` takes numbers x and u and the parameters, and gives three groups."""
 
     trace: Callable[[list[Node], list[Node], Parameters], Equations]
     run: Callable[[np.ndarray, np.ndarray, dict[str, Any]], list[Any]]

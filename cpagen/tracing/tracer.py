@@ -10,16 +10,16 @@ import numpy as np
 
 from cpagen.errors import ModelError, suggestion
 from cpagen.tracing.calling.adapting import is_users
-from cpagen.tracing.values.arrays import boxed
-from cpagen.tracing.core.graph import Node, as_number, symbol, symbols_in
 from cpagen.tracing.calling.hooks import callee
+from cpagen.tracing.core.graph import Node, as_number, symbol, symbols_in
 from cpagen.tracing.core.journal import Unmergeable, new
-from cpagen.tracing.values.merging import joined
 from cpagen.tracing.core.ramps import with_ramps
+from cpagen.tracing.core.state import State, Untraceable, current, tracing
 from cpagen.tracing.parameters import Parameters, is_number
 from cpagen.tracing.recording import Code, Recording, Setting
+from cpagen.tracing.values.arrays import boxed
+from cpagen.tracing.values.merging import joined
 from cpagen.tracing.values.scalars import Traced, traced
-from cpagen.tracing.core.state import State, Untraceable, current, tracing
 
 
 class _Refused(BaseException):

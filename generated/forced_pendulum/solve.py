@@ -347,8 +347,8 @@ class Linearisation:
         )
         self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
         self.D = np.zeros((len(self.C), B.shape[1])) if D is None else D
-        poles = np.linalg.eigvals(self.A)
-        self.pole = poles[poles.real.argmax()]
+        poles, modes = np.linalg.eig(self.A)
+        self.pole, self.mode = poles[poles.real.argmax()], modes[:, poles.real.argmax()]
         size = np.abs(poles).max()
         # Rounding moves a repeated pole by far more than the machine's precision.
         self.unstable = self.exists and self.pole.real > 1e-7 * size
@@ -429,6 +429,7 @@ class Options:
 
 # ---- One run's budget, progress and history.
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+QUIET_SECONDS = 5  # at most, between two lines of progress
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
@@ -447,8 +448,9 @@ class Run:
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
-        self.cone_seconds = 0.0
+        self.cone_seconds = self.slowest_program = 0.0
         self.history: list[dict[str, Any]] = []
+        self._shown = self.started
         self._line: str | None = None  # the stage whose line a terminal is showing
 
     def elapsed(self) -> float:
@@ -457,10 +459,20 @@ class Run:
     def expired(self) -> bool:
         return self._ends_if(time.monotonic() > self.deadline)
 
+    def is_over(self) -> bool:
+        """For a long program, which should also show that it is still at work."""
+        if time.monotonic() > self._shown + QUIET_SECONDS:
+            self._show(f"{self.elapsed():6.1f} s  solving", self._line)
+        return self.expired()
+
     def should_settle(self, share: float = 1.0) -> bool:
         """Whether a stage that has a result should keep it, having used its share of the time."""
         allowed = share * (self.options.time_limit or math.inf)
         return self._ends_if(self.interrupted or self.elapsed() > allowed)
+
+    def must_finish(self, reserve: float) -> bool:
+        """Whether only that many seconds are left, or Ctrl-C has asked for an end."""
+        return self._ends_if(self.interrupted or time.monotonic() + reserve > self.deadline)
 
     def _ends_if(self, condition: bool) -> bool:
         self.cut_short |= condition
@@ -538,6 +550,7 @@ class Run:
 
     def _show(self, text: str, stage: str | None) -> None:
         """A terminal gets one line per stage, redrawn; a log gets every step."""
+        self._shown = time.monotonic()
         if self.options.quiet or not sys.stderr:
             return
         if stage is None or stage != self._line:
@@ -620,11 +633,24 @@ def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
             np.zeros((1, dynamics.n)),
         )
     if linear.marginal:
-        raise Failure(
-            "The linearisation is only marginally stable: it has an eigenvalue on the imaginary "
-            "axis. Add damping or feedback.",
-            np.zeros((1, dynamics.n)),
+        raise Failure(marginal_advice(dynamics, linear), np.zeros((1, dynamics.n)))
+
+
+def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
+    shares = np.abs(linear.mode) / np.abs(linear.mode).max()
+    names = [name for name, share in zip(dynamics.plant.states, shares) if share > 0.1]
+    states = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    if abs(linear.pole.imag) > 1e-6:
+        return (
+            f"The linearisation is only marginally stable: {states} oscillate undamped. Add "
+            "damping or feedback."
         )
+    return (
+        f"The linearisation is only marginally stable: it has a zero mode in {states}. If a "
+        "conserved quantity ties the states, eliminate one: for a unit quaternion, drop q0 and "
+        "compute it as sqrt(1 - q1**2 - q2**2 - q3**2). If only differences matter, make those "
+        "the states. An integrator needs feedback."
+    )
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
@@ -2127,7 +2153,7 @@ def sharp_candidate(problem: Problem, equilibria: Array, wanted: float) -> Candi
     T, bound = search.improved(start, problem.run.expired)
     Q, aim, limit = np.linalg.inv(T @ T.T), min(wanted, 0.985 * bound), problem.allowance(0.7)
     mesh, best = coarse_mesh(problem, limit), None
-    while aim > 0 and not problem.run.should_settle(0.3):
+    while aim > 0 and not problem.run.should_settle(0.5):
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         heights = mesh.node_values(quadratic_controls(mesh, Q))
         if heights[obstacles.outside].min() > SHARP_LEVEL:
@@ -2183,6 +2209,7 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
 
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
@@ -2209,7 +2236,7 @@ def volume_goal(input_bound: float) -> Goal:
     def costs(c: Candidate) -> Array:
         return volume_gradient(c.mesh, c.controls) / c.share
 
-    return Goal("region", merit, costs, input_bound, np.inf, 0.35)
+    return Goal("region", merit, costs, input_bound, np.inf, WIDENING_TIME)
 
 
 class BarrierSearch:
@@ -2353,7 +2380,7 @@ class BarrierSearch:
         """The best barrier; then smaller ones, in case no storage function covers it."""
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
-        raised = input_goal(wanted, 0.2 if asked is None else np.inf)
+        raised = input_goal(wanted, INPUT_TIME if asked is None else np.inf)
         current = self.raised(raised)
         if asked is None:
             current = self.caught_up(self.unstall(current, raised), raised)
@@ -2475,7 +2502,7 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     best, proved = None, 0.0
     for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
         hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
-        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.2)):
+        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.45)):
             break
         if fitted := fitted_to(problem, T * size, bound * size):
             wanted = np.inf if asked is None else asked / fitted.dynamics.input
@@ -2489,7 +2516,7 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    is_late = partial(problem.run.should_settle, 0.15)
+    is_late = partial(problem.run.should_settle, 0.35)
     if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
     T, bound = found
@@ -2507,6 +2534,7 @@ def refitted(problem: Problem) -> Problem:
 
 # ---- The search for a storage function: solve, refine, and repeat until the gain settles.
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
+FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
 SHARE = 0.25  # of the simplices, split in each round
 
 
@@ -2588,6 +2616,11 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     return np.ones(len(mesh), dtype=bool)
 
 
+def is_far_off(problem: Problem, excess: float | None) -> bool:
+    """Whether refining promises much. From four states, even that does not repay its time."""
+    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
+
+
 def is_settled(
     problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
 ) -> bool:
@@ -2607,7 +2640,9 @@ def is_settled(
             return True
     # Beyond two states a program soon takes most of the time, so it must promise a large step.
     if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        if count > problem.budget / 3 and len(rounds) > 1 and rounds[-2][1] < 1.5 * gain:
+        # One slow round may be luck, so the dual values must agree that little is left.
+        is_slow = len(rounds) > 1 and rounds[-2][1] < 1.5 * gain and not is_far_off(problem, excess)
+        if count > problem.budget / 3 and is_slow:
             return True
         if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
             return True
@@ -2624,6 +2659,8 @@ def simplices_allowed(problem: Problem, excess: float | None) -> int:
     options = problem.run.options
     is_loose = excess is not None and excess > 6 * options.tolerance
     may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
+        return problem.max_simplices * 3 // 2
     return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 

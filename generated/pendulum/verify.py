@@ -212,6 +212,7 @@ def upper_root(value: fmpq) -> fmpq:
 
 # ---- Exact expressions. Like terms and like factors are collected; equal expressions are one object.
 # Each step keeps the value wherever the original has one, throughout the domain.
+SWITCHES = ("max", "case")  # the arguments are g, and the values for g > 0, g = 0 and g < 0
 
 
 class Expr(Number):
@@ -449,27 +450,11 @@ def is_zero(expr: Expr) -> bool:
     return expr is ZERO or (not expr.sign() and as_quotient(expr)[0] is ZERO)
 
 
-# ---- Splitting an expression with Max, Min, Abs or Piecewise into smooth branches.
-
-
-@lru_cache(10_000)
-def factors(g: Expr) -> list[Expr]:
-    """Their product has the sign of g. The condition x^2 < 1 becomes two planes."""
-    numerator, below = as_quotient(g)
-    terms = []
-    for term, coefficient in numerator.terms():
-        pairs = term.pairs if term.op == "*" else [(term, fmpq(1))]
-        terms.append((dict((b, k.p) if k.q == 1 else (b**k, 1) for b, k in pairs), coefficient))
-    atoms = sorted({atom for powers, _ in terms for atom in powers}, key=lambda atom: atom.order)
-    rows = {tuple(int(powers.get(atom, 0)) for atom in atoms): k for powers, k in terms}
-    if not atoms or len(rows) != len(terms):
-        return [numerator, *below]
-    scale, parts = fmpq_mpoly_ctx.get(("t", len(atoms))).from_dict(rows).factor()
-    found = [Expr.of(scale), *(factor for base in below for factor in factors(base))]
-    for part, count in parts:
-        factor = total((product(zip(atoms, powers)), k) for powers, k in part.terms())
-        found += [Expr.of(factor.lead()), factor * (1 / factor.lead())] * count
-    return found
+def is_affine(expr: Expr) -> bool:
+    """For an expanded expression."""
+    terms = (term.pairs if term.op == "*" else [(term, 1)] for term, _ in expr.terms())
+    moving = ([(base.op, k) for base, k in factors if base.free] for factors in terms)
+    return all(factors in ([], [("variable", 1)]) for factors in moving)
 
 
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
@@ -487,8 +472,6 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 OPERATORS: dict[type, Callable[..., Expr]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: power,
@@ -500,6 +483,15 @@ COMPOSED: dict[str, Callable[..., Expr]] = {
     "csc": lambda t: call("sin", t) ** -1,
     "acos": lambda t: PI / 2 - call("asin", t),
 }
+
+
+def signed_terms(tree: Any) -> list[tuple[Any, int]]:
+    """A long sum is taken whole, since adding its terms one by one would take far longer."""
+    terms = []
+    while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
+        terms.append((tree.right, 1 if isinstance(tree.op, ast.Add) else -1))
+        tree = tree.left
+    return [(tree, 1), *reversed(terms)]
 
 
 class Names(dict[str, Expr]):
@@ -539,6 +531,8 @@ class Names(dict[str, Expr]):
                 return self[name]
             case ast.UnaryOp(ast.USub(), operand):
                 return -part(operand)
+            case ast.BinOp(_, ast.Add() | ast.Sub(), _):
+                return total((part(term), sign) for term, sign in signed_terms(tree))
             case ast.BinOp(left, op, right):
                 return OPERATORS[type(op)](part(left), part(right))
             case ast.Call(ast.Name(name), [t], []) if name in SLOPES or name in COMPOSED:
@@ -626,7 +620,13 @@ class Equations:
 class Plant:
     """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
 
-    def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
+    def __init__(
+        self,
+        written: Equations,
+        point: dict[str, str],
+        roots: dict[str, str],
+        avoided: Sequence[Expr] = (),
+    ) -> None:
         self.model, self.written, self.removed = written.model, written, list[str]()
         self.p = written.p
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
@@ -638,11 +638,16 @@ class Plant:
         self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
         shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
         moved = {old: new + rest for old, new, rest in shifts}
-        self.rates = substituted(written.rates, moved)
+        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
+        guards: list[Expr] = []
+        rates, outputs, constraints, self.holes = groups
+        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
+        self.guards = substituted(guards, moved)  # this is the model only where they are negative
+        self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [y - self.at_rest(y) for y in substituted(written.outputs, moved)]
-        self.constraints = substituted(written.constraints, moved)
+        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
+        self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
 
     @staticmethod
@@ -651,6 +656,11 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+
+    def deviation(self, output: Expr) -> Expr:
+        if (value := self.at_rest(output)).range is None:
+            raise Rejected("an output may have no value at the equilibrium")
+        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -665,8 +675,31 @@ class Plant:
         raise Rejected(f"{what} does not vanish at the equilibrium")
 
 
+# ---- Splitting an expression with Max, Min, Abs or Piecewise into smooth branches.
+
+
+@lru_cache(10_000)
+def factors(g: Expr) -> list[Expr]:
+    """Their product has the sign of g. The condition x^2 < 1 becomes two planes."""
+    numerator, below = as_quotient(g)
+    terms = []
+    for term, coefficient in numerator.terms():
+        pairs = term.pairs if term.op == "*" else [(term, fmpq(1))]
+        terms.append((dict((b, k.p) if k.q == 1 else (b**k, 1) for b, k in pairs), coefficient))
+    atoms = sorted({atom for powers, _ in terms for atom in powers}, key=lambda atom: atom.order)
+    rows = {tuple(int(powers.get(atom, 0)) for atom in atoms): k for powers, k in terms}
+    if not atoms or len(rows) != len(terms):
+        return [numerator, *below]
+    scale, parts = fmpq_mpoly_ctx.get(("t", len(atoms))).from_dict(rows).factor()
+    found = [Expr.of(scale), *(factor for base in below for factor in factors(base))]
+    for part, count in parts:
+        factor = total((product(zip(atoms, powers)), k) for powers, k in part.terms())
+        found += [Expr.of(factor.lead()), factor * (1 / factor.lead())] * count
+    return found
+
+
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -763,12 +796,19 @@ def indexes(value: Any, what: str, count: int, length: int | None = None) -> lis
 # ---- The theorem in words. The model's text is printed as it was read.
 
 
+class Extent(NamedTuple):
+    """Ranges on the region, for admitted inputs, as deviations from rest."""
+
+    states: list[Interval]
+    outputs: Sequence[Interval | None]
+
+
 class Proved(NamedTuple):
     gamma: fmpq
-    bias: float  # this, the volume and the reach are estimates
+    bias: float  # this and the volume are estimates
     input_bound: fmpq | None = None
     volume: float | None = None  # None if there is no region
-    reach: str = ""
+    extent: Extent | None = None
     simplices: int = 0
     is_rounded: bool = False  # whether it covers the domain only up to rounding
 
@@ -818,6 +858,12 @@ def rest_lines(plant: Plant, y: str) -> Iterator[str]:
     yield from plant.removed
 
 
+def wrap_items(start: str, items: list[str]) -> list[str]:
+    """A sentence that lists them, three to a line."""
+    rows = (", ".join(items[k : k + 3]) for k in range(0, len(items), 3))
+    return (start + ",\n    ".join(rows) + ".").split("\n")
+
+
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
     x, u, y, t, T, A, V, W, level = names.values()
@@ -842,7 +888,12 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
         lines.append(
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
-        lines += [f"From the equilibrium it reaches about {proved.reach}."] * bool(proved.reach)
+        extent = figures["extent"]
+        spans = zip(
+            [*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]]
+        )
+        kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
+        lines += wrap_items("Every such motion keeps ", kept)
         lines += [f"{A} satisfies {limits}."] * bool(limits)
     return "\n".join(lines)
 
@@ -862,8 +913,28 @@ def as_float(value: fmpq, direction: str) -> float:
     return float(rounded(value, direction))
 
 
+def outwards(span: Interval) -> list[float]:
+    """To about five digits of its width."""
+    width = (span.hi - span.lo) or fmpq(1)
+    digits = min(4 + len(str(int((span.magnitude() / width).floor()))), 15)
+    ends = (span.lo, ROUND_FLOOR), (span.hi, ROUND_CEILING)
+    return [float(rounded(end, direction, digits)) for end, direction in ends]
+
+
+def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
+    """The states in the user's coordinates, and the outputs as the claim has them."""
+    names = (plant.model.labels.get(x, x) for x in plant.model.rates)
+    states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
+    outputs = [span and outwards(span) for span in extent.outputs]
+    return {"states": dict(zip(names, states)), "outputs": outputs}
+
+
 def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
-    return Plant(Equations(model), model.guess, {})
+    """The model about its equilibrium, proved to have a value and to be continuous."""
+    written, point, roots = Equations(model), model.guess, dict[str, str]()
+    avoided: list[Expr] = []
+    plant = Plant(written, point, roots, avoided)
+    return plant
 
 
 def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
@@ -892,11 +963,85 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
     }
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    extent = {"extent": proved.extent and extent_figures(plant, proved.extent)}
     return figures | {
-        "claim": theorem(plant, proved, figures),
+        "claim": theorem(plant, proved, figures | extent),
         "equilibrium": equilibrium,
         "bias": proved.bias,
+        **extent,
     }
+
+
+# ---- The proof that an expression is smooth as it is written, and not only once it is simplified.
+# Splitting v/Abs(v) into branches gives 1 and -1, and the derivative of atan(tan(u)) is 1: each has
+# lost a pole. So the proofs that reason on branches or derivatives first bound the original.
+Sides = dict[Expr, Interval]  # a box: the range of each variable
+MAX_BOXES, NARROWEST = 3000, 10**10
+
+
+class Pole(Undefined):
+    """`part` has no bound on `box`, which could not usefully be halved again."""
+
+    def __init__(self, cause: Undefined, part: Expr, box: Sides, is_point: bool) -> None:
+        super().__init__(f"the model is not proved smooth: {cause}")
+        self.part, self.box, self.is_point = part, box, is_point
+
+
+def unbounded_part(expr: Expr, values: Values) -> tuple[Expr, Undefined] | None:
+    """The innermost part that intervals cannot bound, and why."""
+    try:
+        values[expr]
+    except Undefined as cause:
+        parts = (unbounded_part(arg, values) for arg in expr.args)
+        return next(filter(None, parts), (expr, cause))
+    return None
+
+
+def hides_in_switch(expr: Expr) -> bool:
+    return expr.op in SWITCHES or any(not arg.range and hides_in_switch(arg) for arg in expr.args)
+
+
+def doubtful_parts(exprs: list[Expr]) -> list[Expr]:
+    """If these are smooth, so are the expressions: sums and whole powers add no pole."""
+    pending, found = list(exprs), []
+    for expr in pending:
+        is_plain = (
+            expr.op == "+" or expr.op == "*" and all(k > 0 and k.q == 1 for k in expr.weights)
+        )
+        if is_plain and not expr.range:
+            pending += [arg for arg in expr.args if arg not in pending]
+        elif not expr.range and expr.op != "variable":
+            found.append(expr)
+    return found
+
+
+def check_smooth(expr: Expr, whole: Sides) -> Interval:
+    """Every operation in the expression is smooth on the range of its argument, in the whole box.
+
+    Intervals raise Undefined otherwise. They overestimate, so a box that fails is halved.
+    Returns the expression's range.
+    """
+    pending, count, spans = [whole], 0, []
+    while pending:
+        box, count = pending.pop(), count + 1
+        if not (found := unbounded_part(expr, values := Values(box))):
+            spans.append(values[expr])
+        else:
+            part, cause = found
+            moving = expr.free if hides_in_switch(expr) else part.free
+            shares = {
+                x: (box[x].hi - box[x].lo) / (side.hi - side.lo)
+                for x, side in whole.items()
+                if x in moving and side.lo < side.hi
+            }
+            is_point = max(shares.values(), default=0) * NARROWEST < 1
+            if is_point or count > MAX_BOXES:
+                raise Pole(cause, part, box, is_point)
+            else:
+                x = max(shares, key=shares.__getitem__)
+                ends = box[x].lo, box[x].middle(), box[x].hi
+                pending += [box | {x: Interval(*ends[k : k + 2])} for k in (1, 0)]
+    return hull(spans)
 
 
 # ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
@@ -905,14 +1050,46 @@ Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or
 Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
 
 
-def is_affine_in_u(plant: Plant, expr: Expr) -> bool:
-    return all(derivative(expr, u).free.isdisjoint(plant.u) for u in plant.u)
+def is_written_affine(expr: Expr, inputs: list[Expr]) -> bool:
+    """Whether it is f + G u by its form alone, which then holds for inputs of any size."""
+    driven = [arg for arg in expr.args if not arg.free.isdisjoint(inputs)]
+    if expr.op == "*":
+        is_linear = [k for base, k in expr.pairs if base in driven] == [1]
+    else:
+        is_linear = expr.op == "+" or expr.op in SWITCHES and expr.args[0] not in driven
+    return not driven or is_linear and all(is_written_affine(arg, inputs) for arg in driven)
+
+
+def is_affine_everywhere(rate: Expr, inputs: list[Expr]) -> bool:
+    """Multiplying out may cancel u**2, but also a pole in u, so that must be absent."""
+    return is_written_affine(rate, inputs) or (
+        is_polynomial(rate, inputs) and is_written_affine(expanded(rate), inputs)
+    )
+
+
+def is_polynomial(expr: Expr, inputs: list[Expr]) -> bool:
+    driven = [(arg, k) for arg, k in expr.pairs if not arg.free.isdisjoint(inputs)]
+    is_whole = expr.op == "+" or expr.op == "*" and all(k > 0 and k.q == 1 for _, k in driven)
+    if is_whole:
+        return all(is_polynomial(arg, inputs) for arg, _ in driven)
+    return is_written_affine(expr, inputs)
+
+
+def has_constant_slope(expr: Expr, inputs: list[Expr]) -> bool:
+    """Then it is f + G u on any box of inputs where it is smooth, and perhaps nowhere else."""
+    return all(derivative(expr, u).free.isdisjoint(inputs) for u in inputs)
 
 
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
-    rates = [rate if is_affine_in_u(plant, rate) else expanded(rate) for rate in plant.rates]
+    """f and G. They are the model only where `check_smooth` passes; see `Terms.admit`."""
+    rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if direct or plant.p or not all(is_affine_in_u(plant, rate) for rate in rates):
+    if (
+        direct
+        or plant.p
+        or plant.guards
+        or not all(has_constant_slope(rate, plant.u) for rate in rates)
+    ):
         raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
@@ -949,6 +1126,19 @@ class Terms:
         }
         self.keys, self.entries = list(terms), list(hessians)
         self.exprs = (*exprs, *hessians.values())
+        self.doubtful = doubtful_parts(plant.rates + plant.outputs + plant.constraints)
+        self.inputs = dict.fromkeys(plant.u, Interval.of(0))
+
+    def admit(self, input_bound: fmpq | None) -> None:
+        """Sets the inputs for which each simplex must show the model to be smooth.
+
+        With no bound, the rates must be affine as written. Then one input stands for all.
+        """
+        u = self.plant.u
+        if input_bound is not None:
+            self.inputs = dict.fromkeys(u, Interval(-input_bound, input_bound))
+        elif not all(is_affine_everywhere(rate, u) for rate in self.plant.rates):
+            raise Rejected("with no input bound, the rates must be written as f + G u")
 
     def place(self, point: Sequence[fmpq]) -> str:
         pairs = zip(self.plant.model.rates, self.plant.rest, point)
@@ -1065,6 +1255,8 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     box = Values(
         (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
     )
+    for expr in plant.doubtful:
+        check_smooth(expr, dict(zip(plant.x, simplex.box())) | plant.inputs)
     box.bits, met = plant.bits, [plant.exprs]
     extents = [box[z].hi - box[z].lo for z in plant.coordinates]
     weights = extents if plant.has_local_weights else plant.widths
@@ -1241,6 +1433,53 @@ def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> fl
     return float(f"{min(float(rounded(2 * best).sqrt()), 1e300):.3g}")
 
 
+# ---- How far each state and each output can go in the region.
+
+
+def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
+    """Of an affine g, given at the corners. Where W <= level, g <= g + mu (level - W) for any
+    mu >= 0, and that quadratic is at most its largest control value."""
+    W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
+    lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
+    crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]
+    choices = [fmpq(0), *(mu for mu in crossings if mu > 0)]
+    return min(max(g + mu * room for g, room in lines) for mu in choices)
+
+
+def highest(slopes: list[Interval], region: Region) -> fmpq:
+    """Of a linear form, on the whole region."""
+
+    def heights(simplex: Simplex) -> list[fmpq]:
+        ends = ((max(c.lo * x, c.hi * x) for c, x in zip(slopes, at)) for at in simplex.corners)
+        return [sum(terms, fmpq(0)) for terms in ends]
+
+    best, found = fmpq(0), [(heights(simplex), simplex) for simplex in region.rim]
+    for own, simplex in sorted(found, key=lambda pair: -max(pair[0])):
+        if max(own) > best:
+            best = max(best, highest_on(simplex, own, region))
+    return best
+
+
+def linear_range(slopes: list[Interval], region: Region) -> Interval:
+    """A form that is not constant has its extremes where W equals the level."""
+    return Interval(-highest([-c for c in slopes], region), highest(slopes, region))
+
+
+def output_range(y: Expr, plant: Terms, region: Region) -> Interval | None:
+    if is_affine(y):
+        return linear_range([derivative(y, x).range for x in plant.x], region)
+    try:
+        return hull(check_smooth(y, dict(zip(plant.x, simplex.box()))) for simplex in region.met)
+    except Undefined:
+        return None
+
+
+def extent_of(plant: Terms, region: Region) -> Extent:
+    axes = ([Interval.of(int(x is own)) for x in plant.x] for own in plant.x)
+    outputs = [output_range(y, plant, region) for y in plant.plant.outputs]
+    return Extent([linear_range(axis, region) for axis in axes], outputs)
+
+
 # ---- The storage function V.
 
 
@@ -1300,6 +1539,7 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     V = method.controls(storage)
     check_storage_nonnegative(storage, V)
     gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
+    plant.admit(None if part is None else positive(section(part, "barrier"), "input_bound"))
     if part is None:
         check_dissipation(plant, method, storage, V, None)
         check_storage_set_is_whole(plant, storage)
@@ -1319,7 +1559,7 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     check_region_is_invariant(plant, method, region)
     check_region_inside_storage_set(plant, region, storage)
     bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
-    return Proved(gamma, bias, region.input_bound, volume, simplices=count)
+    return Proved(gamma, bias, region.input_bound, volume, extent_of(plant, region), count)
 
 
 # ---- Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.

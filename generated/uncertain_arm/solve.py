@@ -12,6 +12,7 @@ verify.py has proved it. Exit status: 0 found, 1 none found, 2 unusable options.
 """
 
 import argparse
+import copy
 import difflib
 import hashlib
 import json
@@ -23,11 +24,12 @@ import sys
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cache, cached_property, partial, reduce
 from numbers import Integral, Real
 from pathlib import Path
 from types import SimpleNamespace
@@ -58,7 +60,7 @@ class Plant:
     input_limit = None
     has_constraints = False
     has_inner = False
-    format = "cpagen-certificate/2"
+    format = "cpagen-certificate/4"
     inputs = ["torque"]
     uncertain = [(1.5, 2.5), (0.1, 0.6)]
     signals = ["sin(angle)", "weight*sin(angle)", "friction*rate"]
@@ -66,12 +68,16 @@ class Plant:
     F = [{1: 1.0}, {0: -4.0, 1: -2.35, 2: 1.0, 3: 2.0, 4: 1.0, 5: -1.0}]
     H = [{0: 1.0}]
     limits = []
+    limit_names = []
+    constraint_count = 0
+    avoided = []
     factors = [
         {"function": "term_0", "rest": (0.0, 0.0), "middle": 1.0, "pairs": [(3, {0: 1.0})]},
         {"function": "term_1", "variables": [], "middle": 2.0, "pairs": [(4, {0: 1.0, 3: 1.0})]},
         {"function": "term_2", "variables": [], "middle": 0.35, "pairs": [(5, {1: 1.0})]},
     ]
     integrals = [(3, 0)]
+    has_expansion = False
     sha256 = "3105ff8c85fea303e23ceb4f5da2b52fceef20a88c9a6c5990be44547095a9bd"
 
     def rates(self, point):
@@ -241,6 +247,7 @@ class Options:
 
 # ---- One run's budget, progress and history.
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
+QUIET_SECONDS = 5  # at most, between two lines of progress
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
@@ -259,8 +266,9 @@ class Run:
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
-        self.cone_seconds = 0.0
+        self.cone_seconds = self.slowest_program = 0.0
         self.history: list[dict[str, Any]] = []
+        self._shown = self.started
         self._line: str | None = None  # the stage whose line a terminal is showing
 
     def elapsed(self) -> float:
@@ -269,10 +277,20 @@ class Run:
     def expired(self) -> bool:
         return self._ends_if(time.monotonic() > self.deadline)
 
+    def is_over(self) -> bool:
+        """For a long program, which should also show that it is still at work."""
+        if time.monotonic() > self._shown + QUIET_SECONDS:
+            self._show(f"{self.elapsed():6.1f} s  solving", self._line)
+        return self.expired()
+
     def should_settle(self, share: float = 1.0) -> bool:
         """Whether a stage that has a result should keep it, having used its share of the time."""
         allowed = share * (self.options.time_limit or math.inf)
         return self._ends_if(self.interrupted or self.elapsed() > allowed)
+
+    def must_finish(self, reserve: float) -> bool:
+        """Whether only that many seconds are left, or Ctrl-C has asked for an end."""
+        return self._ends_if(self.interrupted or time.monotonic() + reserve > self.deadline)
 
     def _ends_if(self, condition: bool) -> bool:
         self.cut_short |= condition
@@ -350,6 +368,7 @@ class Run:
 
     def _show(self, text: str, stage: str | None) -> None:
         """A terminal gets one line per stage, redrawn; a log gets every step."""
+        self._shown = time.monotonic()
         if self.options.quiet or not sys.stderr:
             return
         if stage is None or stage != self._line:
@@ -388,70 +407,6 @@ class Run:
             self.end_line()
             if is_ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-# ---- The model in scaled units, so that nothing depends on the user's.
-# States are in half-widths of the domain. Time, input and output are scaled to be about 1 in size.
-Array = np.ndarray
-
-
-def stacked(entries: list[Any], like: Array) -> Array:
-    """A list or a table of arrays and constants, with its own axes last."""
-    is_table = isinstance(entries[0], list)
-    flat = [entry for row in entries for entry in row] if is_table else entries
-    result = np.empty((*like.shape, len(flat)), like.dtype)
-    for k, entry in enumerate(flat):
-        result[..., k] = entry
-    return result.reshape(*like.shape, len(entries), len(entries[0])) if is_table else result
-
-
-class ScaledModel(ABC):
-    m: int
-    time: float
-    input: float
-    output: float
-    constraint_count = 0
-
-    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
-        """`box` is a part of the domain, if only that matters."""
-        self.box = box or plant.domain
-        self.plant, self.n = plant, len(plant.domain)
-        self.widths = self.halves(self.box) if widths is None else widths
-        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
-
-    @staticmethod
-    def halves(box: Any) -> Array:
-        return np.array([float(hi - lo) / 2 for lo, hi in box])
-
-    def clipped(self, points: Array) -> Array:
-        return np.clip(points, self.lo, self.hi)
-
-    @abstractmethod
-    def at(self, name: str, points: Array) -> Array:
-        """At u = 0: the rates "f", their slopes in u "G", the outputs "h" or the "constraints"."""
-
-    def rates(self, points: Array, inputs: Array) -> Array:
-        return self.at("f", points) + (self.at("G", points) @ inputs[..., None])[..., 0]
-
-    def outputs(self, points: Array, inputs: Array) -> Array:
-        return self.at("h", points)
-
-    def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
-        """By a complex step, which has no cancellation error."""
-        columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
-        slopes = np.stack(columns, axis=-1) * 1e30
-        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
-
-    def user_gain(self, gamma: float) -> float:
-        return float(np.sqrt(gamma)) * self.output / self.input
-
-    def user_points(self, points: Array) -> Array:
-        return points * self.widths + self.plant.equilibrium
-
-    def place(self, point: Array) -> str:
-        return ", ".join(
-            f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
-        )
 
 
 # ---- The certificate's text, and the log of the search that the report draws.
@@ -518,6 +473,70 @@ def write_whole(path: Path, content: str | bytes, marker: str) -> None:
         partial.unlink(missing_ok=True)
 
 
+# ---- The model in scaled units, so that nothing depends on the user's.
+# States are in half-widths of the domain. Time, input and output are scaled to be about 1 in size.
+Array = np.ndarray
+
+
+def stacked(entries: list[Any], like: Array) -> Array:
+    """A list or a table of arrays and constants, with its own axes last."""
+    is_table = isinstance(entries[0], list)
+    flat = [entry for row in entries for entry in row] if is_table else entries
+    result = np.empty((*like.shape, len(flat)), like.dtype)
+    for k, entry in enumerate(flat):
+        result[..., k] = entry
+    return result.reshape(*like.shape, len(entries), len(entries[0])) if is_table else result
+
+
+class ScaledModel(ABC):
+    m: int
+    time: float
+    input: float
+    output: float
+    constraint_count = 0
+
+    def __init__(self, plant: Plant, widths: Array | None = None, box: Any = None) -> None:
+        """`box` is a part of the domain, if only that matters."""
+        self.box = box or plant.domain
+        self.plant, self.n = plant, len(plant.domain)
+        self.widths = self.halves(self.box) if widths is None else widths
+        self.lo, self.hi = np.array(self.box, dtype=float).T / self.widths
+
+    @staticmethod
+    def halves(box: Any) -> Array:
+        return np.array([float(hi - lo) / 2 for lo, hi in box])
+
+    def clipped(self, points: Array) -> Array:
+        return np.clip(points, self.lo, self.hi)
+
+    @abstractmethod
+    def at(self, name: str, points: Array) -> Array:
+        """At u = 0: the rates "f", their slopes in u "G", the outputs "h" or the "constraints"."""
+
+    def rates(self, points: Array, inputs: Array) -> Array:
+        return self.at("f", points) + (self.at("G", points) @ inputs[..., None])[..., 0]
+
+    def outputs(self, points: Array, inputs: Array) -> Array:
+        return self.at("h", points)
+
+    def jacobian(self, name: str, points: Array, *branch: Array) -> Array:
+        """By a complex step, which has no cancellation error."""
+        columns = [self.at(name, points + 1e-30j * step, *branch).imag for step in np.eye(self.n)]
+        slopes = np.stack(columns, axis=-1) * 1e30
+        return np.where(np.abs(slopes) < 1e-45, 0, slopes)  # what the step leaves of a cubic
+
+    def user_gain(self, gamma: float) -> float:
+        return float(np.sqrt(gamma)) * self.output / self.input
+
+    def user_points(self, points: Array) -> Array:
+        return points * self.widths + self.plant.equilibrium
+
+    def place(self, point: Array) -> str:
+        return ", ".join(
+            f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
+        )
+
+
 # ---- The linearisation at the equilibrium, from which the searches start.
 
 
@@ -562,8 +581,8 @@ class Linearisation:
         )
         self.A, self.B, self.C = A.mean(axis=0), B, C.mean(axis=0)
         self.D = np.zeros((len(self.C), B.shape[1])) if D is None else D
-        poles = np.linalg.eigvals(self.A)
-        self.pole = poles[poles.real.argmax()]
+        poles, modes = np.linalg.eig(self.A)
+        self.pole, self.mode = poles[poles.real.argmax()], modes[:, poles.real.argmax()]
         size = np.abs(poles).max()
         # Rounding moves a repeated pole by far more than the machine's precision.
         self.unstable = self.exists and self.pole.real > 1e-7 * size
@@ -634,11 +653,24 @@ def check_stable(dynamics: ScaledModel, linear: Linearisation) -> None:
             np.zeros((1, dynamics.n)),
         )
     if linear.marginal:
-        raise Failure(
-            "The linearisation is only marginally stable: it has an eigenvalue on the imaginary "
-            "axis. Add damping or feedback.",
-            np.zeros((1, dynamics.n)),
+        raise Failure(marginal_advice(dynamics, linear), np.zeros((1, dynamics.n)))
+
+
+def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
+    shares = np.abs(linear.mode) / np.abs(linear.mode).max()
+    names = [name for name, share in zip(dynamics.plant.states, shares) if share > 0.1]
+    states = ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+    if abs(linear.pole.imag) > 1e-6:
+        return (
+            f"The linearisation is only marginally stable: {states} oscillate undamped. Add "
+            "damping or feedback."
         )
+    return (
+        f"The linearisation is only marginally stable: it has a zero mode in {states}. If a "
+        "conserved quantity ties the states, eliminate one: for a unit quaternion, drop q0 and "
+        "compute it as sqrt(1 - q1**2 - q2**2 - q3**2). If only differences matter, make those "
+        "the states. An integrator needs feedback."
+    )
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
@@ -681,6 +713,45 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     return certificate
 
 
+# ---- Ellipsoids from the linearisation, from which the searches for a region start.
+
+
+def root_of_inverse(Q: Array) -> Array:
+    """T with T'QT = I."""
+    sizes = np.sqrt(np.diag(Q))
+    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
+    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
+
+
+def round_lyapunov(A: Array, weight: Array) -> Array:
+    """X with AX + XA' = -weight, kept positive definite against rounding."""
+    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
+    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
+
+
+def natural_sizes(A: Array, B: Array, room: Array) -> Array:
+    """How far the inputs drive each state, so that neither the units nor the box matter."""
+    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
+    pushes = B / units[:, None]
+    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
+    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
+    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
+
+
+def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
+    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
+    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
+    axes, speeds, _ = np.linalg.svd(A)
+    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
+        shifted = A + alpha / 2 * np.eye(len(A))
+        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
+        # Every direction gets some width, in proportion to its speed in case the model is stiff.
+        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
+        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
+        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
+    return found
+
+
 # ---- What the sector search expects of the class Plant in solve.py.
 Form = dict[int, float]  # the coefficients of xi = (x, u, w)
 
@@ -696,6 +767,18 @@ class Bounds(NamedTuple):
     b: Array
     limits: Array
     output: Array  # the largest |y|
+
+    @staticmethod
+    def of(deltas: list[Range], limits: list[Array], outputs: list[Array], batch: int) -> "Bounds":
+        columns = [d.lo for d in deltas], [d.hi for d in deltas], limits
+        a, b, largest = (np.reshape(column, (len(column), batch)).T for column in columns)
+        return Bounds(a, b, largest, np.linalg.norm(outputs, axis=0))
+
+
+def with_room(delta: Range, middle: float) -> Range:
+    room = ROOM * (delta.hi - delta.lo) + 1e-13 * abs(middle) + 1e-40
+    room = np.where(np.isfinite(room), room, np.nan)
+    return delta + Range(-room, room)
 
 
 def chord_range(function: Callable[..., Any], rest: Range, z: Range, pieces: int) -> Range:
@@ -728,7 +811,20 @@ class Signals:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
         self.size, self.factors, self.pieces = plant.moving, plant.factors, 32
-        self.F, self.H = self.rows(plant.F), self.rows(plant.H)
+        self.integrals = [(w, k) for w, k in plant.integrals if w < self.size]
+        self.leftovers: list[tuple[int, int]] = []  # the w and the factor of each
+        self.rests = np.array([rest for rest, _ in plant.limits])
+        self.limit_names = plant.limit_names
+        self.arrange(plant.F, plant.H)
+        forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
+        forms += [z for factor in self.factors for _, z in factor["pairs"]]
+        keys = dict.fromkeys(filter(None, map(self._key, forms)))
+        self._index = {key: k for k, key in enumerate(keys)}
+        self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
+        self.major = len(keys)  # the search follows any later ones only to first order
+
+    def arrange(self, F: list[Form], H: list[Form]) -> None:
+        self.F, self.H = self.rows(F), self.rows(H)
         # For each factor, the signals that F and H use, and their forms z.
         self.pairs = [[pair for pair in f["pairs"] if pair[0] < self.size] for f in self.factors]
         self.z = [self.rows([z for _, z in pairs]) for pairs in self.pairs]
@@ -736,11 +832,14 @@ class Signals:
         for k, factor in enumerate(self.factors):
             for w, z in factor["pairs"]:
                 self.facts.setdefault(w, []).append((k, z))
-        forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
-        forms += [z for factor in self.factors for _, z in factor["pairs"]]
-        keys = dict.fromkeys(filter(None, map(self._key, forms)))
-        self._index = {key: k for k, key in enumerate(keys)}
-        self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
+
+    def name_of(self, k: int) -> str:
+        """A factor, by the first term that it is in."""
+        return self.plant.signals[self.factors[k]["pairs"][0][0] - self.n - self.m]
+
+    def written(self, bounds: Bounds, input_size: float) -> dict[str, Any]:
+        """What the verifier needs in order to find the same signals."""
+        return {"avoided": self.plant.avoided} if self.plant.avoided else {}
 
     def rows(self, forms: list[Form]) -> Array:
         matrix = np.zeros((len(forms), self.size))
@@ -771,15 +870,10 @@ class Signals:
 
         for factor in self.factors:
             middle = factor.get("middle", 0.0)
-            delta = self._delta(factor, span) - middle + nothing
-            room = ROOM * (delta.hi - delta.lo) + 1e-13 * abs(middle) + 1e-40
-            room = np.where(np.isfinite(room), room, np.nan)
-            deltas.append(delta + Range(-room, room))
+            deltas.append(with_room(self._delta(factor, span) - middle + nothing, middle))
         limits = [span(form).hi + rest for rest, form in self.plant.limits]
         outputs = [np.maximum(-y.lo, y.hi) for y in map(span, self.plant.H)]
-        columns = [d.lo for d in deltas], [d.hi for d in deltas], limits
-        a, b, largest = (np.reshape(column, (len(column), len(u_hat))).T for column in columns)
-        return Bounds(a, b, largest, np.linalg.norm(outputs, axis=0))
+        return Bounds.of(deltas, limits, outputs, len(u_hat))
 
     def _delta(self, factor: dict[str, Any], span: Callable[[Form], Range]) -> Range:
         if "form" in factor:
@@ -821,6 +915,817 @@ class Signals:
         return xi
 
 
+# ---- Coordinates in which a matrix inequality has entries of about 1.
+
+
+class Integrals(NamedTuple):
+    """A row for each signal that may be integrated, scaled so that a weight of 1 is moderate."""
+
+    usable: Array  # which of the model's integrals these are
+    factors: Array
+    c: Array  # its argument, in x^
+    w: Array  # the signal, in xi^
+    z: Array  # its argument again, in xi^
+    units: Array
+
+
+class Frame:
+    """x = T x^, where a reference function is |x^|^2, and xi = basis xi^.
+
+    The entries of xi^ are weighted by how fast the reference falls along them, which evens out
+    a stiff model. Each signal is measured by its own size.
+    """
+
+    def __init__(
+        self,
+        signals: Signals,
+        bounds: Bounds,
+        A: Array,
+        Q: Array,
+        floor: float,
+        sizes: tuple[float, float],
+    ) -> None:
+        """`sizes` are those of an input, and of a leftover as a share of its bound."""
+        n, m, size = signals.n, signals.m, signals.size
+        self.signals, self.bounds, T = signals, bounds, root_of_inverse(Q)
+        whitened = np.linalg.solve(T, A @ T)
+        speeds, axes = np.linalg.eigh(-whitened - whitened.T)
+        self.T, weights = T @ axes, 1 / np.sqrt(np.maximum(np.abs(speeds), floor))
+        self.inverse = axes.T @ np.linalg.inv(T)
+        self.basis = basis = np.zeros((size, size))
+        basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, sizes[0] * np.eye(m)
+        magnitudes, leftovers = np.maximum(np.abs(bounds.a), np.abs(bounds.b)), dict(
+            signals.leftovers
+        )
+        for w in range(n + m, size):
+            if w in leftovers:
+                basis[w, w] = magnitudes[leftovers[w]] * sizes[1]
+            else:
+                forms = ((k, signals.rows([z])[0] @ basis) for k, z in signals.facts[w])
+                basis[w, w] = np.fmin.reduce([magnitudes[k] * np.linalg.norm(z) for k, z in forms])
+        self.x, self.u = np.eye(n, size) * weights[:, None], np.eye(m, size, n)
+        self.leftovers = np.eye(size)[list(leftovers)]
+        self.F = self.inverse @ signals.F @ basis
+        self.facts: dict[int, tuple[Array, Array, Array]] = {}  # rows w and z, and their units
+        for k, pairs in enumerate(signals.pairs):
+            if pairs and np.isfinite(magnitudes[k]):
+                own, z = basis[[w for w, _ in pairs]], signals.z[k] @ basis
+                units = np.maximum(own.sum(axis=1), magnitudes[k] * np.linalg.norm(z, axis=1))
+                self.facts[k] = own / units[:, None], z / units[:, None], units
+
+    def own(self, matrix: Array) -> Array:
+        return self.T.T @ matrix @ self.T
+
+    def users(self, matrix: Array) -> Array:
+        result = self.inverse.T @ matrix @ self.inverse
+        return (result + result.T) / 2
+
+    def integrals(self, is_wanted: bool = True) -> Integrals:
+        signals, (a, b, *_) = self.signals, self.bounds
+        usable = np.array(
+            [is_wanted and np.isfinite(a[k]) for _, k in signals.integrals], dtype=bool
+        )
+        places, factors = np.array(signals.integrals, dtype=int).reshape(-1, 2)[usable].T
+        z = signals.rows([dict(signals.facts[w])[k] for w, k in zip(places, factors)])
+        c = z[:, : signals.n] @ self.T
+        units = (c**2).sum(axis=1) * np.maximum(np.abs(a), np.abs(b))[factors]
+        return Integrals(usable, factors, c, self.basis[places], z @ self.basis, units)
+
+
+def is_definite(matrix: Array, margin: float) -> bool:
+    return bool(np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix + matrix.T)[0] > 2 * margin)
+
+
+# ---- Symmetric matrices packed into vectors.
+
+
+@cache
+def triangle(size: int) -> tuple[Array, Array, Array]:
+    """The entries of a packed symmetric matrix, and the weights that keep inner products."""
+    rows, columns = np.tril_indices(size)
+    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
+
+
+def packed(matrix: Array) -> Array:
+    """Of its symmetric part. The matrix is on the first two axes."""
+    rows, columns, weights = triangle(len(matrix))
+    return ((matrix[rows, columns] + matrix[columns, rows]).T * weights / 2).T
+
+
+def unpacked(entries: Array, size: int) -> Array:
+    rows, columns, weights = triangle(size)
+    matrix = np.zeros((size, size, *entries.shape[1:]))
+    matrix[rows, columns] = matrix[columns, rows] = (entries.T / weights).T
+    return matrix
+
+
+def symmetrised(matrices: Array) -> Array:
+    return (matrices + matrices.mT) / 2
+
+
+# ---- A symmetric matrix that is affine in the unknowns, kept as the thin products that make it up.
+CHUNK = 24_000  # entries at a time, which stay in the cache
+
+
+def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> None:
+    """<sym(a b'), sym(c d')> for each two terms is `out` plus its transpose. `gram` holds the
+    inner products of the rows that the terms take."""
+    count, by_first, by_second = len(first), gram.take(first, axis=1) / 2, gram.take(second, axis=1)
+    start = 0
+    while start < count:
+        end = min(start + 1 + CHUNK // (count - start), count)
+        a, b = first[start:end], second[start:end]
+        part = by_first[a, start:] * by_second[b, start:]
+        part += by_first[b, start:] * by_second[a, start:]
+        part[:, : end - start] /= 2
+        out[start:end, start:], start = part, end
+
+
+class Pencil:
+    """constant + the sum over its terms of (an affine weight) sym(a b'), for two rows a and b."""
+
+    def __init__(self, constant: Array, unknowns: int) -> None:
+        self.constant, self.size, self.unknowns = symmetrised(constant), len(constant), unknowns
+        self._rows = [np.zeros((0, self.size))]
+        self._pairs = [np.zeros((2, 0), dtype=int)]
+        self._weights = [scipy.sparse.csr_array((0, unknowns))]
+
+    def _add(self, left: Array, right: Array, pairs: Any, weights: Any) -> None:
+        start = sum(map(len, self._rows))
+        self._rows += [left, right]
+        self._pairs.append(np.reshape(pairs, (2, -1)) + [[start], [start + len(left)]])
+        self._weights.append(weights)
+
+    def _picked(self, places: Array, scales: Any = 1.0) -> Any:
+        entries = (
+            np.ones(places.size) * np.ravel(scales),
+            places.ravel(),
+            np.arange(places.size + 1),
+        )
+        return scipy.sparse.csr_array(entries, (places.size, self.unknowns))
+
+    def add_each(self, left: Array, right: Array, weights: Array) -> None:
+        """Row k of the one with row k of the other, times affine expression k."""
+        self.constant = self.constant + symmetrised(left.T * weights[:, -1] @ right)
+        used = np.flatnonzero(weights[:, :-1].any(axis=1))
+        pairs = np.tile(np.arange(len(used)), (2, 1))
+        self._add(left[used], right[used], pairs, scipy.sparse.csr_array(weights[used, :-1]))
+
+    def add_block(self, left: Array, right: Array, places: Array) -> None:
+        """left' X right, where X holds the unknowns at those places."""
+        self._add(left, right, np.indices(places.shape), self._picked(places))
+
+    def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
+        """The same for a packed symmetric X."""
+        rows, columns, weights = triangle(len(left))
+        places, scales = np.zeros((len(left),) * 2, dtype=int), np.zeros((len(left),) * 2)
+        places[rows, columns] = places[columns, rows] = np.arange(slot.start, slot.stop)
+        scales[rows, columns] = scales[columns, rows] = 1 / weights
+        if right is left:
+            self._add(left, left, [rows, columns], self._picked(places[rows, columns], weights))
+        else:
+            self._add(left, right, np.indices(places.shape), self._picked(places, scales))
+
+    @cached_property
+    def terms(self) -> tuple[Array, Array, Array, Any]:
+        """The rows, the two that each term takes, and its weights. Nothing may be added now."""
+        first, second = np.concatenate(self._pairs, axis=1)
+        return np.concatenate(self._rows), first, second, scipy.sparse.vstack(self._weights, "csr")
+
+    @cached_property
+    def _middle(self) -> tuple[Array, Any]:
+        """A sparse matrix with an entry for each term, and the terms in its order."""
+        rows, first, second, _ = self.terms
+        order = np.argsort(first, kind="stable")
+        starts = np.searchsorted(first[order], np.arange(len(rows) + 1))
+        entries = np.ones(len(order)), second[order], starts
+        return order, scipy.sparse.csr_array(entries, (len(rows), len(rows)))
+
+    def change(self, x: Array) -> Array:
+        rows, _, _, weights = self.terms
+        order, middle = self._middle
+        middle.data[:] = (weights @ x)[order]
+        return symmetrised(rows.T @ (middle @ rows))
+
+    def at(self, values: Array) -> Array:
+        return self.constant + self.change(values[: self.unknowns])
+
+    def column_sizes(self) -> Array:
+        rows, first, second, weights = self.terms
+        sizes = np.abs(rows).max(axis=1, initial=0)
+        return abs(weights).T @ (sizes[first] * sizes[second])
+
+    def packed_rows(self) -> Array:
+        """Dense, with the constant last."""
+        rows, first, second, weights = self.terms
+        products = packed(rows[first].T[:, None] * rows[second].T[None])
+        return np.c_[(weights.T @ products.T).T, packed(self.constant)]
+
+
+# ---- The cones of the interior-point method, in Nesterov and Todd's scaling.
+# Each has its part of s = G x + h, and forms its own share of the normal matrix without ever
+# scaling G. Cones of one kind and size are handled together.
+
+
+class Cone(ABC):
+    h: Array
+    unit: Array
+    point: Array  # both iterates, once they are scaled
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """G x."""
+
+    @abstractmethod
+    def adjoint(self, z: Array) -> Array:
+        """G'z."""
+
+    @abstractmethod
+    def centre(self, s: Array, z: Array, normal: Array) -> None:
+        """Finds the scaling W, and adds G'W'WG to the normal matrix."""
+
+    @abstractmethod
+    def scaled(self, s: Array) -> Array:
+        """W s."""
+
+    def dual(self, step: Array) -> Array:
+        """W' step."""
+        return self.scaled(step)
+
+    @abstractmethod
+    def product(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def divided(self, value: Array) -> Array:
+        """By the point."""
+
+    @abstractmethod
+    def nearness(self, step: Array) -> float:
+        """The reciprocal of the longest step from the point that stays in the cone."""
+
+
+class Rows(Cone):
+    """A cone that is given by affine rows."""
+
+    def __init__(self, rows: Array) -> None:
+        self.h, flat = rows[..., -1], rows.reshape(-1, rows.shape[-1])[:, :-1]
+        is_large = flat.size > 50_000
+        self.G = scipy.sparse.csr_array(flat) if is_large else flat
+        self.transposed = self.G.T.tocsr() if is_large else flat.T
+
+    def apply(self, x: Array) -> Array:
+        return (self.G @ x).reshape(self.h.shape)
+
+    def adjoint(self, z: Array) -> Array:
+        return self.transposed @ z.ravel()
+
+
+def block_of(used: Array) -> Any:
+    """Their rows and columns of the normal matrix. A slice is much the quicker."""
+    if len(used) and used[-1] - used[0] + 1 == len(used):
+        return (slice(used[0], used[-1] + 1),) * 2
+    return np.ix_(used, used)
+
+
+def add_weighted(rows: Any, weights: Array, normal: Array) -> None:
+    """Adds rows' diag(weights) rows, for rows that are dense or sparse."""
+    product = rows.T @ (rows * weights.reshape(-1, 1))
+    if isinstance(product, np.ndarray):
+        normal += product
+    else:
+        entries = product.tocoo()
+        normal[entries.row, entries.col] += entries.data
+
+
+class Nonnegative(Rows):
+    def __init__(self, rows: Array) -> None:
+        super().__init__(rows)
+        self.unit, counts = np.ones(len(rows)), (rows[:, :-1] != 0).sum(axis=1)
+        self.is_bound = counts == 1  # on one unknown, which touches only the diagonal
+        self.squares = rows[self.is_bound, :-1] ** 2
+        self.used = np.flatnonzero(rows[~self.is_bound, :-1].any(axis=0))
+        self.block = block_of(self.used)
+        self.others = rows[~self.is_bound][:, self.used]
+
+    def centre(self, s: Array, z: Array, normal: Array) -> None:
+        self.weights, self.point = np.sqrt(z / s), np.sqrt(s * z)
+        normal[np.diag_indices_from(normal)] += (z / s)[self.is_bound] @ self.squares
+        others = self.others * self.weights[~self.is_bound, None]
+        normal[self.block] += others.T @ others
+
+    def scaled(self, s: Array) -> Array:
+        return s * self.weights
+
+    def product(self, a: Array, b: Array) -> Array:
+        return a * b
+
+    def divided(self, value: Array) -> Array:
+        return value / self.point
+
+    def nearness(self, step: Array) -> float:
+        return float((-step / self.point).max())
+
+
+def dots(a: Array, b: Array) -> Array:
+    return (a * b).sum(axis=1, keepdims=True)
+
+
+class SecondOrder(Rows):
+    """`rows` is (cone, row, unknown)."""
+
+    def __init__(self, rows: Array) -> None:
+        super().__init__(rows)
+        self.unit = np.eye(1, rows.shape[1]).repeat(len(rows), axis=0)
+        self.signs = 2 * self.unit - 1
+        self.used = np.flatnonzero(rows[..., :-1].any(axis=(0, 1)))
+        self.slopes = rows[..., self.used]
+        self.block = block_of(self.used)
+        self.heads = self.slopes[:, :2].reshape(-1, len(self.used))  # these rows are the dense ones
+        self.tails = self.slopes[:, 2:].reshape(-1, len(self.used))
+        if len(self.used) > 400:
+            self.tails = scipy.sparse.csr_array(self.tails)
+
+    def centre(self, s: Array, z: Array, normal: Array) -> None:
+        a, b = np.sqrt(dots(s * self.signs, s)), np.sqrt(dots(z * self.signs, z))
+        middle = (z / b + self.signs * s / a) / np.sqrt(2 + 2 * dots(s, z) / (a * b))
+        self.axis, self.size = (middle + self.unit) / np.sqrt(2 + 2 * middle[:, :1]), np.sqrt(b / a)
+        self.point = self.scaled(s)
+        along = ((middle * self.size)[:, None] @ self.slopes)[:, 0]  # W^2 = size^2 (2 m m' - J)
+        own, weights = 2 * along.T @ along, -self.signs * self.size**2
+        add_weighted(self.heads, weights[:, :2], own)
+        add_weighted(self.tails, weights[:, 2:], own)
+        normal[self.block] += own
+
+    def scaled(self, s: Array) -> Array:
+        return self.size * (2 * self.axis * dots(self.axis, s) - self.signs * s)
+
+    def product(self, a: Array, b: Array) -> Array:
+        return np.concatenate([dots(a, b), a[:, :1] * b[:, 1:] + b[:, :1] * a[:, 1:]], axis=1)
+
+    def divided(self, value: Array) -> Array:
+        p = self.point
+        first = dots(p * self.signs, value) / dots(p * self.signs, p)
+        return np.concatenate([first, (value[:, 1:] - first * p[:, 1:]) / p[:, :1]], axis=1)
+
+    def nearness(self, step: Array) -> float:
+        p = self.point * self.signs
+        size, cross, own = dots(p, self.point), dots(p, step), dots(step * self.signs, step)
+        return float(((np.sqrt(np.maximum(cross**2 - size * own, 0)) - cross) / size).max())
+
+
+class Semidefinite(Cone):
+    """Its vectors are matrices, or stacks of them."""
+
+    def find_scaling(self, s: Array, z: Array) -> None:
+        second = np.linalg.cholesky(z)
+        squares, left = np.linalg.eigh(second.mT @ s @ second)
+        if not squares.min() > 1e-10 * squares.max():  # squaring has lost too many digits
+            left, values, _ = np.linalg.svd(second.mT @ np.linalg.cholesky(s))
+            squares = values**2
+        self.values = np.sqrt(squares)[..., None]
+        self.weights = (second @ left).mT / np.sqrt(self.values)
+        self.point = self.unit * self.values
+
+    def scaled(self, s: Array) -> Array:
+        return symmetrised(self.weights @ s @ self.weights.mT)
+
+    def dual(self, step: Array) -> Array:
+        return symmetrised(self.weights.mT @ step @ self.weights)
+
+    def product(self, a: Array, b: Array) -> Array:
+        return symmetrised(a @ b)
+
+    def divided(self, value: Array) -> Array:
+        return 2 * value / (self.values + self.values.mT)
+
+    def nearness(self, step: Array) -> float:
+        return float(-np.linalg.eigvalsh(step / np.sqrt(self.values * self.values.mT)).min())
+
+
+class OfPencil(Semidefinite):
+    def __init__(self, pencil: Pencil, start: Array) -> None:
+        self.pencil, self.h, self.unit = pencil, pencil.at(start), np.eye(pencil.size)
+        self.rows, self.first, self.second, weights = pencil.terms
+        self.transposed = weights.T.tocsr()
+        used = np.flatnonzero(np.diff(self.transposed.indptr))
+        self.span = slice(used.min(initial=pencil.unknowns), used.max(initial=0) + 1)
+        self.spanned, self.seconds = self.transposed[self.span], self.rows[self.second]
+        self.products = np.zeros((len(self.first), len(self.first)))
+
+    def apply(self, x: Array) -> Array:
+        return self.pencil.change(x)
+
+    def adjoint(self, z: Array) -> Array:
+        return self.transposed @ np.einsum("tk,tk->t", (self.rows @ z)[self.first], self.seconds)
+
+    def centre(self, s: Array, z: Array, normal: Array) -> None:
+        self.find_scaling(s, z)
+        scaled = self.rows @ self.weights.T
+        half_of_products(scaled @ scaled.T, self.first, self.second, self.products)
+        half = self.spanned @ (self.spanned @ self.products).T
+        normal[self.span, self.span] += half + half.T
+
+
+class OfBlocks(Semidefinite):
+    """The symmetric parts of square blocks of unknowns. `places` is (block, row, column)."""
+
+    def __init__(self, places: Array, start: Array) -> None:
+        self.places, self.unknowns, self.h = places, len(start), symmetrised(start[places])
+        self.unit = np.eye(places.shape[1]) + 0 * self.h
+
+    def apply(self, x: Array) -> Array:
+        return symmetrised(x[self.places])
+
+    def adjoint(self, z: Array) -> Array:
+        return np.bincount(self.places.ravel(), z.ravel(), self.unknowns)
+
+    def centre(self, s: Array, z: Array, normal: Array) -> None:
+        self.find_scaling(s, z)
+        grams = self.weights.mT @ self.weights
+        straight = grams[:, :, None, :, None] * grams[:, None, :, None, :]
+        for places, block in zip(self.places, (straight + straight.swapaxes(3, 4)) / 2):
+            own = slice(places[0, 0], places[-1, -1] + 1)
+            normal[own, own] += block.reshape(places.size, -1)
+
+
+# ---- An interior-point method for matrix inequalities that are large beside their unknowns.
+# Clarabel factorises a system with a row for each entry of the matrix. This factorises one with a
+# row for each unknown, which for a network of 64 neurons is a hundred times smaller. It takes
+# Mehrotra's steps in Nesterov and Todd's scaling, where both iterates become one point.
+Parts = list[Array]  # one for each cone
+
+
+class Infeasible(Exception):
+    """A dual ray shows that the program has no solution."""
+
+
+def inner(first: Parts, second: Parts) -> float:
+    return float(sum(np.vdot(a, b) for a, b in zip(first, second)))
+
+
+def moved(first: Parts, second: Parts, length: float = 1.0) -> Parts:
+    return [a + length * b for a, b in zip(first, second)]
+
+
+class Iterate:
+    """For: minimise cost . x with s = G x + h in the cones. The dual z has G'z = cost."""
+
+    def __init__(self, cones: list[Cone], cost: Array, units: Array) -> None:
+        self.cones, self.cost = cones, cost
+        self.h, self.unit = [cone.h for cone in cones], [cone.unit for cone in cones]
+        largest = max(np.abs(h).max() for h in self.h)
+        self.x, self.s = np.zeros(len(cost)), [unit * 10 * max(largest, 1) for unit in self.unit]
+        self.z = [unit * max(np.abs(cost * units).max(), 1) for unit in self.unit]
+
+    def each(self, name: str, *vectors: Parts) -> list[Any]:
+        return [getattr(cone, name)(*parts) for cone, *parts in zip(self.cones, *vectors)]
+
+    def applied(self, x: Array) -> Parts:
+        return [cone.apply(x) for cone in self.cones]
+
+    def advance(self, primal: Parts, dual: Array) -> float:
+        """One step against those residuals. Returns its length."""
+        normal = np.zeros((len(self.x), len(self.x)))
+        self.each("centre", self.s, self.z, [normal] * len(self.cones))
+        point = [cone.point for cone in self.cones]
+        normal[np.diag_indices_from(normal)] += 1e-13 * np.diag(normal) + 1e-18
+        factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
+        residual = self.each("scaled", primal)
+
+        def direction(target: Parts, passes: int) -> tuple[Array, Parts, Parts, float, float]:
+            dx, ds = np.zeros(len(self.x)), residual
+            for _ in range(passes):  # a second pass refines the first
+                pushed = sum(self.each("adjoint", self.each("dual", moved(target, ds, -1))))
+                dx += scipy.linalg.cho_solve(factor, pushed + dual, check_finite=False)
+                ds = moved(residual, self.each("scaled", self.applied(dx)))
+            dz = moved(target, ds, -1)
+            first, second = (1 / max(*self.each("nearness", d), 1e-9) for d in (ds, dz))
+            return dx, ds, dz, first, second
+
+        _, ds, dz, forward, backward = direction([-part for part in point], 1)
+        gap, shortest = inner(point, point), min(forward, backward, 1)
+        left = inner(moved(point, ds, min(forward, 1)), moved(point, dz, min(backward, 1))) / gap
+        aim = max(left, 0) ** max(1, 3 * shortest**2) * gap / inner(self.unit, self.unit)
+        wanted = [aim * unit - both for unit, both in zip(self.unit, self.each("product", ds, dz))]
+        dx, ds, dz, forward, backward = direction(moved(self.each("divided", wanted), point, -1), 2)
+        forward, backward = (min((0.9 + 0.08 * shortest) * step, 1) for step in (forward, backward))
+        self.x = self.x + forward * dx
+        self.s = moved(self.s, moved(primal, self.applied(dx)), forward)
+        self.z = moved(self.z, self.each("dual", dz), backward)
+        return max(forward, backward)
+
+
+def interior_point(
+    cones: list[Cone], cost: Array, units: Array, accuracy: float, is_late: Callable[[], bool]
+) -> tuple[Array, Parts] | None:
+    """x and z; or None if it breaks down far from a solution. `units` suit the unknowns."""
+    now, best = Iterate(cones, cost, units), None
+    for _ in range(80):
+        primal = moved(moved(now.applied(now.x), now.h), now.s, -1)
+        pushed, value, lower = sum(now.each("adjoint", now.z)), cost @ now.x, -inner(now.h, now.z)
+        error = max(inner(now.s, now.z), abs(value - lower)) / max(abs(value), 0.1)
+        if max(np.abs(part).max() for part in primal) < 1e-8 and error < max(accuracy, 3e-3):
+            best = now.x, now.z
+            if error < accuracy:
+                break
+        if lower > 1e8 * max(np.abs(pushed * units).max(), 1e-3):
+            raise Infeasible
+        try:
+            if is_late() or not now.advance(primal, pushed - cost) > 1e-4:
+                break
+        except (np.linalg.LinAlgError, ValueError):
+            break
+    return best
+
+
+# ---- Handing a program to Clarabel, or to any solver that cvxpy has.
+Blocks = list[tuple[str, Array]]  # each cone, with its rows of G and h side by side
+LARGE = 150  # rows, from which Clarabel's other back end is the quicker
+
+
+def by_clarabel(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | None:
+    rows = np.concatenate([part for _, part in blocks])
+    kinds = {
+        "nonnegative": clarabel.NonnegativeConeT,
+        "second order": clarabel.SecondOrderConeT,
+        "semidefinite": lambda count: clarabel.PSDTriangleConeT(int(np.sqrt(2 * count))),
+    }
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.max_iter = False, 1, 60
+    settings.direct_solve_method = "faer" if len(rows) > LARGE else "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
+    settings.time_limit = run.seconds_left()
+    if len(rows) > 4000 or run.expired():
+        return None
+    started = time.perf_counter()
+    solution = clarabel.DefaultSolver(
+        scipy.sparse.csc_matrix((len(cost), len(cost))),
+        cost,
+        scipy.sparse.csc_matrix(-rows[:, :-1]),
+        rows[:, -1],
+        [kinds[kind](len(part)) for kind, part in blocks],
+        settings,
+    ).solve()
+    run.cone_seconds += time.perf_counter() - started
+    if str(solution.status) == "PrimalInfeasible":
+        raise Infeasible
+    return (
+        (np.array(solution.x), np.array(solution.z)) if "Solved" in str(solution.status) else None
+    )
+
+
+def by_cvxpy(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | None:
+    import cvxpy as cp
+
+    x, constraints = cp.Variable(len(cost)), []
+    for kind, part in blocks:
+        size = int(np.sqrt(2 * len(part)))
+        flat = unpacked(part, size).reshape(size**2, -1) if kind == "semidefinite" else part
+        value = scipy.sparse.csr_array(flat[:, :-1]) @ x + flat[:, -1]
+        if kind == "semidefinite":
+            constraints.append(cp.reshape(value, (size, size), order="C") >> 0)
+        else:
+            constraints.append(
+                cp.SOC(value[0], value[1:]) if kind == "second order" else value >= 0
+            )
+    if not run.solve_with_cvxpy(cp.Problem(cp.Minimize(cost @ x), constraints)):
+        return None
+    duals = [
+        packed(constraint.dual_value) if kind == "semidefinite" else np.zeros(len(part))
+        for (kind, part), constraint in zip(blocks, constraints)
+    ]
+    return x.value, np.concatenate(duals)
+
+
+# ---- Semidefinite programs. An affine expression is an array whose last axis holds the coefficient
+# of each unknown, and then the constant.
+SMALL, MOST_FOR_CLARABEL = 16, 50  # rows in the largest matrix; past the first, Clarabel is slower
+
+
+class Solution(NamedTuple):
+    values: Array  # with 1 appended, so that expression @ values is its value
+    dual: Array  # of the first matrix inequality
+
+
+class Program:
+    def __init__(self, **counts: int) -> None:
+        ends = np.cumsum([0, *counts.values()])
+        self.slots = {name: slice(a, b) for name, a, b in zip(counts, ends, ends[1:])}
+        self.size = int(ends[-1])
+        self.signs = [self.affine([1.0])]
+        self.norms: dict[int, list[Array]] = defaultdict(list)  # by their size
+        self.blocks: dict[int, list[Array]] = defaultdict(list)
+        self.pencils: list[Pencil] = []
+
+    def affine(self, constant: Any = 0.0, **coefficients: Any) -> Array:
+        """Each named group of unknowns has its coefficients along the last axis."""
+        shapes = (np.shape(value)[:-1] for value in coefficients.values())
+        result = np.zeros((*np.broadcast_shapes(np.shape(constant), *shapes), self.size + 1))
+        for name, value in coefficients.items():
+            result[..., self.slots[name]] = value
+        result[..., -1] = constant
+        return result
+
+    def __getitem__(self, name: str) -> Array:
+        return self.picked(self.places(name))
+
+    def places(self, name: str) -> Array:
+        return np.arange(self.size)[self.slots[name]]
+
+    def picked(self, places: Array) -> Array:
+        return (places[..., None] == np.arange(self.size + 1)).astype(float)
+
+    def nonnegative(self, *rows: Array) -> None:
+        self.signs += [np.atleast_2d(row) for row in rows]
+
+    def second_order(self, rows: Array) -> None:
+        """The first row is at least the norm of the others."""
+        self.norms[len(rows)].append(rows)
+
+    def semidefinite(self, constant: Array) -> Pencil:
+        """A matrix inequality, to which the caller adds the terms."""
+        self.pencils.append(Pencil(constant, self.size))
+        return self.pencils[-1]
+
+    def semidefinite_block(self, places: Array) -> None:
+        """The symmetric part of a square of consecutive unknowns."""
+        if len(places) == 1:
+            self.nonnegative(self.picked(places[0]))
+        else:
+            self.blocks[len(places)].append(places)
+
+    def minimise(
+        self, cost: Array, run: Run, accuracy: float = 3e-5, **near: Array
+    ) -> Solution | None:
+        """An inaccurate solution is returned too: callers check what they keep.
+
+        The solver sees each unknown as a step from `near`, in units that suit its column.
+        """
+        start, signs = self.affine(1, **near), np.concatenate(self.signs)
+        columns = [pencil.column_sizes() + 0 * pencil.constant.sum() for pencil in self.pencils]
+        columns += [
+            np.abs(rows[:, :-1]).max(axis=0) for rows in [signs, *sum(self.norms.values(), [])]
+        ]
+        sizes = np.max(columns, axis=0)
+        sizes[[k for group in self.blocks.values() for k in np.ravel(group)]] += 1
+        if not np.isfinite(sizes + cost[:-1] + signs[:, -1].sum()).all():
+            return None
+        largest, units = max(pencil.size for pencil in self.pencils), 1 / np.maximum(sizes, 1e-6)
+        solvers = [self._by_interior_point, self._by_another][: 1 + (largest <= MOST_FOR_CLARABEL)]
+        if largest <= SMALL or run.options.solver != "CLARABEL":
+            solvers = [self._by_another, self._by_interior_point][
+                : 1 + (run.options.solver == "CLARABEL")
+            ]
+        started = time.monotonic()
+        try:  # where one breaks down, the other often does not
+            tries = (solve(cost[:-1], start, units, accuracy, run) for solve in solvers)
+            found = next(filter(None, tries), None)
+        except Infeasible:
+            return None
+        run.slowest_program = max(run.slowest_program, time.monotonic() - started)
+        if found is None or not np.isfinite(found[0]).all():
+            return None
+        return Solution(start + np.append(found[0], 0), found[1])
+
+    def _by_interior_point(
+        self, cost: Array, start: Array, units: Array, accuracy: float, run: Run
+    ) -> tuple[Array, Array] | None:
+        def shifted(rows: Array) -> Array:
+            return np.concatenate([rows[..., :-1], (rows @ start)[..., None]], axis=-1)
+
+        started = time.perf_counter()
+        cones: list[Cone] = [OfPencil(pencil, start) for pencil in self.pencils]
+        cones += [OfBlocks(np.array(group), start[:-1]) for group in self.blocks.values()]
+        cones += [SecondOrder(shifted(np.array(group))) for group in self.norms.values()]
+        cones.append(Nonnegative(shifted(np.concatenate(self.signs))))
+        try:
+            found = interior_point(cones, cost, units, accuracy, run.is_over)
+        finally:
+            run.cone_seconds += time.perf_counter() - started
+        return found and (found[0], found[1][0])
+
+    def _by_another(
+        self, cost: Array, start: Array, units: Array, _: float, run: Run
+    ) -> tuple[Array, Array] | None:
+        blocks: Blocks = [("semidefinite", pencil.packed_rows()) for pencil in self.pencils]
+        blocks += [("semidefinite", packed(self.picked(p))) for p in sum(self.blocks.values(), [])]
+        blocks += [("second order", rows) for rows in sum(self.norms.values(), [])]
+        blocks.append(("nonnegative", np.concatenate(self.signs)))
+        blocks = [
+            (kind if len(rows) > 1 else "nonnegative", np.c_[rows[:, :-1] * units, rows @ start])
+            for kind, rows in blocks
+        ]
+        solve = by_clarabel if run.options.solver == "CLARABEL" else by_cvxpy
+        if not (found := solve(blocks, cost * units, run)):
+            return None
+        return found[0] * units, unpacked(found[1][: len(blocks[0][1])], self.pencils[0].size)
+
+
+# ---- The quadratic forms that are never negative on the region, and their unknown multipliers.
+MOST_FOR_SATURATIONS = 400  # unknowns
+
+
+class Multipliers(NamedTuple):
+    """By factor, in the user's units."""
+
+    sectors: dict[int, Array] = {}
+    saturations: dict[int, tuple[float, Array]] = {}  # the weight, and the form g
+
+    def halved(self) -> "Multipliers":
+        saturations = {k: (weight / 2, g) for k, (weight, g) in self.saturations.items()}
+        return Multipliers({k: S / 2 for k, S in self.sectors.items()}, saturations)
+
+
+class Facts:
+    """Each factor's sector condition, and for a saturation that is reached, the generalised one.
+
+    That is weight w (slope (z - g) - w), with g within the limit on the ellipsoid of Q.
+    """
+
+    def __init__(self, frame: Frame, Q: Array | None) -> None:
+        self.frame, signals, (a, b, *_) = frame, frame.signals, frame.bounds
+        zones = {k: signals.factors[k].get("dead_zone") for k in frame.facts if Q is not None}
+        reached = {
+            k: zone for k, zone in zones.items() if zone and b[k] - a[k] > 1e-6 * abs(zone[1])
+        }
+        self.zones = dict(list(reached.items())[: MOST_FOR_SATURATIONS // (signals.n + 1)])
+        self.root = None if Q is None else root_of_inverse(Q)
+        self.counts = {
+            "S": sum(len(units) ** 2 for _, _, units in frame.facts.values()),
+            "saturations": len(self.zones) * (signals.n + 1),
+        }
+
+    def sides(self, k: int) -> tuple[Array, Array]:
+        w, z, _ = self.frame.facts[k]
+        return w - self.frame.bounds.a[k] * z, self.frame.bounds.b[k] * z - w
+
+    def _places(self, program: Program) -> tuple[dict[int, Array], dict[int, Array]]:
+        sizes = [len(units) for _, _, units in self.frame.facts.values()]
+        squares = np.split(program.places("S"), np.cumsum(np.array(sizes, dtype=int) ** 2))
+        sectors = {k: p.reshape(size, size) for k, p, size in zip(self.frame.facts, squares, sizes)}
+        rows = program.places("saturations").reshape(-1, self.frame.signals.n + 1)
+        return sectors, dict(zip(self.zones, rows))
+
+    def _scale(self, k: int) -> float:
+        """Of a saturation's second side, beside its first."""
+        return float(np.linalg.norm(self.frame.facts[k][1]) * abs(self.zones[k][1]))
+
+    def subtract_from(
+        self, slack: Pencil, program: Program, spare: dict[int, Array] | None = None
+    ) -> None:
+        """`spare` is what each saturation's g must leave of its weight, for the region to grow."""
+        frame, (sectors, saturations) = self.frame, self._places(program)
+        for k, places in sectors.items():
+            left, right = self.sides(k)
+            slack.add_block(-left, right, places)
+            program.semidefinite_block(places)
+        for k, places in saturations.items():
+            (w, z, units), (limit, slope) = frame.facts[k], self.zones[k]
+            ball = np.linalg.solve(self.root, frame.basis[: frame.signals.n])  # type: ignore[arg-type]
+            right = np.r_[slope * z - w, -slope * limit / units * ball] / self._scale(k)
+            slack.add_block(-w, right, places[None])
+            rows = program.picked(places)
+            rows[0] -= (spare or {}).get(k, 0)
+            program.second_order(rows)
+
+    def own_weight(self, k: int, weight: float) -> float:
+        return weight * self.frame.facts[k][2][0] ** 2 * self._scale(k)
+
+    def settled(self, program: Program, values: Array) -> Multipliers:
+        """It also moves the values strictly inside their cones, so that they can be checked."""
+        (sectors, saturations), found = self._places(program), Multipliers({}, {})
+        for k, places in sectors.items():
+            S, units = values[places], self.frame.facts[k][2]
+            lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
+            values[places] = S = S + lift * np.eye(len(S))
+            found.sectors[k] = S / np.outer(units, units)
+        for k, places in saturations.items():
+            y = values[places[1:]]
+            values[places[0]] = weight = max(
+                values[places[0]], np.linalg.norm(y) * (1 + 1e-7), 1e-14
+            )
+            g = np.linalg.solve(self.root.T, y) * self.zones[k][0] / weight  # type: ignore[union-attr]
+            found.saturations[k] = weight / self.own_weight(k, 1), g
+        return found
+
+    def range_terms(self, multipliers: Multipliers) -> tuple[Array, Array, Array]:
+        """How the sector conditions change with the ranges: pairs of rows, and for each pair
+        the end that it belongs to, among every a and then every b."""
+        size, count = len(self.frame.basis), len(self.frame.bounds.a)
+        lefts, rights, ends = [np.zeros((0, size))], [np.zeros((0, size))], list[int]()
+        for k in sorted(self.frame.facts.keys() & multipliers.sectors.keys()):
+            (_, z, units), (left, right) = self.frame.facts[k], self.sides(k)
+            S = multipliers.sectors[k] * np.outer(units, units)
+            lefts, rights = [*lefts, -z, left], [*rights, S @ right, S @ z]
+            ends += [k] * len(z) + [count + k] * len(z)
+        return np.concatenate(lefts), np.concatenate(rights), np.array(ends, dtype=int)
+
+    def range_slopes(self, multipliers: Multipliers, dual: Array) -> Array:
+        """What each a and then each b costs, by the dual of the inequality."""
+        left, right, ends = self.range_terms(multipliers)
+        return np.bincount(ends, (left @ dual * right).sum(axis=1), 2 * len(self.frame.bounds.a))
+
+
 # ---- The scaled model, with inputs that may enter in any way.
 
 
@@ -833,12 +1738,12 @@ class Dynamics(ScaledModel):
         super().__init__(plant, widths)
         self.signals, self.m = Signals(plant), len(plant.inputs)
         self.parameters = [(low + high) / 2 for low, high in plant.uncertain]
-        self.constraint_count = len(plant.limits)
+        self.constraint_count = plant.constraint_count
         A, B, C, D = self.linear_parts()
         self.time = 1 / (np.abs(np.linalg.eigvals(A)).max() or 1.0)
         self.input = 1 / (np.abs(B / self.widths[:, None]).max() * self.time or 1.0)
         self.output = float(np.abs(np.c_[C * self.widths, D * self.input]).max()) or 1.0
-        self.limit_sizes = np.abs([rest for rest, _ in plant.limits])
+        self.limit_sizes = -self.signals.rests[: plant.constraint_count]
         self.is_smooth = self._is_smooth()
 
     def _near_rest(self, share: float) -> tuple[Array, Array]:
@@ -897,513 +1802,35 @@ class Dynamics(ScaledModel):
         return (self.rates if name == "f" else self.outputs)(points, rest)
 
 
-# ---- Ellipsoids from the linearisation, from which the searches for a region start.
-
-
-def root_of_inverse(Q: Array) -> Array:
-    """T with T'QT = I."""
-    sizes = np.sqrt(np.diag(Q))
-    factor = np.linalg.cholesky(Q / np.outer(sizes, sizes))
-    return scipy.linalg.solve_triangular(factor, np.eye(len(Q)), lower=True).T / sizes[:, None]
-
-
-def round_lyapunov(A: Array, weight: Array) -> Array:
-    """X with AX + XA' = -weight, kept positive definite against rounding."""
-    values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -weight))
-    return vectors * np.maximum(values, 1e-14 * np.abs(values).max()) @ vectors.T
-
-
-def natural_sizes(A: Array, B: Array, room: Array) -> Array:
-    """How far the inputs drive each state, so that neither the units nor the box matter."""
-    units = room * scipy.linalg.matrix_balance(A * room / room[:, None], False, separate=True)[1][0]
-    pushes = B / units[:, None]
-    spread = np.diag(round_lyapunov(A * units / units[:, None], pushes @ pushes.T))
-    driven, shares = spread > 1e-12 * spread.max(), np.sqrt(spread) * units / room
-    return room * np.where(driven, shares, np.median(shares[driven])) if driven.any() else room
-
-
-def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, float]]:
-    """Q and alpha, for which x'Qx falls at the rate alpha towards 1 under inputs up to 1."""
-    A, B, found = A * sizes / sizes[:, None], B / sizes[:, None], []
-    axes, speeds, _ = np.linalg.svd(A)
-    for alpha in -np.linalg.eigvals(A).real.max() * np.array([1.0, 1.4, 0.6, 0.3, 0.1]):
-        shifted = A + alpha / 2 * np.eye(len(A))
-        driven = round_lyapunov(shifted, B @ B.T * B.shape[1] / alpha)
-        # Every direction gets some width, in proportion to its speed in case the model is stiff.
-        plump = round_lyapunov(shifted, axes * speeds @ axes.T)
-        Q = np.linalg.inv(driven + 0.03 * plump * (np.trace(driven) or 1) / np.trace(plump))
-        found.append(((Q + Q.T) / 2 / np.outer(sizes, sizes), alpha))
-    return found
-
-
-# ---- Symmetric matrices packed into vectors.
-
-
-@cache
-def triangle(size: int) -> tuple[Array, Array, Array]:
-    """The entries of a packed symmetric matrix, and the weights that keep inner products."""
-    rows, columns = np.tril_indices(size)
-    return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
-
-
-def packed(matrix: Array) -> Array:
-    """Of its symmetric part. The matrix is on the first two axes."""
-    rows, columns, weights = triangle(len(matrix))
-    return ((matrix[rows, columns] + matrix[columns, rows]).T * weights / 2).T
-
-
-def unpacked(entries: Array, size: int) -> Array:
-    rows, columns, weights = triangle(size)
-    matrix = np.zeros((size, size, *entries.shape[1:]))
-    matrix[rows, columns] = matrix[columns, rows] = (entries.T / weights).T
-    return matrix
-
-
-def products(left: Array, right: Array) -> Array:
-    """left' X right, packed, for each unit matrix X: (entry, row of X, column of X)."""
-    rows, columns, weights = triangle(left.shape[1])
-    one = (left[:, rows] * weights / 2).T[:, :, None] * right[:, columns].T[:, None, :]
-    return one + (left[:, columns] * weights / 2).T[:, :, None] * right[:, rows].T[:, None, :]
-
-
-def symmetric_products(left: Array, right: Array) -> Array:
-    """The same for a packed symmetric X."""
-    return packed(products(left, right).transpose(1, 2, 0)).T
-
-
-# ---- A dense interior-point method, for matrix inequalities that are large beside their unknowns.
-# Clarabel factorises a system with a row for each entry of the matrix. This factorises one with a
-# row for each unknown, which for a network of 64 neurons is a hundred times smaller. It takes
-# Mehrotra's steps in Nesterov and Todd's scaling, where both iterates become one point.
-Blocks = list[tuple[str, Array]]  # each cone, with its rows of G and h side by side
-
-
-class Infeasible(Exception):
-    """A dual ray shows that the program has no solution."""
-
-
-class Nonnegative:
-    """A cone, with one row of `slopes` for each unknown that it involves."""
-
-    def __init__(self, slopes: Array) -> None:
-        self.slopes, self.unit = slopes, np.ones(slopes.shape[1])
-
-    def prepared(self, rows: Array) -> Array:
-        return rows
-
-    def centre(self, s: Array, z: Array) -> None:
-        self.weights, self.point = np.sqrt(z / s), np.sqrt(s * z)
-
-    def scaled(self, prepared: Array) -> Array:
-        return prepared * self.weights
-
-    def dual(self, step: Array) -> Array:
-        return self.scaled(step)
-
-    def product(self, a: Array, b: Array) -> Array:
-        return a * b
-
-    def divided(self, value: Array) -> Array:
-        return value / self.point
-
-    def nearness(self, step: Array) -> float:
-        """The reciprocal of the longest step from the point that stays in the cone."""
-        return float((-step / self.point).max())
-
-
-class SecondOrder(Nonnegative):
-    def __init__(self, slopes: Array) -> None:
-        self.slopes, self.unit = slopes, np.eye(1, slopes.shape[1])[0]
-        self.signs = 2 * self.unit - 1
-
-    def centre(self, s: Array, z: Array) -> None:
-        a, b = np.sqrt(s * self.signs @ s), np.sqrt(z * self.signs @ z)
-        middle = (z / b + self.signs * s / a) / np.sqrt(2 + 2 * s @ z / (a * b))
-        v = (middle + self.unit) / np.sqrt(2 + 2 * middle[0])
-        self.weights = np.sqrt(b / a) * (2 * np.outer(v, v) - np.diag(self.signs))
-        self.point = self.weights @ s
-
-    def scaled(self, prepared: Array) -> Array:
-        return prepared @ self.weights
-
-    def product(self, a: Array, b: Array) -> Array:
-        return np.append(a @ b, a[0] * b[1:] + b[0] * a[1:])
-
-    def divided(self, value: Array) -> Array:
-        first = (self.point * self.signs @ value) / (self.point * self.signs @ self.point)
-        return np.append(first, (value[1:] - first * self.point[1:]) / self.point[0])
-
-    def nearness(self, step: Array) -> float:
-        p, d = self.point * self.signs, step * self.signs
-        size, cross = p @ self.point, p @ step
-        return float((np.sqrt(max(cross**2 - size * (d @ step), 0)) - cross) / size)
-
-
-class Semidefinite(Nonnegative):
-    def __init__(self, slopes: Array) -> None:
-        count = slopes.shape[1]
-        self.size = int(np.sqrt(2 * count))
-        self.unit = packed(np.eye(self.size))
-        self.rows, self.columns, self.lengths = triangle(self.size)
-        self.places = np.zeros((self.size, self.size), dtype=int)
-        self.places[self.rows, self.columns] = self.places[self.columns, self.rows] = range(count)
-        self.slopes, self.lower = self.prepared(slopes), self.rows * self.size + self.columns
-
-    def prepared(self, rows: Array) -> Array:
-        return np.take(rows / self.lengths, self.places, axis=-1)
-
-    def centre(self, s: Array, z: Array) -> None:
-        first, second = np.linalg.cholesky(self.prepared(np.array([s, z])))
-        left, self.values, _ = np.linalg.svd(second.T @ first)
-        self.weights = (second @ left / np.sqrt(self.values)).T
-        self.point = self.unit * self.values[self.rows]
-
-    def scaled(self, prepared: Array) -> Array:
-        result = np.empty((prepared.size // self.size**2, len(self.lower)))
-        matrices, batch = prepared.reshape(-1, self.size, self.size), 1 + 30_000 // self.size**2
-        for k in range(0, len(result), batch):  # a few at a time stay in the cache
-            whole = self.weights @ (matrices[k : k + batch] @ self.weights.T)
-            result[k : k + batch] = whole.reshape(len(whole), -1)[:, self.lower] * self.lengths
-        return result.reshape(*prepared.shape[:-2], -1)
-
-    def dual(self, step: Array) -> Array:
-        return packed(self.weights.T @ self.prepared(step) @ self.weights)
-
-    def product(self, a: Array, b: Array) -> Array:
-        return packed(self.prepared(a) @ self.prepared(b))
-
-    def divided(self, value: Array) -> Array:
-        return 2 * value / (self.values[self.rows] + self.values[self.columns])
-
-    def nearness(self, step: Array) -> float:
-        relative = self.prepared(step) / np.sqrt(np.outer(self.values, self.values))
-        return float(-np.linalg.eigvalsh(relative)[0])
-
-
-CONES = {"nonnegative": Nonnegative, "second order": SecondOrder, "semidefinite": Semidefinite}
-
-
-class Iterate:
-    """For: minimise cost . x with s = G x + h in the cones. The dual z has G'z = cost."""
-
-    def __init__(self, blocks: Blocks, cost: Array) -> None:
-        ends = np.cumsum([0] + [len(rows) for _, rows in blocks])
-        self.parts = [slice(a, b) for a, b in zip(ends, ends[1:])]
-        rows = np.concatenate([rows for _, rows in blocks])
-        self.G, self.h, self.cost = rows[:, :-1].copy(), rows[:, -1], cost
-        self.used = [np.flatnonzero(self.G[part].any(axis=0)) for part in self.parts]
-        self.cones = [
-            CONES[kind](self.G[part].T[used])
-            for (kind, _), part, used in zip(blocks, self.parts, self.used)
-        ]
-        self.scaled = np.zeros(self.G.shape[::-1])
-        self.unit = np.concatenate([cone.unit for cone in self.cones])
-        self.x, self.s = np.zeros(len(cost)), self.unit * 10 * max(np.abs(self.h).max(), 1)
-        self.z = self.unit * max(np.abs(self.cost).max(), 1)
-
-    def each(self, name: str, *vectors: Array) -> list[Any]:
-        pairs = zip(self.cones, self.parts)
-        return [getattr(cone, name)(*(v[part] for v in vectors)) for cone, part in pairs]
-
-    def advance(self, primal: Array, dual: Array) -> float:
-        """One step against those residuals. Returns its length."""
-        self.each("centre", self.s, self.z)
-        point = np.concatenate([cone.point for cone in self.cones])
-        for cone, part, used in zip(self.cones, self.parts, self.used):
-            self.scaled[used, part] = cone.scaled(cone.slopes)
-        G = self.scaled.T
-        normal = G.T @ G
-        normal[np.diag_indices_from(normal)] += 1e-13 * np.diag(normal) + 1e-18
-        factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
-        residual = np.concatenate(
-            [cone.scaled(cone.prepared(primal[part])) for cone, part in zip(self.cones, self.parts)]
-        )
-
-        def direction(target: Array) -> tuple[Array, Array, Array, float, float]:
-            dx = np.zeros(len(self.x))
-            for _ in range(2):  # the second pass refines the first
-                dx += scipy.linalg.cho_solve(
-                    factor, G.T @ (target - residual - G @ dx) + dual, check_finite=False
-                )
-            ds = G @ dx + residual
-            first, second = (1 / max(*self.each("nearness", d), 1e-9) for d in (ds, target - ds))
-            return dx, ds, target - ds, first, second
-
-        _, ds, dz, forward, backward = direction(-point)
-        left = (point + min(forward, 1) * ds) @ (point + min(backward, 1) * dz) / (point @ point)
-        shortest = min(forward, backward, 1)
-        aim = max(left, 0) ** max(1, 3 * shortest**2) * (point @ point) / (self.unit @ self.unit)
-        wanted = aim * self.unit - np.concatenate(self.each("product", ds, dz))
-        dx, ds, dz, forward, backward = direction(
-            np.concatenate(self.each("divided", wanted)) - point
-        )
-        forward, backward = (
-            min((0.9 + 0.08 * shortest) * length, 1) for length in (forward, backward)
-        )
-        self.x = self.x + forward * dx
-        self.s = self.s + forward * (self.G @ dx + primal)
-        self.z = self.z + backward * np.concatenate(self.each("dual", dz))
-        return max(forward, backward)
-
-
-def interior_point(
-    blocks: Blocks, cost: Array, is_late: Callable[[], bool]
-) -> tuple[Array, Array] | None:
-    """x and z; or None if it breaks down far from a solution."""
-    now, best = Iterate(blocks, cost), None
-    for _ in range(80):
-        primal, pushed = now.G @ now.x + now.h - now.s, now.G.T @ now.z
-        dual, value = pushed - now.cost, now.cost @ now.x
-        error = max(now.s @ now.z, abs(value + now.h @ now.z)) / max(abs(value), 0.1)
-        if np.abs(primal).max() < 1e-8 and error < 1e-3:
-            best = now.x, now.z
-            if error < 3e-5:
-                break
-        if -now.h @ now.z > 1e8 * max(np.abs(pushed).max(), 1e-3):
-            raise Infeasible
-        try:
-            if is_late() or not now.advance(primal, dual) > 1e-4:
-                break
-        except (np.linalg.LinAlgError, ValueError):
-            break
-    return best
-
-
-# ---- Semidefinite programs. An affine expression is an array whose last axis holds the coefficient
-# of each unknown, and then the constant.
-LARGE = 150  # packed entries in one cone, from which Clarabel is the slower
-
-
-class Solution(NamedTuple):
-    values: Array  # with 1 appended, so that expression @ values is its value
-    duals: list[Array]  # one for each constraint
-
-
-class Program:
-    def __init__(self, **counts: int) -> None:
-        ends = np.cumsum([0, *counts.values()])
-        self.slots = {name: slice(a, b) for name, a, b in zip(counts, ends, ends[1:])}
-        self.size = int(ends[-1])
-        self.cones = [("nonnegative", self.affine([1.0]))]  # all such rows join this one
-
-    def affine(self, constant: Any = 0.0, **coefficients: Any) -> Array:
-        """Each named group of unknowns has its coefficients along the last axis."""
-        shapes = (np.shape(value)[:-1] for value in coefficients.values())
-        result = np.zeros((*np.broadcast_shapes(np.shape(constant), *shapes), self.size + 1))
-        for name, value in coefficients.items():
-            result[..., self.slots[name]] = value
-        result[..., -1] = constant
-        return result
-
-    def __getitem__(self, name: str) -> Array:
-        return self.affine(**{name: np.eye(self.slots[name].stop - self.slots[name].start)})
-
-    def require(self, cone: str, rows: Array) -> int:
-        """In the cone "nonnegative", "second order" or, packed, "semidefinite"."""
-        if cone == "nonnegative" or len(rows) == 1:
-            self.cones[0] = ("nonnegative", np.r_[self.cones[0][1], rows])
-            return 0
-        self.cones.append((cone, rows))
-        return len(self.cones) - 1
-
-    def minimise(self, cost: Array, run: Run, **near: Array) -> Solution | None:
-        """An inaccurate solution is returned too: callers check what they keep.
-
-        The solver sees each unknown as a step from `near`, in units that suit its column.
-        """
-        rows, start = np.concatenate([rows for _, rows in self.cones]), self.affine(1, **near)
-        if not np.isfinite(rows).all() or not np.isfinite(cost).all():
-            return None
-        units = 1 / np.clip(np.abs(rows[:, :-1]).max(axis=0), 1e-6, None)
-        rows, cost = np.c_[rows[:, :-1] * units, rows @ start], cost[:-1] * units
-        ends = np.cumsum([len(part) for _, part in self.cones])[:-1]
-        blocks = [(kind, part) for (kind, _), part in zip(self.cones, np.split(rows, ends))]
-        solvers = [_by_clarabel, _by_interior_point]
-        if max(len(part) for _, part in blocks) > LARGE:
-            solvers.reverse()
-        if run.options.solver != "CLARABEL":
-            solvers = [_by_cvxpy]
-        try:  # where one breaks down, the other often does not
-            found = next(filter(None, (solve(blocks, cost, run) for solve in solvers)), None)
-        except Infeasible:
-            return None
-        if found is None or not np.isfinite(found[0]).all():
-            return None
-        return Solution(start + np.append(found[0] * units, 0), np.split(found[1], ends))
-
-
-def _by_clarabel(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | None:
-    rows = np.concatenate([part for _, part in blocks])
-    kinds = {
-        "nonnegative": clarabel.NonnegativeConeT,
-        "second order": clarabel.SecondOrderConeT,
-        "semidefinite": lambda count: clarabel.PSDTriangleConeT(int(np.sqrt(2 * count))),
-    }
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.max_iter = False, 1, 60
-    settings.direct_solve_method = "faer" if len(rows) > LARGE else "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
-    settings.time_limit = run.seconds_left()
-    if len(rows) > 4000 or run.expired():
-        return None
-    started = time.perf_counter()
-    solution = clarabel.DefaultSolver(
-        scipy.sparse.csc_matrix((len(cost), len(cost))),
-        cost,
-        scipy.sparse.csc_matrix(-rows[:, :-1]),
-        rows[:, -1],
-        [kinds[kind](len(part)) for kind, part in blocks],
-        settings,
-    ).solve()
-    run.cone_seconds += time.perf_counter() - started
-    if str(solution.status) == "PrimalInfeasible":
-        raise Infeasible
-    return (
-        (np.array(solution.x), np.array(solution.z)) if "Solved" in str(solution.status) else None
-    )
-
-
-def _by_interior_point(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | None:
-    started = time.perf_counter()
-    try:
-        return interior_point(blocks, cost, run.expired)
-    finally:
-        run.cone_seconds += time.perf_counter() - started
-
-
-def _by_cvxpy(blocks: Blocks, cost: Array, run: Run) -> tuple[Array, Array] | None:
-    import cvxpy as cp
-
-    x, constraints = cp.Variable(len(cost)), []
-    for kind, part in blocks:
-        size = int(np.sqrt(2 * len(part)))
-        flat = unpacked(part, size).reshape(size**2, -1) if kind == "semidefinite" else part
-        value = scipy.sparse.csr_array(flat[:, :-1]) @ x + flat[:, -1]
-        if kind == "semidefinite":
-            constraints.append(cp.reshape(value, (size, size), order="C") >> 0)
-        else:
-            constraints.append(
-                cp.SOC(value[0], value[1:]) if kind == "second order" else value >= 0
-            )
-    if not run.solve_with_cvxpy(cp.Problem(cp.Minimize(cost @ x), constraints)):
-        return None
-    duals = [
-        packed(constraint.dual_value) if kind == "semidefinite" else np.zeros(len(part))
-        for (kind, part), constraint in zip(blocks, constraints)
-    ]
-    return x.value, np.concatenate(duals)
-
-
-# ---- Coordinates in which a matrix inequality has entries of about 1, and its multipliers.
-Multipliers = dict[int, Array]  # by factor, in the user's units
-
-
-class Frame:
-    """x = T x^, where a reference function is |x^|^2, and xi = basis xi^.
-
-    The entries of xi^ are weighted by how fast the reference falls along them, which evens out
-    a stiff model. Each signal is measured by its own size.
-    """
-
-    def __init__(
-        self, signals: Signals, bounds: Bounds, A: Array, Q: Array, floor: float, input_size: float
-    ) -> None:
-        n, m, size = signals.n, signals.m, signals.size
-        self.signals, self.bounds, T = signals, bounds, root_of_inverse(Q)
-        whitened = np.linalg.solve(T, A @ T)
-        speeds, axes = np.linalg.eigh(-whitened - whitened.T)
-        self.T, weights = T @ axes, 1 / np.sqrt(np.maximum(np.abs(speeds), floor))
-        self.inverse = axes.T @ np.linalg.inv(T)
-        self.basis = basis = np.zeros((size, size))
-        basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, input_size * np.eye(m)
-        magnitudes = np.maximum(np.abs(bounds.a), np.abs(bounds.b))
-        for w in range(n + m, size):
-            forms = ((k, signals.rows([z])[0] @ basis) for k, z in signals.facts[w])
-            basis[w, w] = np.fmin.reduce([magnitudes[k] * np.linalg.norm(z) for k, z in forms])
-        self.x, self.u = np.eye(n, size) * weights[:, None], np.eye(m, size, n)
-        self.F = self.inverse @ signals.F @ basis
-        self.facts: dict[int, tuple[Array, Array, Array]] = {}  # rows w and z, and their units
-        for k, pairs in enumerate(signals.pairs):
-            if pairs and np.isfinite(magnitudes[k]):
-                own, z = basis[[w for w, _ in pairs]], signals.z[k] @ basis
-                units = np.maximum(own.sum(axis=1), magnitudes[k] * np.linalg.norm(z, axis=1))
-                self.facts[k] = own / units[:, None], z / units[:, None], units
-        self.count = sum(len(units) ** 2 for _, _, units in self.facts.values())
-
-    def own(self, matrix: Array) -> Array:
-        return self.T.T @ matrix @ self.T
-
-    def users(self, matrix: Array) -> Array:
-        result = self.inverse.T @ matrix @ self.inverse
-        return (result + result.T) / 2
-
-    def _sides(self, k: int) -> tuple[Array, Array]:
-        w, z, _ = self.facts[k]
-        return w - self.bounds.a[k] * z, self.bounds.b[k] * z - w
-
-    def nonnegative_form(self, program: Program) -> Array:
-        """Packed, in the unknowns S, which are also constrained to be positive semidefinite."""
-        blocks, start = [np.zeros((len(packed(self.basis)), 0))], 0
-        for k, (_, _, units) in self.facts.items():
-            blocks.append(products(*self._sides(k)).reshape(len(blocks[0]), -1))
-            count = len(units) ** 2
-            S = np.eye(count, self.count, start).reshape(len(units), len(units), -1)
-            program.require("semidefinite", program.affine(S=packed(S)))
-            start += count
-        return np.concatenate(blocks, axis=1)
-
-    def multipliers(self, values: Array) -> Multipliers:
-        found, start = {}, 0
-        for k, (_, _, units) in self.facts.items():
-            S = values[start : start + len(units) ** 2].reshape(len(units), -1)
-            lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
-            found[k] = (S + lift * np.eye(len(S))) / np.outer(units, units)
-            start += S.size
-        return found
-
-    def form_at(self, multipliers: Multipliers) -> Array:
-        total = np.zeros_like(self.basis)
-        for k, (_, _, units) in self.facts.items():
-            left, right = self._sides(k)
-            total += left.T @ (multipliers[k] * np.outer(units, units)) @ right
-        return total
-
-    def range_slopes(self, multipliers: Multipliers) -> Array:
-        """How that form, packed, changes with each a and then with each b."""
-        slopes = np.zeros((len(packed(self.basis)), 2, len(self.bounds.a)))
-        for k in self.facts.keys() & multipliers.keys():
-            (_, z, units), (left, right) = self.facts[k], self._sides(k)
-            S = multipliers[k] * np.outer(units, units)
-            slopes[:, 0, k], slopes[:, 1, k] = packed(-z.T @ S @ right), packed(left.T @ S @ z)
-        return slopes.reshape(len(slopes), -1)
-
-
-def is_definite(matrix: Array, margin: float) -> bool:
-    return bool(np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix + matrix.T)[0] > 2 * margin)
-
-
 # ---- What the stages of a sector search share, and what they hand on.
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
 
 
 class Ellipsoid(NamedTuple):
-    """A region x'Qx <= 1, in the user's units. It is invariant only once it has been settled."""
+    """x'Qx <= 1 in the user's units, and the region in it, which is invariant once settled."""
 
     Q: Array
     alpha: float
     u_hat: float
     bounds: Bounds | None = None  # the ranges that the multipliers are for
-    multipliers: Multipliers = {}
+    input_size: float = 0.0  # the bound on the inputs in those ranges
+    multipliers: Multipliers = Multipliers()
     tau: Array = np.zeros(0)
+    spent: Array = np.zeros(0)  # each leftover's share of the budget that it has with the inputs
+    costs: Array = np.zeros(0)  # the share of that budget that each range costs, to first order
+    energy: Array = np.zeros((0, 2))  # the weights of each integral in W
+    above: Any = 0.0  # W is at most the form of Q plus this
     inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
     inner_level: float = 0.0  # that bound
 
     def scaled(self, factor: float) -> "Ellipsoid":
-        return self._replace(Q=self.Q / factor**2, u_hat=self.u_hat * factor)
+        return self._replace(
+            Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor
+        )
 
     def log_radius(self) -> float:
-        """Of the ball with the same volume."""
-        return float(np.log(np.diag(root_of_inverse(self.Q))).mean())
+        """Of the ball with about the same volume."""
+        return float(np.log(np.diag(root_of_inverse(self.Q + self.above / 2))).mean())
 
 
 class Problem:
@@ -1414,6 +1841,12 @@ class Problem:
         self.decay = float(-np.linalg.eigvals(self.parts[0]).real.max())
         self.room = np.minimum(-dynamics.lo, dynamics.hi) * dynamics.widths
         self.inner = np.array(dynamics.plant.inner, dtype=float)
+        self.uses_energy = False
+
+    def with_signals(self, signals: Signals, uses_energy: bool) -> "Problem":
+        other = copy.copy(self)
+        other.signals, other.uses_energy = signals, uses_energy
+        return other
 
     def reach(self, Q: Array) -> Array:
         """Along each of the signals' directions, of which the first are the states."""
@@ -1431,93 +1864,138 @@ class Problem:
             factors = top * shares
             reaches = np.outer(factors, reach)
             a, _, limits, _ = self.signals.bounds(Range(-reaches, reaches), factors * region.u_hat)
-            fits = np.isfinite(a).all(axis=1) & (limits < -1e-7 * self.dynamics.limit_sizes).all(
-                axis=1
-            )
+            fits = np.isfinite(a).all(axis=1) & (limits < 1e-7 * self.signals.rests).all(axis=1)
             if fits.any():
                 return region.scaled(factors[fits.argmax()])
         return None
 
 
 # ---- The barrier inequality, and the program that makes an ellipsoid invariant.
+ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
+
+
+def barrier_frame(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Frame:
+    sizes = region.u_hat / np.sqrt(region.alpha), 1 / np.sqrt(region.alpha)
+    return Frame(problem.signals, bounds, problem.parts[0], region.Q, region.alpha, sizes)
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own."""
+    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own.
+
+    sigma is tau times the square of the bound, for each input and then each leftover.
+    """
 
     def __init__(
         self, problem: Problem, region: Ellipsoid, bounds: Bounds, **unknowns: int
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
-        self.n, size = signals.n, region.u_hat / np.sqrt(region.alpha)
-        self.frame = frame = Frame(signals, bounds, problem.parts[0], region.Q, region.alpha, size)
-        self.aim = self.unit = 1.0
-        self.identity = packed(np.eye(self.n))
-        counts = {"Q": len(self.identity), "sigma": signals.m, "S": frame.count}
-        self.program = Program(
-            **counts, inner=len(problem.inner), level=min(len(problem.inner), 1), **unknowns
+        self.n, self.frame = signals.n, barrier_frame(problem, region, bounds)
+        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(
+            problem.uses_energy
         )
+        self.aim = self.unit = 1.0
+        self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
+        counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
+        counts |= {"up": count, "down": count, **self.facts.counts}
+        self.program = Program(**counts, inner=len(problem.inner), level=min(len(problem.inner), 1))
+        self.ends = bounds.a[self.energy.factors, None], bounds.b[self.energy.factors, None]
+        # What the integrals add to the quadratic form above W, along each one's c.
+        both = self.program["up"] + self.program["down"]
+        self.above = both * (self.ends[1] - self.ends[0]) / self.energy.units[:, None]
 
-    def slack(self, margin: float, **others: Array) -> Array:
-        frame = self.frame
-        return self.program.affine(
-            packed(-margin * np.eye(len(frame.basis))),
-            Q=-symmetric_products(frame.x, 2 * frame.F + self.region.alpha * frame.x),
-            sigma=packed(frame.u.T[:, None] * frame.u.T[None]),
-            S=-frame.nonnegative_form(self.program),
-            **others,
+    def slack(self, margin: Array, spare: dict[int, Array] | None = None) -> Pencil:
+        frame, program, alpha = self.frame, self.program, self.region.alpha
+        slack, bounded = program.semidefinite(-margin), np.r_[frame.u, frame.leftovers]
+        slack.add_symmetric(frame.x, -2 * frame.F - alpha * frame.x, program.slots["Q"])
+        slack.add_each(bounded, bounded, program["sigma"])
+        (_, _, c, w, z, units), (a, b) = self.energy, self.ends
+        for integrand, weights in [(w - a * z, program["up"]), (b * z - w, program["down"])]:
+            rate = 2 * c @ frame.F
+            slack.add_each(-integrand / units[:, None], rate, weights)
+            slack.add_each(-alpha * (b - a) * z / units[:, None], z, weights)
+        program.nonnegative(program["up"], program["down"])
+        self.facts.subtract_from(slack, program, spare)
+        return slack
+
+    def energy_cost(self, weight: float = ENERGY_COST) -> Array:
+        """The integrals' share of the trace of the form above W."""
+        return weight * (self.energy.c**2).sum(axis=1) @ self.above / self.n
+
+    def at_least(self, factor: float) -> None:
+        """Q >= factor I."""
+        identity = np.eye(self.n)
+        self.program.semidefinite(-factor * identity).add_symmetric(
+            identity, identity, self.program.slots["Q"]
         )
 
     def hold_inner(self, aim: float) -> Array:
-        """By how much x'Qx exceeds the aim on the inner box, as a share of what it is now."""
-        corner = self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
+        """By how much W exceeds the aim on the inner box, as a share of what it is now."""
+        program, corner = self.program, self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
         first, second = (np.c_[self.frame.T, -end] / (far - near)[:, None] for end in (near, far))
-        x = np.eye(self.n, self.n + 1)
-        rows = self.program.affine(
-            Q=-symmetric_products(x, x), inner=packed(first.T[:, None] * second.T[None]) * self.unit
-        )
-        rows = rows / self.unit
-        rows[-1] += self.program.affine(aim / self.unit) + self.program["level"][0]
-        self.program.require("semidefinite", rows)
-        self.program.require("nonnegative", np.r_[self.program["inner"], self.program["level"]])
-        return self.program["level"][0]
+        x, last = np.eye(self.n, self.n + 1), np.eye(1, self.n + 1, self.n)
+        pencil = program.semidefinite(last.T @ last * aim / self.unit)
+        pencil.add_symmetric(x, -x / self.unit, program.slots["Q"])
+        pencil.add_each(self.energy.c @ x, -self.energy.c @ x / self.unit, self.above)
+        pencil.add_each(first, second, program["inner"])
+        pencil.add_each(last, last, program["level"])
+        program.nonnegative(program["inner"], program["level"])
+        return program["level"][0]
 
     def result(self, values: Array) -> Ellipsoid | None:
-        region, slots = self.region, self.program.slots
+        """It also moves the values strictly inside their cones."""
+        region, slots, signals = self.region, self.program.slots, self.problem.signals
         Q = unpacked(values[slots["Q"]], self.n)
         if not 0.1 < np.linalg.eigvalsh(Q)[0]:
             return None
+        for name in ("sigma", "up", "down", "inner"):
+            values[slots[name]] = np.maximum(values[slots[name]], 1e-30)
+        energy = np.zeros((len(signals.integrals), 2))
+        energy[self.energy.usable] = np.c_[values[slots["up"]], values[slots["down"]]]
+        energy[self.energy.usable] /= self.energy.units[:, None]
+        above = Q + self.energy.c.T * (self.above @ values) @ self.energy.c
+        sizes = np.r_[
+            [region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]
+        ]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
         return region._replace(
             Q=self.frame.users(Q),
             bounds=self.frame.bounds,
-            multipliers=self.frame.multipliers(values[slots["S"]]),
-            tau=np.maximum(values[slots["sigma"]], 1e-30) / region.u_hat**2,
-            inner=np.maximum(values[slots["inner"]], 0) * self.unit / widths**2,
+            input_size=region.u_hat,
+            multipliers=self.facts.settled(self.program, values),
+            tau=values[slots["sigma"]] / sizes**2,
+            spent=values[slots["sigma"]][signals.m :],
+            energy=energy,
+            above=self.frame.users(above - Q),
+            inner=values[slots["inner"]] * self.unit / widths**2,
             inner_level=sum(self.aim + self.unit * values[slots["level"]]) * (1 + 1e-5),
         )
 
 
 def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     """Within this ellipsoid, so that its ranges hold, the one that withstands the largest input."""
+    bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
-        inequality = BarrierInequality(problem, region, problem.bounds(region))
+        inequality = BarrierInequality(problem, region, bounds)
         program, frame, identity = inequality.program, inequality.frame, inequality.identity
-        program.require("semidefinite", inequality.slack(margin))
-        program.require("semidefinite", program["Q"] - program.affine(identity))
+        slack = inequality.slack(margin * np.eye(problem.signals.size))
+        inequality.at_least(1)
         cost = program["sigma"].sum(axis=0) + program.affine(Q=1e-2 * identity / inequality.n)
+        cost += inequality.energy_cost(1e-2)
         if len(problem.inner):
             cost += 100 * inequality.hold_inner(1 - 1e-4)
-        solution = program.minimise(cost, problem.run, Q=identity)
+        solution = program.minimise(cost, problem.run, 1e-4, Q=identity)
         if not solution or not (found := inequality.result(solution.values)):
             return None
-        rate = frame.x.T @ frame.own(found.Q) @ (2 * frame.F + region.alpha * frame.x)
-        supply = frame.u.T * found.tau * region.u_hat**2 @ frame.u
         is_within = is_definite(frame.own(found.Q) - np.eye(inequality.n), -1e-7)
-        if is_within and is_definite(supply - rate - frame.form_at(found.multipliers), margin / 10):
-            return found._replace(u_hat=min(region.u_hat, (1 - 1e-9) / np.sqrt(found.tau.sum())))
+        if is_within and is_definite(slack.at(solution.values), -0.9 * margin):
+            left = (1 - 1e-9) - found.spent.sum()
+            most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)
+            slopes = inequality.facts.range_slopes(found.multipliers, solution.dual)
+            costs = (slopes * np.nan_to_num(np.r_[bounds.a, bounds.b])).reshape(2, -1).sum(axis=0)
+            costs[[k for _, k in problem.signals.leftovers]] = 2 * found.spent
+            return found._replace(u_hat=min(region.u_hat, most), costs=costs) if left > 0 else None
     return None
 
 
@@ -1531,8 +2009,21 @@ class Storage(NamedTuple):
     P: Array
     integrals: Array
     multipliers: Multipliers
+    leftovers: Array  # their weights
     slopes: Array  # of log gamma, with each a and then each b
     bounds: Bounds
+
+
+class Cover(NamedTuple):
+    """Where V must serve."""
+
+    shape: Array  # the ellipsoid's Q, or one that stands for the box
+    u_hat: float
+    is_box: bool = False
+
+    @property
+    def Q(self) -> Array | None:
+        return None if self.is_box else self.shape
 
 
 def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> tuple[Array, float]:
@@ -1548,67 +2039,69 @@ def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> t
 
 
 def _solve(
-    problem: Problem, frame: Frame, unit: float, least: float, margin: float
+    problem: Problem, frame: Frame, cover: Cover, unit: float, least: float, margin: float
 ) -> tuple[Storage, bool] | None:
     """Twice the inequality, with gamma in that unit. Also says whether it passes a fresh check."""
     signals, (a, b, *_), n = problem.signals, frame.bounds, problem.signals.n
-    # For each integral: its argument c, and the gradient's term c w, both of unit size.
-    terms = [(w, k) for w, k in signals.plant.integrals if w < signals.size]
-    usable = np.array([np.isfinite(a[k]) for _, k in terms], dtype=bool)
-    indexes = [pair for pair, is_usable in zip(terms, usable) if is_usable]
-    c = signals.rows([dict(signals.facts[w])[k] for w, k in indexes])[:, :n] @ frame.T
-    ends = np.array([(a[k], b[k]) for _, k in indexes]).reshape(-1, 2)
-    units = (c**2).sum(axis=1) * np.abs(ends).max(axis=1)
-    w = frame.basis[[w for w, _ in indexes]]
-    squares = packed(c.T[:, None] * c.T[None]) / units
-    rates = packed(w.T[:, None] * (c @ frame.F).T[None]) / units
+    facts, (usable, factors, c, w, _, units) = Facts(frame, cover.Q), frame.integrals()
+    count, H, identity = len(units), signals.H @ frame.basis, np.eye(n)
+    unknowns = {"up": count, "down": count, "leftovers": len(frame.leftovers), **facts.counts}
+    program = Program(P=n * (n + 1) // 2, gamma=1, **unknowns)
+    up, down, per_unit = program["up"], program["down"], 1 / units[:, None]
 
-    count, H = len(indexes), signals.H @ frame.basis
-    program = Program(P=len(squares), gamma=1, up=count, down=count, S=frame.count)
-    slack = program.affine(
-        packed(-H.T @ H - margin * np.eye(signals.size)),
-        P=-2 * symmetric_products(frame.x, frame.F),
-        gamma=packed(frame.u.T @ frame.u)[:, None],
-        up=-2 * rates,
-        down=2 * rates,
-        S=-2 * frame.nonnegative_form(program),
+    slack = program.semidefinite(-H.T @ H - margin * np.eye(signals.size))
+    slack.add_symmetric(frame.x, -2 * frame.F, program.slots["P"])
+    slack.add_each(frame.u, frame.u, program["gamma"].repeat(signals.m, axis=0))
+    slack.add_each(-2 * w * per_unit, c @ frame.F, up - down)
+    facts.subtract_from(slack, program)
+    sizes = b[[k for _, k in signals.leftovers]]
+    if len(sizes):  # each is within its size times the norm of `gauge`
+        states = np.linalg.solve(root_of_inverse(cover.shape), frame.basis[:n])
+        gauge = np.r_[states, frame.basis[n : n + signals.m] / cover.u_hat]
+        share = frame.basis[signals.leftovers[0][0]].sum() / sizes[0]
+        slack.add_each(frame.leftovers, frame.leftovers, program["leftovers"])
+        total = program["leftovers"].sum(axis=0, keepdims=True) / share**2
+        slack.add_each(-gauge, gauge, total.repeat(len(gauge), axis=0))
+    lower = program.semidefinite(-margin * identity)
+    lower.add_symmetric(identity, identity, program.slots["P"])
+    lower.add_each(c * per_unit, c, up * a[factors, None] - down * b[factors, None])
+    program.nonnegative(
+        up, down, program["leftovers"], program["gamma"] - program.affine(least / unit)
     )
-    main = program.require("semidefinite", slack)
-    lower = {"P": np.eye(len(squares)), "up": squares * ends[:, 0], "down": -squares * ends[:, 1]}
-    program.require("semidefinite", program.affine(packed(-margin * np.eye(n)), **lower))
-    program.require(
-        "nonnegative",
-        np.r_[program["up"], program["down"], program["gamma"] - program.affine(least / unit)],
-    )
+
     # The small costs keep V no larger than the gain requires.
-    cost = program.affine(
-        P=1e-6 * packed(np.eye(n)) / n, gamma=[1], up=[1e-6] * count, down=[1e-6] * count
-    )
-    solution = program.minimise(cost, problem.run, P=packed(np.eye(n)))
+    small = {"P": 1e-6 * packed(identity) / n, "up": [1e-6] * count, "down": [1e-6] * count}
+    solution = program.minimise(program.affine(gamma=[1], **small), problem.run, P=packed(identity))
     if solution is None:
         return None
-    values = {name: solution.values[slot] for name, slot in program.slots.items()}
-    weights, gamma = values["up"] - values["down"], max(values["gamma"][0], margin)
-    P, multipliers = frame.users(unpacked(values["P"], n)), frame.multipliers(values["S"])
-    integrals = np.zeros(len(terms))
-    integrals[usable] = weights / units
-    slopes = 2 * solution.duals[main] @ frame.range_slopes(multipliers) / gamma
-    storage = Storage(gamma * unit, P, integrals, multipliers, slopes, frame.bounds)
+    values, slots = solution.values, program.slots
+    for name in ("up", "down", "leftovers", "gamma"):
+        values[slots[name]] = np.maximum(values[slots[name]], margin if name == "gamma" else 0)
+    doubled, [gamma] = facts.settled(program, values), values[slots["gamma"]]
+    slopes = facts.range_slopes(doubled, solution.dual) / gamma
+    integrals, leftovers = np.zeros(len(usable)), values[slots["leftovers"]]
+    integrals[usable] = (up - down) @ values / units
+    if len(sizes):
+        cost = np.trace(gauge @ solution.dual @ gauge.T) / share**2 / gamma
+        slopes[[len(a) + k for _, k in signals.leftovers]] = 2 * cost * leftovers / sizes
+        leftovers = leftovers / (share * sizes) ** 2 / 2
+    P = frame.users(unpacked(values[slots["P"]], n))
+    storage = Storage(gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, frame.bounds)
+    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in (slack, lower))
 
-    rate = frame.x.T @ frame.own(P) @ frame.F + unpacked(rates @ weights, signals.size)
-    left = gamma * frame.u.T @ frame.u - H.T @ H - 2 * (rate + frame.form_at(multipliers))
-    lowest = frame.own(P) + unpacked(squares @ (ends.T * weights).min(axis=0, initial=np.inf), n)
-    return storage, is_definite(left, margin / 10) and is_definite(lowest, margin / 10)
 
-
-def find_storage(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> Storage | None:
-    """`shape` is the region's Q, or one that stands for the box."""
-    P, gamma = reference(problem, bounds, shape, u_hat)
+def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | None:
+    P, gamma = reference(problem, bounds, cover.shape, cover.u_hat)
     # Where the linearisation's gain is 0 the bound may fall for ever, at the price of a huge V.
     best, least = None, 1e-4 * gamma * (problem.linear.gain < 1e-12)
     for margin in (MARGINS[0], *MARGINS):
-        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, gamma**-0.5)
-        found = _solve(problem, frame, gamma, least, margin)
+        gauge = np.linalg.solve(root_of_inverse(cover.shape), root_of_inverse(P))
+        sizes = (
+            gamma**-0.5,
+            np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat,
+        )
+        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, sizes)
+        found = _solve(problem, frame, cover, gamma, least, margin)
         if found is None:
             # Any barrier is also a storage function, once it is large enough.
             P, gamma = P * 1e4, gamma * 1e4
@@ -1655,40 +2148,42 @@ class RangeModel(NamedTuple):
     slopes: Array  # of each a, then each b
     limit_slopes: Array
     held: Array  # the factors whose range is fixed at its value for the longest step
-    watched: Array  # the reaches that anything depends on
+    watched: Array  # the reaches whose growth is bounded exactly, and then û
 
 
 def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel:
     """A range that opens abruptly, as at a kink ahead, is too far from linear to have a slope."""
-    sizes = np.append(problem.reach(region.Q), region.u_hat)
+    signals, sizes = problem.signals, np.append(problem.reach(region.Q), region.u_hat)
     steps, count = np.array([trust / 3, -1e-3]), len(sizes)
-    batch = (
-        sizes
-        * np.r_[np.outer([1, 1 + trust], np.ones(count)), *(1 + d * np.eye(count) for d in steps)]
-    )
-    a, b, limits, output = problem.signals.bounds(
-        Range(-batch[:, :-1], batch[:, :-1]), batch[:, -1]
-    )
+    moves = np.r_[np.outer([1, 1 + trust], np.ones(count)), *(1 + d * np.eye(count) for d in steps)]
+    batch = sizes * moves
+    a, b, limits, output = signals.bounds(Range(-batch[:, :-1], batch[:, :-1]), batch[:, -1])
     values = np.c_[a, b, limits]
     rises = (values[2:] - values[0]).reshape(2, count, -1) / ((1 + steps) ** 2 - 1)[:, None, None]
     slopes = np.where(np.isfinite(rises[0]), rises[0], 10 * rises[1]).T
     held = b[1] - a[1] > (b[0] - a[0]) * 20
+    held[[k for _, k in signals.leftovers]] = False
     watched = slopes.any(axis=0)
     for k in np.flatnonzero(held).tolist():
-        watched[problem.signals.reaches_of(k)] = True
+        watched[signals.reaches_of(k)] = True
     watched[: len(problem.room)] |= sizes[: len(problem.room)] * (1 + trust) > problem.room
-    watched[-1] = True
+    watched[signals.major :], watched[-1] = False, True
     bounds = Bounds(np.where(held, a[1], a[0]), np.where(held, b[1], b[0]), limits[0], output[0])
-    ranges, limit_slopes = np.split(slopes[:, watched], [2 * len(held)])
+    ranges, limit_slopes = np.split(slopes, [2 * len(held)])
     return RangeModel(bounds, ranges * ~np.tile(held, 2)[:, None], limit_slopes, held, watched)
 
 
-def _bound_reaches(inequality: BarrierInequality, directions: Array, trust: float) -> None:
+def first_order_growth(inequality: BarrierInequality, directions: Array) -> Array:
+    """Of the square of the reach along each, relative to its own."""
+    v = directions @ inequality.frame.T
+    v = v.T / np.linalg.norm(v, axis=1)
+    return inequality.program.affine(np.ones(len(directions)), Q=-packed(v[:, None] * v[None]).T)
+
+
+def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float) -> None:
     """With Q = I + D at least I / k, the inverse of Q is at most I - D + k D^2."""
     program, n, one = inequality.program, inequality.n, inequality.program.affine(trust)
-    program.require(
-        "semidefinite", program["Q"] - program.affine(inequality.identity / (1 + trust) ** 2)
-    )
+    inequality.at_least(1 / (1 + trust) ** 2)
     rows, columns, weights = triangle(n)
     for c, growth in zip(directions @ inequality.frame.T, program["growth"]):
         v, times_v = c / np.linalg.norm(c), np.zeros((n, len(rows)))
@@ -1696,59 +2191,206 @@ def _bound_reaches(inequality: BarrierInequality, directions: Array, trust: floa
         times_v[columns, np.arange(len(rows))] = v[rows] / weights
         moved = program.affine(-v, Q=times_v)
         spare = (growth + v @ moved) / trust
-        program.require("second order", np.r_[[spare + one, spare - one], 2 * (1 + trust) * moved])
+        program.second_order(np.r_[[spare + one, spare - one], 2 * (1 + trust) * moved])
+
+
+def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pencil:
+    """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
+    program, frame, region, facts = (
+        inequality.program,
+        inequality.frame,
+        inequality.region,
+        inequality.facts,
+    )
+    x, (usable, factors, c, _, z, _) = frame.x, inequality.energy
+    forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
+    needed = {
+        k: facts.own_weight(k, weight) / 2 * first_order_growth(inequality, g[None])[0]
+        for k, (weight, g) in forms.items()
+        if g.any()
+    }
+    slack = inequality.slack(MARGINS[0] * np.eye(len(x.T)) + x.T @ x * region.alpha * spare, needed)
+    left, right, owners = facts.range_terms(region.multipliers)
+    slack.add_each(-left, right, ends[owners])
+    slack.add_each(
+        -region.alpha * x,
+        (np.eye(len(x)) + frame.own(region.above + 0 * region.Q)) @ x,
+        program["alpha"].repeat(len(x), 0),
+    )
+    if len(factors) and len(region.energy):
+        (up, down), (a, b) = region.energy[usable].T[..., None], (
+            half[factors] for half in np.split(ends, 2)
+        )
+        slack.add_each(2 * z, c @ frame.F, up * a - down * b)
+        slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
+    return slack
 
 
 def propose(
     problem: Problem, region: Ellipsoid, storage: Storage | None, goal: Goal, trust: float
 ) -> tuple[Ellipsoid | None, bool]:
     """Also says whether a range was held, in which case a shorter step may do better."""
-    model, n, most = range_model(problem, region, trust), problem.signals.n, (1 + trust) ** 2
-    spare = 2e-4 + 0.02 * trust**2  # for the error of the linearisation
+    signals, model, most = problem.signals, range_model(problem, region, trust), (1 + trust) ** 2
+    spare, n = 2e-4 + 0.02 * trust**2, signals.n  # for the error of the linearisation
     unknowns = {"growth": model.watched.sum(), "alpha": 1, "excess": 1}
     inequality = BarrierInequality(problem, region, model.bounds, **unknowns)
-    program, frame = inequality.program, inequality.frame
+    program, one = inequality.program, inequality.program.affine(1)
     growth, alpha, excess = program["growth"], program["alpha"][0], program["excess"][0]
-    one, decay = program.affine(1), packed(frame.x.T @ frame.x) * region.alpha
-    moved = -frame.range_slopes(region.multipliers) @ model.slopes
-    slack = inequality.slack(MARGINS[0], growth=moved, alpha=-decay[:, None])
-    program.require("semidefinite", slack - program.affine(decay * spare))
-    _bound_reaches(inequality, problem.signals.directions[model.watched[:-1]], trust)
+    changes = np.r_[first_order_growth(inequality, signals.directions), [one]]
+    changes[model.watched] = growth
+    ends = model.slopes @ changes
+    moving_slack(inequality, ends, spare)
+    bound_reaches(inequality, signals.directions[model.watched[:-1]], trust)
 
     caps = np.full(len(model.watched), most)
     caps[:n] = np.minimum((problem.room / problem.reach(region.Q)[:n]) ** 2 * (1 - 1e-5), most)
     caps[-1] = np.clip((goal.most_input / region.u_hat) ** 2 * (1 + 3 * spare), 1 / most, most)
-    sizes = problem.dynamics.limit_sizes
-    limits = program.affine(model.bounds.limits, growth=model.limit_slopes) / sizes[:, None]
-    conditions = [
-        *(program.affine(caps[model.watched] - 1) - growth),
-        *(-limits - one * spare),
+    limits = program.affine(model.bounds.limits) + model.limit_slopes @ changes
+    leftovers = [k for _, k in signals.leftovers]
+    swelling = 2 * ends[len(model.held) :][leftovers] / model.bounds.b[leftovers, None]
+    spending = (1 - region.spent.sum()) * growth[-1] + region.spent @ swelling
+    program.nonnegative(
+        program.affine(caps[model.watched] - 1) - growth,
+        -limits / -signals.rests[:, None] - one * spare,
         growth[-1] + one * (1 - 0.99 / most),
         one * trust - alpha,
         alpha + one * trust / (1 + trust),
-        one + alpha - growth[-1] - program["sigma"].sum(axis=0),
+        one + alpha - spending - program["sigma"].sum(axis=0),
         excess,
-    ]
-    cost = (
-        FIRM * excess
-        - goal.input * growth[-1]
-        + program.affine(Q=goal.volume * inequality.identity / n)
     )
+    cost = FIRM * excess - goal.input * growth[-1]
+    cost += program.affine(Q=goal.volume * inequality.identity / n)
+    cost += inequality.energy_cost(max(goal.volume / 2, ENERGY_COST))
     if storage and goal.needs_gain:
-        rise = storage.slopes @ model.slopes @ growth
+        rise = storage.slopes @ ends
         cost += goal.gain * rise
         room = np.log(goal.most_gamma / storage.gamma) - spare
-        conditions.append(one * min(room, 10) + excess - rise)
+        program.nonnegative(one * min(room, 10) + excess - rise)
     if len(problem.inner):
         cost += FIRM * inequality.hold_inner(1 - 5 * spare)
-    program.require("nonnegative", np.array(conditions))
-    solution = program.minimise(cost, problem.run, Q=inequality.identity)
+    solution = program.minimise(cost, problem.run, goal.tolerance / 10, Q=inequality.identity)
     if not solution or not (found := inequality.result(solution.values)):
         return None, False
     u_hat = region.u_hat * np.sqrt(1 + growth[-1] @ solution.values)
-    return found._replace(u_hat=u_hat, alpha=region.alpha * (1 + alpha @ solution.values)), bool(
-        model.held.any()
-    )
+    found = found._replace(u_hat=u_hat, alpha=region.alpha * (1 + alpha @ solution.values))
+    return found, bool(model.held.any())
+
+
+# ---- A trust-region search that improves a region, for one way of writing the model as signals.
+MOST_STEPS = 40
+STRIDE = 3  # steps between two checks, while û rises fast
+
+
+class Result(NamedTuple):
+    problem: Problem
+    region: Ellipsoid  # it is invariant
+    storage: Storage | None = None
+
+    def with_storage(self) -> "Result":
+        assert self.region.bounds
+        cover = Cover(self.region.Q, self.region.input_size)
+        return self._replace(
+            storage=self.storage or find_storage(self.problem, self.region.bounds, cover)
+        )
+
+    def merit(self, goal: Goal) -> float:
+        _, region, storage = self
+        merit = 2 * goal.input * np.log(min(region.u_hat, goal.most_input))
+        merit += 2 * goal.volume * region.log_radius() - FIRM * np.log(max(region.inner_level, 1))
+        if goal.needs_gain:
+            gamma = storage.gamma if storage else np.inf
+            merit -= goal.gain * np.log(gamma) + FIRM * np.log(max(gamma / goal.most_gamma, 1))
+        return float(np.nan_to_num(merit, nan=-np.inf))
+
+
+def stride(current: Result, goal: Goal, trust: float, most: int) -> tuple[Ellipsoid | None, bool]:
+    """Some steps in a row, none of them made invariant. Also says whether a range was held."""
+    problem, region, storage = current
+    found, is_held = None, False
+    for _ in range(most):
+        proposal, is_held = propose(problem, region, storage, goal, trust)
+        if not (fitted := proposal and problem.fitted(proposal)):
+            break
+        is_rising = 1.1 * region.u_hat < fitted.u_hat < goal.most_input
+        found = region = fitted
+        if not is_rising or problem.run.interrupted:
+            break
+    return found, is_held
+
+
+def climb(
+    current: Result,
+    goal: Goal,
+    record: Callable[[Result], None],
+    should_stop: Callable[[Result], bool],
+) -> Result:
+    """A step is kept only if it is better once made invariant."""
+    problem, trust, steps = current.problem, 0.4, 1
+    for _ in range(MOST_STEPS):
+        if trust < 0.01 or should_stop(current):
+            break
+        fitted, is_held = stride(current, goal, trust, steps)
+        if not fitted or not (region := settle(problem, fitted)):
+            trust, steps = trust / (3 if steps == 1 else 1.5), 1
+            continue
+        trial = Result(problem, region)
+        trial = trial.with_storage() if goal.needs_gain else trial
+        gained = trial.merit(goal) - current.merit(goal)
+        # Error that is second order in the step shows as a loss of û.
+        shortfall = 1 - region.u_hat / fitted.u_hat
+        if gained > 0:
+            record(current := trial)
+        is_exact = trust < 0.1 or (shortfall < 1e-3 and gained > 0 and not is_held)
+        if abs(gained) < goal.tolerance and is_exact:
+            break
+        each = gained / steps
+        if not gained > goal.tolerance:
+            trust /= 3
+        elif each < 0.3 * trust:  # a long step must leave so much room that it gains less
+            trust = max(0.6 * trust, min(trust, 0.25))
+        elif shortfall < 0.01:
+            trust = min(1.6 * trust, 1.0)
+        steps = STRIDE if gained > 0.2 * steps and shortfall < 0.05 and not goal.needs_gain else 1
+    return current
+
+
+# ---- What a region and a gain owe to each of the model's terms, in the user's own words.
+TOUCHING = 0.97  # of the way to a face or a limit
+CROWDED = 0.8  # of û squared, lost as the ranges grow; past this, more room would not help
+
+
+def by_name(signals: Signals, costs: Array) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for k, cost in enumerate(costs.tolist()):
+        found[signals.name_of(k)] = found.get(signals.name_of(k), 0) + cost
+    return found
+
+
+def gain_costs(signals: Signals, storage: Storage) -> dict[str, float]:
+    """For each term, the percentage of the gain that 1% less of its range would save."""
+    ends = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b])
+    return by_name(signals, (storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2)
+
+
+def obstacle(result: Result) -> str:
+    """What keeps this region, the one with the largest û, from growing."""
+    (problem, region, _), signals = result, result.problem.signals
+    assert region.bounds
+    shares = np.r_[
+        problem.reach(region.Q)[: signals.n] / problem.room,
+        1 - region.bounds.limits / signals.rests,
+    ]
+    walls = [
+        *(f"the edge of the domain of {x}" for x in signals.plant.states),
+        *signals.limit_names,
+    ]
+    costs = by_name(signals, region.costs)
+    if not costs or shares.max() > TOUCHING and region.costs.sum() < CROWDED:
+        return walls[shares.argmax()]
+    name = max(costs, key=costs.__getitem__)
+    if name.startswith(("products with", "terms of higher order")):
+        return f"the {name}"
+    return f"the kink in {name}" if name.startswith(("Max(", "Piecewise(")) else f"the term {name}"
 
 
 # ---- An invariant ellipsoid to start from: the linearisation's, shrunk until it works.
@@ -1767,7 +2409,7 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
 
 def coupling(problem: Problem, region: Ellipsoid) -> float:
     """The signals' pull on W beside its own fall. Well below 1, they cannot outweigh it."""
-    frame = BarrierInequality(problem, region, problem.bounds(region)).frame
+    frame = barrier_frame(problem, region, problem.bounds(region))
     return float(np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.n + problem.signals.m :]))
 
 
@@ -1783,13 +2425,16 @@ def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
     return region
 
 
-def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
-    """Shaped like the box if that costs little, since a thin one is slow to widen."""
+def first_shapes(problem: Problem, wanted: float) -> list[Ellipsoid]:
+    """One that is more like the box, and one that follows the inputs."""
     natural = natural_sizes(problem.parts[0], problem.parts[1], problem.room)
     plump = np.maximum(natural, problem.room * 0.3 * (natural / problem.room).max())
-    starts = (
-        shrunk(problem, linear_ellipsoid(problem, sizes, wanted)) for sizes in (plump, natural)
-    )
+    return [linear_ellipsoid(problem, sizes, wanted) for sizes in (plump, natural)]
+
+
+def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
+    """Shaped like the box if that costs little, since a thin one is slow to widen."""
+    starts = (shrunk(problem, shape) for shape in first_shapes(problem, wanted))
     if not (found := list(filter(None, starts))):
         return None
     region = found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]
@@ -1802,112 +2447,222 @@ def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
     return None
 
 
+# ---- The ways of writing a model as signals, among which the search picks.
+FEW, MANY = 300, 900  # unknowns in an expansion's multipliers, at first and at last
+CHEAP = 350  # unknowns; a program of this size takes a fraction of a second
+
+
+class Description(NamedTuple):
+    """The terms as they are written, with or without energy in W; or an expansion."""
+
+    kind: str  # "plain", "energy", "states" or "axes"
+    budget: int = FEW
+
+    @property
+    def is_expansion(self) -> bool:
+        return self.kind in ("states", "axes")
+
+    def about(self, plain: Problem, region: Ellipsoid) -> Problem:
+        return plain.with_signals(plain.signals, self.kind == "energy")
+
+    def start(self, plain: Problem, wanted: float) -> Result | None:
+        problem = plain
+        if self.is_expansion:  # which must be made for a region, and that needs an expansion
+            region = first_shapes(plain, wanted)[-1].scaled(0.3)
+            region = shrunk(self._replace(budget=30).about(plain, region), region) or region
+            problem = self.about(plain, region)
+        found = first_ellipsoid(problem, wanted)
+        return found and Result(problem, found)
+
+    def taking_over(self, plain: Problem, region: Ellipsoid, scale: float = 1.0) -> Result | None:
+        """The same ellipsoid, if this description can make it invariant."""
+        bare = Ellipsoid(region.Q, region.alpha, region.u_hat, inner_level=region.inner_level)
+        problem = self.about(plain, bare.scaled(scale))
+        fitted = problem.fitted(bare.scaled(scale))
+        found = fitted and settle(problem, fitted)
+        return Result(problem, found) if found else None
+
+
+PLAIN, ENERGY = Description("plain"), Description("energy")
+
+
+def expansions_of(plain: Problem) -> list[Description]:
+    return []
+
+
+def is_cheap(problem: Problem) -> bool:
+    signals = problem.signals
+    unknowns = signals.n**2 + sum(len(pairs) ** 2 for pairs in signals.pairs)
+    return bool(np.maximum(unknowns, 4 * signals.size) <= CHEAP)
+
+
 # ---- The search for a region: the largest û or the least gain, and then the widest region.
-MOST_STEPS = 40
 WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
-
-
-class Result(NamedTuple):
-    region: Ellipsoid  # it is invariant
-    storage: Storage | None
+WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
+PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
+LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
 class RegionSearch:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.run = problem, problem.run
+    def __init__(self, plain: Problem) -> None:
+        self.plain, self.run = plain, plain.run
         self.best: Result | None = None  # the last one that is a whole certificate
         self.least_input, self.most_gamma = self.run.options.input_bound or 0, np.inf
+        self.leader: Result | None = None  # by û, which may not have its storage function yet
+        self.history: list[Result] = []  # those that have led
+        self.way = PLAIN  # the description that has won
 
-    def with_storage(self, region: Ellipsoid) -> Result:
-        assert region.bounds
-        return Result(region, find_storage(self.problem, region.bounds, region.Q, region.u_hat))
+    def serves(self, result: Result) -> bool:
+        return result.region.inner_level <= 1 and result.region.u_hat >= self.least_input
 
-    def record(self, stage: str, result: Result) -> None:
-        region, storage = result
-        radius = np.exp(region.log_radius() - np.log(self.problem.dynamics.widths).mean())
+    def record(self, goal: Goal, result: Result) -> None:
+        _, region, storage = result
+        radius = np.exp(region.log_radius() - np.log(self.plain.dynamics.widths).mean())
         gain = storage.gamma**0.5 if storage else None
-        self.run.record(stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
-        if storage and region.inner_level <= 1:
-            if region.u_hat >= self.least_input and storage.gamma <= self.most_gamma:
+        self.run.record(goal.stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
+        if not self.leader or region.u_hat > self.leader.region.u_hat:
+            self.leader = result
+            self.history.append(result)
+        if storage and self.serves(result) and storage.gamma <= self.most_gamma:
+            if not self.best or not goal.needs_gain or result.merit(goal) > self.best.merit(goal):
                 self.best = result
 
-    @staticmethod
-    def merit(result: Result, goal: Goal) -> float:
-        region, storage = result
-        merit = 2 * goal.input * np.log(min(region.u_hat, goal.most_input))
-        merit += 2 * goal.volume * region.log_radius() - FIRM * np.log(max(region.inner_level, 1))
+    def is_late(self, goal: Goal) -> bool:
+        """A region that would serve must leave time for its storage function."""
+        needs_storage = not goal.needs_gain and self.leader and self.serves(self.leader)
+        if needs_storage or self.best:
+            return self.run.must_finish(3 * self.run.slowest_program * bool(needs_storage))
+        return self.run.expired()
+
+    def pursue(self, start: Result, goal: Goal, growth: float = np.inf) -> Result:
+        """It stops early once û has grown by that factor."""
+
+        def should_stop(current: Result) -> bool:
+            return self.is_late(goal) or current.region.u_hat > growth * start.region.u_hat
+
+        return climb(start, goal, partial(self.record, goal), should_stop)
+
+    def taken_over(self, way: Description, result: Result, goal: Goal) -> Result | None:
+        found = None if self.is_late(goal) else way.taking_over(self.plain, result.region)
+        return found.with_storage() if found and goal.needs_gain else found
+
+    def improve(self, way: Description, result: Result, goal: Goal) -> Result:
+        """An expansion is made anew as its region changes, and at last with more monomials."""
+        self.record(goal, result)
+        if not way.is_expansion:
+            return self.pursue(result, goal)
+        best = result = self.pursue(result, goal, growth=3)
+        for _ in range(12):
+            if self.is_done(best, goal) or not (renewed := self.taken_over(way, result, goal)):
+                break
+            result = self.pursue(renewed, goal, growth=3)
+            gained = result.merit(goal) - best.merit(goal)
+            best = result if gained > 0 else best
+            if not gained > 4 * WORTHWHILE:
+                break
+        return best
+
+    def is_done(self, result: Result, goal: Goal) -> bool:
         if goal.needs_gain:
-            gamma = storage.gamma if storage else np.inf
-            merit -= goal.gain * np.log(gamma) + FIRM * np.log(max(gamma / goal.most_gamma, 1))
-        return float(np.nan_to_num(merit, nan=-np.inf))
+            floor = self.plain.linear.gain * self.plain.linear.is_floor
+            gain = self.plain.dynamics.user_gain(floor**2)
+            return bool(result.storage and result.storage.gamma**0.5 < 1.02 * gain)
+        return result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
 
-    def pursue(self, current: Result, goal: Goal, time_share: float) -> Result:
-        """A trust-region search. A step is kept only if it is better once made invariant."""
-        trust = 0.4
-        for _ in range(MOST_STEPS):
-            # A region that would serve must leave time for its storage function.
-            serves = current.region.inner_level <= 1 and current.region.u_hat >= self.least_input
-            if trust < 0.01 or self.run.expired():
-                break
-            if (self.best or serves) and self.run.should_settle(time_share):
-                break
-            proposal, is_held = propose(self.problem, *current, goal, trust)
-            fitted = proposal and self.problem.fitted(proposal)
-            if not fitted or not (region := settle(self.problem, fitted)):
-                trust /= 3
-                continue
-            trial = self.with_storage(region) if goal.needs_gain else Result(region, None)
-            gained = self.merit(trial, goal) - self.merit(current, goal)
-            # Error that is second order in the step shows as a loss of û.
-            shortfall = 1 - region.u_hat / fitted.u_hat
-            if gained > 0:
-                current = trial
-                self.record(goal.stage, current)
-            is_exact = trust < 0.1 or (shortfall < 1e-3 and gained > 0 and not is_held)
-            if abs(gained) < goal.tolerance and is_exact:
-                break
-            if not gained > goal.tolerance:
-                trust /= 3
-            elif gained < 0.3 * trust:  # a long step must leave so much room that it gains less
-                trust = max(0.6 * trust, min(trust, 0.25))
-            elif shortfall < 0.01:
-                trust = min(1.6 * trust, 1.0)
-        return current
+    def challenge(
+        self, way: Description, holder: tuple[Description, Result], goal: Goal
+    ) -> tuple[Description, Result]:
+        """Another description takes the region over, and keeps it if it does clearly better."""
+        result = holder[1]
+        found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
+        loose = goal._replace(input=min(goal.input, 1))
+        if found and found.merit(loose) - result.merit(loose) > PROMISING:
+            rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
+            found = self.improve(way, found, rough)
+            if found.merit(goal) - result.merit(goal) > WORTHWHILE * (
+                0.2 if goal.needs_gain else 1
+            ):
+                return way, self.pursue(found, goal)
+        return holder
 
-    def raise_input(self, start: Result, most: float) -> Result:
-        result = self.pursue(start, Goal("input bound", 1, 0, 0.01, 0.006, most), 0.25)
+    def race(
+        self, holder: tuple[Description, Result], goal: Goal, tried: set[Description]
+    ) -> Result:
+        for way in [PLAIN, *expansions_of(self.plain)]:
+            if way not in tried:  # beside costly programs, an expansion may as well be large
+                is_costly = (
+                    way.is_expansion and not is_cheap(holder[1].problem) and holder[0] == PLAIN
+                )
+                holder = self.challenge(
+                    way._replace(budget=MANY) if is_costly else way, holder, goal
+                )
+        if holder[0].is_expansion and holder[0].budget < MANY:
+            holder = self.challenge(holder[0]._replace(budget=MANY), holder, goal)
+        if self.plain.signals.integrals and holder[0] != ENERGY:
+            holder = self.challenge(ENERGY, holder, goal)
+        self.way = holder[0]
+        return holder[1]
+
+    def raise_input(self, goal: Goal, wanted: float) -> Result:
+        """The description with the best start goes first. A cheap plain one always has its turn."""
+        starts: list[tuple[Description, Result]] = []
+        for way in [PLAIN, *expansions_of(self.plain)]:
+            is_needed = not starts or not (self.is_late(goal) or self.is_done(starts[0][1], goal))
+            if is_needed and (start := way.start(self.plain, wanted)):
+                starts.append((way, start))
+                self.record(goal, start)
+        if not starts:
+            raise Failure("No invariant region was found")
+        first = max(starts, key=lambda pair: pair[1].merit(goal) + 0.5 * (pair[0] == PLAIN))
+        entrants = {first[0]: first[1]}
+        if starts[0][0] == PLAIN and is_cheap(self.plain):
+            entrants = dict(starts[:1]) | entrants
+        results: list[tuple[Description, Result]] = []
+        for way, start in entrants.items():
+            if not (results and self.is_done(results[0][1], goal)):
+                results.append((way, self.improve(way, start, goal)))
+        holder = max(
+            results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN)
+        )
+        return self.race(holder, goal, {holder[0], *({PLAIN} & entrants.keys())})
+
+    def cover(self, result: Result, goal: Goal) -> Result:
+        """With a storage function; or failing that, an earlier region that has one."""
         if result.region.inner_level > 1:
             raise Failure("No invariant region that holds the inner set was found")
-        for region in (result.region, start.region):
-            if (result := self.with_storage(region)).storage:
-                self.record("storage", result)
-                return result
+        earlier = [other for other in self.history if other.region.u_hat < result.region.u_hat]
+        for trial in [result, *earlier[-1:], *earlier[len(earlier) // 2 :][:1], *earlier[:1]]:
+            if (trial := trial.with_storage()).storage:
+                self.record(goal._replace(stage="storage"), trial)
+                return trial
         raise Failure("No storage function covers the region")
 
     def search(self) -> None:
         """Leaves its result in `best`."""
-        problem, asked = self.problem, self.run.options.input_bound
-        most = min(
-            LARGEST_INPUT * problem.dynamics.input, largest_allowed_input(problem.dynamics.plant)
-        )
-        start = first_ellipsoid(problem, asked * 1.1 if asked else most)
-        if start is None:
-            raise Failure("No invariant region was found")
-        self.record("input bound", Result(start, None))
-        result = self.raise_input(Result(start, None), asked or most)
+        dynamics, asked = self.plain.dynamics, self.run.options.input_bound
+        most = min(LARGEST_INPUT * dynamics.input, largest_allowed_input(dynamics.plant))
+        goal = Goal("input bound", 1, 0, 0.01, 0.006, asked or most)
+        result = self.cover(self.raise_input(goal, asked * 1.1 if asked else most), goal)
+        if asked and result.region.u_hat < asked:
+            found = result.region.u_hat
+            raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
+        if not self.best:
+            return
+        assert result.storage
+        self.least_input = asked or result.region.u_hat * KEPT_INPUT
+        goal = Goal("gain", FIRM, 1, 0.002, 5e-4 if asked else 0.02, self.least_input)
+        floor = dynamics.user_gain(self.plain.linear.gain**2)
         if asked:
-            if result.region.u_hat < asked:
-                found = result.region.u_hat
-                raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
-            self.pursue(result, Goal("gain", FIRM, 1, 0.002, 5e-4, asked), 0.5)
-        if first := self.best:
-            assert first.storage
-            self.least_input = asked or first.region.u_hat * KEPT_INPUT
-            self.most_gamma = first.storage.gamma * WIDENING
-            goal = Goal("region", FIRM, 0, 1, 0.04, self.least_input, self.most_gamma)
-            self.pursue(first, goal, 0.7)
-            region, storage = self.best  # its û is wherever the last step happened to end
-            self.best = Result(region._replace(u_hat=self.least_input), storage)
+            self.race(
+                (self.way, self.improve(self.way, result, goal)), goal, {Description(self.way.kind)}
+            )
+        elif result.storage.gamma**0.5 > LOOSE * floor > 0:
+            self.pursue(result, goal)
+        assert self.best.storage
+        self.most_gamma = self.best.storage.gamma * WIDENING
+        self.pursue(self.best, Goal("region", FIRM, 0, 1, 0.04, self.least_input, self.most_gamma))
+        # Its û is wherever the last step happened to end.
+        self.best = self.best._replace(region=self.best.region._replace(u_hat=self.least_input))
 
 
 # ---- Method sector: what rules a search out, and the certificate of one that succeeds.
@@ -1917,7 +2672,7 @@ def box_reach(problem: Problem) -> Range:
     """Over the domain, cut down by each constraint on a single state."""
     dynamics, directions = problem.dynamics, problem.signals.directions
     lo, hi = dynamics.lo * dynamics.widths, dynamics.hi * dynamics.widths
-    for rest, form in dynamics.plant.limits:
+    for rest, form in dynamics.plant.limits[: dynamics.constraint_count]:
         for k, c in form.items() if len(form) == 1 and max(form) < dynamics.n else []:
             if not dynamics.plant.uncertain:
                 lo[k], hi[k] = (
@@ -1944,10 +2699,14 @@ def storage_on_box(problem: Problem) -> Storage:
                 "--input-bound."
             )
         raise Failure(f"The term {term} has no bounded slope in the domain")
+    for name, highest in list(zip(signals.limit_names, signals.on(reach, asked or np.nan).limits))[
+        problem.dynamics.constraint_count :
+    ]:
+        if not highest < 0:
+            raise Failure(f"The model jumps in the domain, at {name}")
     shape = np.diag(problem.dynamics.widths**-2)
-    storage = find_storage(
-        problem, signals.on(reach, asked or np.nan), shape, asked or problem.dynamics.input
-    )
+    cover = Cover(shape, asked or problem.dynamics.input, is_box=True)
+    storage = find_storage(problem, signals.on(reach, asked or np.nan), cover)
     if not storage:
         raise Failure("No storage function covers the whole domain")
     problem.run.record("storage", None, gain=storage.gamma**0.5)
@@ -1977,45 +2736,50 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
     return Failure(". ".join(sentences) + ".")
 
 
-def _listed(multipliers: Multipliers, count: int) -> list[Any]:
-    return [multipliers[k].tolist() if k in multipliers else None for k in range(count)]
+def listed_multipliers(multipliers: Multipliers, signals: Signals) -> dict[str, Any]:
+    sectors, count = multipliers.sectors, len(signals.factors) - len(signals.leftovers)
+    found: dict[str, Any] = {
+        "multipliers": [sectors[k].tolist() if k in sectors else None for k in range(count)]
+    }
+    for k, (weight, g) in multipliers.saturations.items():
+        limit, slope = signals.factors[k]["dead_zone"]
+        entry = {"factor": k, "limit": limit, "slope": slope, "weight": weight, "g": g.tolist()}
+        found.setdefault("saturations", []).append(entry)
+    return found
 
 
 def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
-    (a, b, *_), asked = storage.bounds, problem.run.options.input_bound
+    signals, asked = problem.signals, problem.run.options.input_bound
+    ends = np.c_[storage.bounds.a, storage.bounds.b][
+        : len(signals.factors) - len(signals.leftovers)
+    ]
     parts: dict[str, Any] = {
-        "ranges": [[lo, hi] if np.isfinite(lo) else None for lo, hi in zip(a.tolist(), b.tolist())],
+        **signals.written(storage.bounds, float(region.input_size) if region else 0.0),
+        "ranges": [pair if np.isfinite(pair[0]) else None for pair in ends.tolist()],
         "storage": {
             "gamma": float(storage.gamma),
             "P": storage.P.tolist(),
             "integrals": storage.integrals.tolist(),
-            "multipliers": _listed(storage.multipliers, len(a)),
+            **listed_multipliers(storage.multipliers, signals),
+            **({"leftovers": storage.leftovers.tolist()} if signals.leftovers else {}),
         },
         "barrier": None,
     }
-    summary = f"a gain of {storage.gamma**0.5:.5g}"
+    summary, notes = f"a gain of {storage.gamma**0.5:.5g}", {"costs": gain_costs(signals, storage)}
     if region:
         parts["barrier"] = {
             "input_bound": float(asked or region.u_hat),
             "Q": region.Q.tolist(),
             "alpha": float(region.alpha),
             "tau": region.tau.tolist(),
-            "multipliers": _listed(region.multipliers, len(a)),
-        } | ({"inner": region.inner.tolist()} if len(problem.inner) else {})
+            **listed_multipliers(region.multipliers, signals),
+            **({"integrals": region.energy.tolist()} if region.energy.any() else {}),
+            **({"inner": region.inner.tolist()} if len(problem.inner) else {}),
+        }
         summary += f", for inputs up to {asked or region.u_hat:.4g}"
     elif asked:
         parts["storage"]["input_bound"] = float(asked)
-    return Found(parts, summary, {"costs": costs(problem, storage).tolist()})
-
-
-def costs(problem: Problem, storage: Storage) -> Array:
-    """For each signal, the percentage of the gain that 1% less of its range would save."""
-    ends = np.nan_to_num(np.r_[storage.bounds.a, storage.bounds.b])
-    by_factor, signals = (storage.slopes * ends).reshape(2, -1).sum(axis=0) / 2, problem.signals
-    shares = np.zeros(signals.size)
-    for cost, pairs in zip(by_factor, signals.pairs):
-        shares[[w for w, _ in pairs]] += cost / max(len(pairs), 1)
-    return shares[signals.n + signals.m :]
+    return Found(parts, summary, notes)
 
 
 def search_sectors(plant: Plant, run: Run) -> Found:
@@ -2040,7 +2804,10 @@ def search_sectors(plant: Plant, run: Run) -> Found:
     if not search.best:
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
     assert search.best.storage
-    return as_found(problem, search.best.storage, search.best.region)
+    found = as_found(search.best.problem, search.best.storage, search.best.region)
+    if search.leader and not run.options.input_bound and not run.cut_short:
+        found.notes["obstacle"] = obstacle(search.leader)
+    return found
 
 
 METHOD = Method("sector", search_sectors)

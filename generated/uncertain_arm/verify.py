@@ -30,14 +30,15 @@ import ast
 import json
 import math
 import operator
+import random
 import re
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -452,29 +453,6 @@ def is_zero(expr: Expr) -> bool:
     return expr is ZERO or (not expr.sign() and as_quotient(expr)[0] is ZERO)
 
 
-# ---- Splitting an expression with Max, Min, Abs or Piecewise into smooth branches.
-
-
-@lru_cache(10_000)
-def factors(g: Expr) -> list[Expr]:
-    """Their product has the sign of g. The condition x^2 < 1 becomes two planes."""
-    numerator, below = as_quotient(g)
-    terms = []
-    for term, coefficient in numerator.terms():
-        pairs = term.pairs if term.op == "*" else [(term, fmpq(1))]
-        terms.append((dict((b, k.p) if k.q == 1 else (b**k, 1) for b, k in pairs), coefficient))
-    atoms = sorted({atom for powers, _ in terms for atom in powers}, key=lambda atom: atom.order)
-    rows = {tuple(int(powers.get(atom, 0)) for atom in atoms): k for powers, k in terms}
-    if not atoms or len(rows) != len(terms):
-        return [numerator, *below]
-    scale, parts = fmpq_mpoly_ctx.get(("t", len(atoms))).from_dict(rows).factor()
-    found = [Expr.of(scale), *(factor for base in below for factor in factors(base))]
-    for part, count in parts:
-        factor = total((product(zip(atoms, powers)), k) for powers, k in part.terms())
-        found += [Expr.of(factor.lead()), factor * (1 / factor.lead())] * count
-    return found
-
-
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
 MAX_POWER = 200
 
@@ -490,8 +468,6 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 OPERATORS: dict[type, Callable[..., Expr]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: power,
@@ -503,6 +479,15 @@ COMPOSED: dict[str, Callable[..., Expr]] = {
     "csc": lambda t: call("sin", t) ** -1,
     "acos": lambda t: PI / 2 - call("asin", t),
 }
+
+
+def signed_terms(tree: Any) -> list[tuple[Any, int]]:
+    """A long sum is taken whole, since adding its terms one by one would take far longer."""
+    terms = []
+    while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
+        terms.append((tree.right, 1 if isinstance(tree.op, ast.Add) else -1))
+        tree = tree.left
+    return [(tree, 1), *reversed(terms)]
 
 
 class Names(dict[str, Expr]):
@@ -542,6 +527,8 @@ class Names(dict[str, Expr]):
                 return self[name]
             case ast.UnaryOp(ast.USub(), operand):
                 return -part(operand)
+            case ast.BinOp(_, ast.Add() | ast.Sub(), _):
+                return total((part(term), sign) for term, sign in signed_terms(tree))
             case ast.BinOp(left, op, right):
                 return OPERATORS[type(op)](part(left), part(right))
             case ast.Call(ast.Name(name), [t], []) if name in SLOPES or name in COMPOSED:
@@ -647,7 +634,13 @@ class Equations:
 class Plant:
     """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
 
-    def __init__(self, written: Equations, point: dict[str, str], roots: dict[str, str]) -> None:
+    def __init__(
+        self,
+        written: Equations,
+        point: dict[str, str],
+        roots: dict[str, str],
+        avoided: Sequence[Expr] = (),
+    ) -> None:
         self.model, self.written, self.removed = written.model, written, list[str]()
         self.p = written.p
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
@@ -659,11 +652,16 @@ class Plant:
         self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
         shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
         moved = {old: new + rest for old, new, rest in shifts}
-        self.rates = substituted(written.rates, moved)
+        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
+        guards: list[Expr] = []
+        rates, outputs, constraints, self.holes = groups
+        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
+        self.guards = substituted(guards, moved)  # this is the model only where they are negative
+        self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [y - self.at_rest(y) for y in substituted(written.outputs, moved)]
-        self.constraints = substituted(written.constraints, moved)
+        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
+        self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
 
     @staticmethod
@@ -672,6 +670,11 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+
+    def deviation(self, output: Expr) -> Expr:
+        if (value := self.at_rest(output)).range is None:
+            raise Rejected("an output may have no value at the equilibrium")
+        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -686,8 +689,31 @@ class Plant:
         raise Rejected(f"{what} does not vanish at the equilibrium")
 
 
+# ---- Splitting an expression with Max, Min, Abs or Piecewise into smooth branches.
+
+
+@lru_cache(10_000)
+def factors(g: Expr) -> list[Expr]:
+    """Their product has the sign of g. The condition x^2 < 1 becomes two planes."""
+    numerator, below = as_quotient(g)
+    terms = []
+    for term, coefficient in numerator.terms():
+        pairs = term.pairs if term.op == "*" else [(term, fmpq(1))]
+        terms.append((dict((b, k.p) if k.q == 1 else (b**k, 1) for b, k in pairs), coefficient))
+    atoms = sorted({atom for powers, _ in terms for atom in powers}, key=lambda atom: atom.order)
+    rows = {tuple(int(powers.get(atom, 0)) for atom in atoms): k for powers, k in terms}
+    if not atoms or len(rows) != len(terms):
+        return [numerator, *below]
+    scale, parts = fmpq_mpoly_ctx.get(("t", len(atoms))).from_dict(rows).factor()
+    found = [Expr.of(scale), *(factor for base in below for factor in factors(base))]
+    for part, count in parts:
+        factor = total((product(zip(atoms, powers)), k) for powers, k in part.terms())
+        found += [Expr.of(factor.lead()), factor * (1 / factor.lead())] * count
+    return found
+
+
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = ("cpagen-certificate/1", "cpagen-certificate/2", "cpagen-certificate/3")
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -773,23 +799,22 @@ def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
     return value
 
 
-def indexes(value: Any, what: str, count: int, length: int | None = None) -> list[int]:
-    if not all(type(index) is int and 0 <= index < count for index in listed(value, what, length)):
-        raise Rejected(f"{what} has an index that is not one of 0 to {count - 1}")
-    if len(set(value)) != len(value):
-        raise Rejected(f"{what} has a repeated index")
-    return value
-
-
 # ---- The theorem in words. The model's text is printed as it was read.
+
+
+class Extent(NamedTuple):
+    """Ranges on the region, for admitted inputs, as deviations from rest."""
+
+    states: list[Interval]
+    outputs: Sequence[Interval | None]
 
 
 class Proved(NamedTuple):
     gamma: fmpq
-    bias: float  # this, the volume and the reach are estimates
+    bias: float  # this and the volume are estimates
     input_bound: fmpq | None = None
     volume: float | None = None  # None if there is no region
-    reach: str = ""
+    extent: Extent | None = None
     simplices: int = 0
     is_rounded: bool = False  # whether it covers the domain only up to rounding
 
@@ -841,6 +866,12 @@ def rest_lines(plant: Plant, y: str) -> Iterator[str]:
     yield from plant.removed
 
 
+def wrap_items(start: str, items: list[str]) -> list[str]:
+    """A sentence that lists them, three to a line."""
+    rows = (", ".join(items[k : k + 3]) for k in range(0, len(items), 3))
+    return (start + ",\n    ".join(rows) + ".").split("\n")
+
+
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
     x, u, y, t, T, A, V, W, level = names.values()
@@ -865,7 +896,12 @@ def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
         lines.append(
             f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
         )
-        lines += [f"From the equilibrium it reaches about {proved.reach}."] * bool(proved.reach)
+        extent = figures["extent"]
+        spans = zip(
+            [*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]]
+        )
+        kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
+        lines += wrap_items("Every such motion keeps ", kept)
         lines += [f"{A} satisfies {limits}."] * bool(limits)
     return "\n".join(lines)
 
@@ -885,8 +921,28 @@ def as_float(value: fmpq, direction: str) -> float:
     return float(rounded(value, direction))
 
 
+def outwards(span: Interval) -> list[float]:
+    """To about five digits of its width."""
+    width = (span.hi - span.lo) or fmpq(1)
+    digits = min(4 + len(str(int((span.magnitude() / width).floor()))), 15)
+    ends = (span.lo, ROUND_FLOOR), (span.hi, ROUND_CEILING)
+    return [float(rounded(end, direction, digits)) for end, direction in ends]
+
+
+def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
+    """The states in the user's coordinates, and the outputs as the claim has them."""
+    names = (plant.model.labels.get(x, x) for x in plant.model.rates)
+    states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
+    outputs = [span and outwards(span) for span in extent.outputs]
+    return {"states": dict(zip(names, states)), "outputs": outputs}
+
+
 def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
-    return Plant(Equations(model), model.guess, {})
+    """The model about its equilibrium, proved to have a value and to be continuous."""
+    written, point, roots = Equations(model), model.guess, dict[str, str]()
+    avoided: list[Expr] = []
+    plant = Plant(written, point, roots, avoided)
+    return plant
 
 
 def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
@@ -915,11 +971,36 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
     }
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
+    extent = {"extent": proved.extent and extent_figures(plant, proved.extent)}
     return figures | {
-        "claim": theorem(plant, proved, figures),
+        "claim": theorem(plant, proved, figures | extent),
         "equilibrium": equilibrium,
         "bias": proved.bias,
+        **extent,
     }
+
+
+# ---- Terms over one denominator, taken together, so that inv(M) @ f reads as solve(M, f) does.
+
+
+def denominators(term: Expr) -> list[tuple[Expr, fmpq]]:
+    return [(base, k) for base, k in term.pairs if k < 0 and base.free] if term.op == "*" else []
+
+
+@lru_cache(100_000)
+def gathered(expr: Expr) -> Expr:
+    """a/d + b/d becomes (a + b)/d, which has the same value wherever the sum has one."""
+    args = tuple(map(gathered, expr.args))
+    expr = expr if args == expr.args else rebuilt(expr, args)
+    if expr.op != "+":
+        return expr
+    counts = Counter(factor for term, _ in expr.pairs for factor in denominators(term))
+    if max(counts.values(), default=0) < 2:
+        return expr
+    [((base, power), _)] = counts.most_common(1)
+    over = [(term, k) for term, k in expr.pairs if (base, power) in denominators(term)]
+    above = total((product([(term, 1), (base, -power)]), k) for term, k in over)
+    return product([(gathered(above), 1), (base, power)]) + gathered(expr - total(over))
 
 
 # ---- The model as x' = F xi and y = H xi, exactly, where xi = (x, u, w).
@@ -939,7 +1020,7 @@ class Chord(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """delta lies in the range of `expr`, less `middle`, wherever `whole` has a value."""
+    """delta + middle is a mean of values that `expr` takes, provided that `whole` is smooth."""
 
     expr: Expr
     middle: fmpq
@@ -974,12 +1055,17 @@ def as_function(expr: Expr) -> tuple[Expr, Expr]:
     return primitive(expr), expr + (T - primitive(expr)) * expr.lead()
 
 
-def is_continuous(expr: Expr) -> bool:
+def is_continuous(expr: Expr, is_thorough: bool) -> bool:
     return True
 
 
 class Signals:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, is_older: bool = False) -> None:
+        """Certificates up to version 3 take the expressions just as they are."""
+        self.is_continuous = partial(is_continuous, is_thorough=is_older)
+        rates, outputs = plant.rates, plant.outputs
+        if not is_older:
+            rates, outputs = [*map(gathered, rates)], [*map(gathered, outputs)]
         self.plant, self.variables, self.size = plant, plant.x + plant.u, len(plant.x + plant.u)
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
@@ -989,9 +1075,9 @@ class Signals:
             cache(self._times),
             cache(self._scaled),
         )
-        self.F, self.H = [*map(self.form, plant.rates)], [*map(self.form, plant.outputs)]
-        self.moving = self.size  # any later signal serves only the constraints
-        self.limits = [*map(self.form, plant.constraints)]
+        self.F, self.H = [*map(self.form, rates)], [*map(self.form, outputs)]
+        self.moving = self.size  # any later signal serves only the constraints and guards
+        self.limits = [*map(self.form, plant.constraints + plant.guards)]
 
     def signal(self, source: Expr, *facts: tuple[Any, Chord | Spread | Form, Form]) -> Form:
         """A new w. Each fact is a key that names delta, then delta, then z."""
@@ -1013,11 +1099,11 @@ class Signals:
         if expr in self.variables:
             return {self.variables.index(expr): Interval.of(1)}
         if expr.op == "+":  # terms that jump can only be taken together
-            plain = [(term, k) for term, k in expr.pairs if is_continuous(term)]
+            plain = [(term, k) for term, k in expr.pairs if self.is_continuous(term)]
             forms = [(self.form(term), k) for term, k in plain]
             return combined([*forms, (self.function(expr - total(plain)), 1)])
         fixed = [(base, k) for base, k in expr.pairs if base.free.isdisjoint(self.variables)]
-        if expr.op == "*" and fixed and is_continuous(rest := expr / product(fixed)):
+        if expr.op == "*" and fixed and self.is_continuous(rest := expr / product(fixed)):
             return self.scaled(product(fixed), rest)
         return self.function(expr)
 
@@ -1037,9 +1123,13 @@ class Signals:
             return {}
         argument, shape = as_function(expr)
         if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
-            if is_continuous(argument):  # as a product, a square shares its factor with others
+            if self.is_continuous(argument):  # as a product, a square shares its factor with others
                 return self.multiplied(expr.args[0], expr.args[0])
-        if argument is not primitive(expr) and is_continuous(argument) and is_continuous(shape):
+        if (
+            argument is not primitive(expr)
+            and self.is_continuous(argument)
+            and self.is_continuous(shape)
+        ):
             return self.chord(expr, argument, shape)
         groups: dict[Expr, list[tuple[Expr, fmpq]]] = {}
         for base, k in expr.pairs if expr.op == "*" else []:
@@ -1047,7 +1137,7 @@ class Signals:
         if len(groups) > 1:
             last = product(groups.popitem()[1])
             first = product(pair for group in groups.values() for pair in group)
-            if is_continuous(first) and is_continuous(last):
+            if self.is_continuous(first) and self.is_continuous(last):
                 return self.multiplied(first, last)
         return self.by_slopes(expr)
 
@@ -1118,22 +1208,94 @@ def inverse(matrix: arb_mat, algorithm: Any = None) -> arb_mat:
     return matrix.solve(diagonal([1] * matrix.nrows()), nonstop=True, algorithm=algorithm)
 
 
+def rough_root(M: arb_mat) -> list[list[arb]]:
+    """The rows of an approximate Cholesky factor, up to the diagonal."""
+    L: list[list[arb]] = []
+    for p, entries in enumerate(M.mid().tolist()):
+        L.append([])
+        for q in range(p + 1):
+            rest = entries[q] - sum(map(operator.mul, L[p], L[q]))
+            L[p].append((rest.sqrt() if p == q else rest / L[q][q]).mid())
+    return L
+
+
 def check_positive_definite(matrix: arb_mat, message: str) -> None:
     """If X M X' is strictly diagonally dominant with a positive diagonal, x'Mx > 0 for all x.
 
     That holds for any X. The inverse of an approximate Cholesky factor makes it nearly I.
     """
     M, size = symmetric(matrix), matrix.nrows()
-    L: list[list[arb]] = []
-    for p, entries in enumerate(M.mid().tolist()):
-        L.append([])
-        for q in range(p + 1):
-            rest = entries[q] - sum(a * b for a, b in zip(L[p], L[q]))
-            L[p].append((rest.sqrt() if p == q else rest / L[q][q]).mid())
+    L = rough_root(M)
     X = inverse(arb_mat([row + [0] * (size - len(row)) for row in L]), "approx").mid()
     for p, row in enumerate((X * M * X.transpose()).tolist()):
         if not 2 * row[p] > sum(abs(entry) for entry in row):
             raise Rejected(message)
+
+
+# ---- What the matrix inequalities know of the model: x' = F xi and y = H xi, and facts about xi.
+
+
+class Leftover(NamedTuple):
+    w: int  # its place in xi
+    size: fmpq
+
+
+class LinearSystem(NamedTuple):
+    """Every range here has been proved on the region and a little beyond, for admitted inputs."""
+
+    size: int  # of xi
+    F: list[Form]
+    H: list[Form]
+    factors: list[Factor]
+    ranges: list[Interval | None]  # of each factor
+    integrals: list[tuple[int, int, Chord]]  # the w, factor and chord of those that have one
+    argument_range: Callable[[int], Interval | None]  # of a factor that is a chord
+    limits: list[Interval | None]  # of each constraint and guard, less its value at rest
+    outputs: list[Interval | None]
+    leftovers: list[Leftover] = []
+    input_size: fmpq = fmpq(1)  # the bound on the inputs for which the leftovers have their sizes
+
+
+# ---- The ellipsoid x'Qx <= 1, which holds the region; with no region, the claim's box.
+BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region too
+
+
+class Ellipsoid:
+    def __init__(self, plant: Plant, part: dict[str, Any]) -> None:
+        self.n = len(plant.x)
+        self.Q = symmetric(read_square(part.get("Q"), "Q", self.n))
+        check_positive_definite(self.Q, "Q is not positive definite")
+        self.shape = inverse(self.Q)
+        self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]
+
+    def reach(self, form: Form) -> Interval:
+        size = Interval.around(self.reach_along(rows_of([form], self.n))).hi
+        return Interval(-size, size)
+
+    def reach_along(self, c: arb_mat) -> arb:
+        """A bound on |c x|, on the ellipsoid and a little beyond it."""
+        return arb(upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND)
+
+    def volume(self) -> float:
+        half = arb(self.n) / 2
+        volume = arb.pi() ** half / (half + 1).gamma() / self.Q.det().sqrt()
+        return float(f"{min(float(volume.mid()), 1e300):.6g}")
+
+
+class Box:
+    """The domain, cut down by each constraint on a single state."""
+
+    def __init__(self, signals: Signals) -> None:
+        self.spans = [Interval(lo.lo, hi.hi) for lo, hi in signals.plant.ends]
+
+    def reach(self, form: Form) -> Interval:
+        return sum((c * self.spans[k] for k, c in form.items()), Interval.of(0))
+
+
+def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
+    for x, radius, (lo, hi) in zip(plant.model.rates, region.radii, plant.ends):
+        if not radius < min(-lo.hi, hi.lo):
+            raise Rejected(f"the region is not strictly inside the domain of {x}")
 
 
 # ---- The proof that each factor stays in the range that the certificate gives it.
@@ -1142,6 +1304,21 @@ MAX_HALVINGS = 20_000
 
 def is_within(inner: Interval, outer: Interval) -> bool:
     return outer.lo <= inner.lo and inner.hi <= outer.hi
+
+
+def check_within(span: Interval, claimed: Interval, what: str) -> None:
+    if not is_within(span, claimed):
+        raise Rejected(f"{what} may reach [{rounded(span.lo)}, {rounded(span.hi)}]")
+
+
+def read_ranges(given: Any, count: int) -> list[Interval | None]:
+    found: list[Interval | None] = []
+    for k, ends in enumerate(listed(given, "ranges", count)):
+        what = f"range {k}"
+        found.append(
+            None if ends is None else Interval(*(number(x, what) for x in listed(ends, what, 2)))
+        )
+    return found
 
 
 def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
@@ -1191,15 +1368,8 @@ class Ranges:
         self.known: dict[int, Interval | None] = dict.fromkeys(
             range(self.n, len(signals.variables)), self.inputs
         )
-        self.claimed: list[Interval | None] = []
+        self.claimed = read_ranges(given, len(signals.factors))
         self.facts: dict[int, list[tuple[Interval, Form]]] = {}
-        for k, ends in enumerate(listed(given, "ranges", len(signals.factors))):
-            what = f"range {k}"
-            self.claimed.append(
-                None
-                if ends is None
-                else Interval(*(number(x, what) for x in listed(ends, what, 2)))
-            )
         # A factor's range rests only on signals that come before its own first one.
         for k, factor in enumerate(with_progress([*signals.factors.values()], "the ranges")):
             if claimed := self.claimed[k]:
@@ -1238,50 +1408,159 @@ class Ranges:
             _, span = box[delta.whole], box[delta.expr] - delta.middle
         else:
             span = self.bounded(delta, what)
-        if not is_within(span, claimed):
-            raise Rejected(f"{what} may reach [{rounded(span.lo)}, {rounded(span.hi)}]")
+        check_within(span, claimed, what)
+
+    def system(self) -> LinearSystem:
+        signals, factors = self.signals, list(self.signals.factors.values())
+        places = {id(factor): k for k, factor in enumerate(factors)}
+        integrals = [(w, places[id(factor)], chord) for w, factor, chord in signals.integrals]
+        return LinearSystem(
+            signals.moving,
+            signals.F,
+            signals.H,
+            factors,
+            self.claimed,
+            [integral for integral in integrals if integral[0] < signals.moving],
+            lambda k: self.span(factors[k].pairs[0][1]),
+            [*map(self.span, signals.limits)],
+            [*map(self.span, signals.H)],
+        )
 
 
-# ---- The region A = {x'Qx <= 1}; or with none, the box on which the claim holds.
-BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region too
+# ---- Quadratic forms in xi that are never negative where the ranges hold.
 
 
-class Ellipsoid:
-    def __init__(self, plant: Plant, part: dict[str, Any]) -> None:
-        self.n = len(plant.x)
-        self.Q = symmetric(read_square(part.get("Q"), "Q", self.n))
-        check_positive_definite(self.Q, "Q is not positive definite")
-        self.shape = inverse(self.Q)
-        self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]
-
-    def reach(self, form: Form) -> Interval:
-        c = rows_of([form], self.n)
-        size = upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND
-        return Interval(-size, size)
-
-    def volume(self) -> float:
-        half = arb(self.n) / 2
-        volume = arb.pi() ** half / (half + 1).gamma() / self.Q.det().sqrt()
-        return float(f"{min(float(volume.mid()), 1e300):.6g}")
+def entries(places: Any, size: int) -> arb_mat:
+    """The rows that pick those entries of xi."""
+    return rows_of([{k: Interval.of(1)} for k in places], size)
 
 
-class Box:
-    """The domain, cut down by each constraint on a single state."""
-
-    def __init__(self, signals: Signals) -> None:
-        self.spans = [Interval(lo.lo, hi.hi) for lo, hi in signals.plant.ends]
-
-    def reach(self, form: Form) -> Interval:
-        return sum((c * self.spans[k] for k, c in form.items()), Interval.of(0))
+def nonnegative_numbers(value: Any, what: str, count: int) -> list[fmpq]:
+    found = [number(entry, what) for entry in listed(value, what, count)]
+    if not all(entry >= 0 for entry in found):
+        raise Rejected(f"{what} must not be negative")
+    return found
 
 
-def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
-    for x, radius, (lo, hi) in zip(plant.model.rates, region.radii, plant.ends):
-        if not radius < min(-lo.hi, hi.lo):
-            raise Rejected(f"the region is not strictly inside the domain of {x}")
+def sector_form(system: LinearSystem, part: dict[str, Any]) -> arb_mat:
+    """The sum of (w - a z)' S (b z - w) = (delta - a)(b - delta) z'Sz over the factors."""
+    size, lefts, rights = system.size, [], []
+    given = listed(part.get("multipliers"), "multipliers", len(system.factors))
+    for k, (factor, span, value) in enumerate(zip(system.factors, system.ranges, given)):
+        if value is not None:
+            pairs = [(w, z) for w, z in factor.pairs if w < size]
+            if not span or not pairs:
+                raise Rejected(f"multiplier {k} must be null: it has no range, or no signal")
+            S = read_square(value, f"multiplier {k}", len(pairs))
+            check_positive_definite(S, f"multiplier {k} is not positive definite")
+            w, z = entries([w for w, _ in pairs], size), rows_of([z for _, z in pairs], size)
+            lefts += (w - z * span.lo).tolist()
+            rights += (S * (z * span.hi - w)).tolist()
+    return arb_mat(lefts).transpose() * arb_mat(rights) if lefts else arb_mat(size, size)
 
 
-# ---- An estimate of the largest sqrt(2 V) where the claim holds. It is no part of the proof.
+def nonnegative_form(
+    system: LinearSystem, part: dict[str, Any], region: Ellipsoid | Box
+) -> arb_mat:
+    form = sector_form(system, part)
+    return form
+
+
+# ---- The barrier W, and the proof that its region is invariant.
+# W = x'Qx + 2 sum of (up times the integral of w - a z, plus down times that of b z - w), over the
+# signals that are a function of one linear form z in x. No integral is negative, so the region
+# A = {x'Qx <= 1 and W <= 1} lies in the ellipsoid on which the ranges hold.
+
+
+class Energy(NamedTuple):
+    """One signal's part of W."""
+
+    w: int
+    chord: Chord
+    span: Interval
+    up: fmpq
+    down: fmpq
+
+
+def read_energies(system: LinearSystem, part: dict[str, Any]) -> list[Energy]:
+    if part.get("integrals") is None:
+        return []
+    found, given = [], listed(part["integrals"], "the barrier's integrals", len(system.integrals))
+    for (w, k, chord), pair in zip(system.integrals, given):
+        if any(weights := nonnegative_numbers(pair, "an integral's weights", 2)):
+            if not (span := system.ranges[k]):
+                raise Rejected("an integral in the barrier needs the range of its factor")
+            found.append(Energy(w, chord, span, *weights))
+    return found
+
+
+def upper_matrix(region: Ellipsoid, energies: list[Energy]) -> arb_mat:
+    """x'Mx >= W, since each integral is at most (b - a) z^2 / 2."""
+    M = region.Q
+    for _, chord, span, up, down in energies:
+        c = rows_of([chord.z], region.n)
+        M = M + c.transpose() * c * ((up + down) * (span.hi - span.lo))
+    return M
+
+
+def half_gradient(size: int, region: Ellipsoid, energies: list[Energy]) -> arb_mat:
+    """Of W, as a matrix that multiplies xi."""
+    found = region.Q * entries(range(region.n), size)
+    for place, chord, span, up, down in energies:
+        w, z = entries([place], size), rows_of([chord.z], size)
+        integrand = (w - z * span.lo) * up + (z * span.hi - w) * down
+        found += rows_of([chord.z], region.n).transpose() * integrand
+    return found
+
+
+def check_invariant(
+    system: LinearSystem, part: dict[str, Any], region: Ellipsoid, energies: list[Energy], m: int
+) -> None:
+    """W' < -alpha (W - sum of tau v^2) <= 0 wherever W is 1 or a little more.
+
+    The v are the m inputs and the leftovers, each of which has a known size.
+    """
+    n, size, alpha = region.n, system.size, positive(part, "alpha")
+    places = [*range(n, n + m), *(leftover.w for leftover in system.leftovers)]
+    sizes = [positive(part, "input_bound")] * m + [leftover.size for leftover in system.leftovers]
+    taus = [number(tau, "tau") for tau in listed(part.get("tau"), "tau", len(places))]
+    if not sum(abs(tau) * bound**2 for tau, bound in zip(taus, sizes)) <= 1:
+        raise Rejected("the input bound is too large for tau")
+    x, v = entries(range(n), size), entries(places, size)
+    rise = half_gradient(size, region, energies).transpose() * rows_of(system.F, size) * 2
+    fall = x.transpose() * upper_matrix(region, energies) * x - v.transpose() * diagonal(taus) * v
+    slack = -rise - fall * alpha - nonnegative_form(system, part, region)
+    check_positive_definite(slack, "the barrier inequality fails")
+
+
+# ---- Estimates of the bias and of the region's volume. They are no part of the proof.
+
+
+def twice_integral(chord: Chord, z: fmpq) -> fmpq:
+    """Of the signal over its argument, by Simpson's rule."""
+    points = (chord.rest.range + Interval.of(z * k / 2) for k in range(3))
+    start, middle, end = (Values({T: point})[chord.shape].lo for point in points)
+    return z * ((4 * middle + end - 5 * start) / 3 - chord.slope * z)
+
+
+def argument_at(chord: Chord, x: arb_mat) -> fmpq:
+    return sum((c.lo * x[k, 0].mid().fmpq() for k, c in chord.z.items()), fmpq(0))
+
+
+def estimate_sector_volume(region: Ellipsoid, energies: list[Any]) -> float:
+    """Along each of some rays, the region ends about where W, if it were quadratic, would be 1."""
+    if not energies:
+        return region.volume()
+    draw, n, shares = random.Random(0).gauss, region.n, []
+    root = arb_mat([row + [0] * (n - len(row)) for row in rough_root(region.shape)])
+    for _ in range(10 + 300 // len(energies)):
+        ray = arb_mat([[draw(0, 1)] for _ in range(n)])
+        x, W = root * ray * (1 / (ray.transpose() * ray)[0, 0].sqrt()), fmpq(1)
+        for _, chord, span, up, down in energies:
+            z = rounded_down(argument_at(chord, x), 53)
+            W += (up - down) * twice_integral(chord, z) + (down * span.hi - up * span.lo) * z**2
+        shares.append(max(float(arb(W)), 1) ** (-n / 2))
+    return float(f"{region.volume() * sum(shares) / len(shares):.6g}")
 
 
 def estimate_sector_bias(
@@ -1297,53 +1576,57 @@ def estimate_sector_bias(
         else:
             x = arb_mat([[s.hi if d > 0 else s.lo] for d, s in zip(slopes.entries(), region.spans)])
     twice = (x.transpose() * P * x)[0, 0].mid().fmpq()
-    for weight, chord in integrals:  # by Simpson's rule
-        z = sum((c.lo * x[k, 0].mid().fmpq() for k, c in chord.z.items()), fmpq(0))
-        points = (chord.rest.range + Interval.of(z * k / 2) for k in range(3))
-        start, middle, end = (Values({T: point})[chord.shape].lo for point in points)
-        twice += weight * z * ((4 * middle + end - 5 * start) / 3 - chord.slope * z)
+    twice += sum(
+        weight * twice_integral(chord, argument_at(chord, x)) for weight, chord in integrals
+    )
     return float(f"{min(float(arb(abs(twice)).sqrt().mid()), 1e300):.3g}")
 
 
-# ---- Method sector: the hypotheses, in order. V and W are written as quadratic forms in xi.
+# ---- The model as x' = F xi and y = H xi, from an expansion about rest in which like terms cancel.
+# xi holds x and u; the monomials that the certificate keeps; for each kink, its argument's leftover
+# and its own signal; then the leftovers of the rates and of the outputs. A leftover is all of one
+# row that is not otherwise in xi, and only its size is known.
 
 
-def entries(indexes: Any, size: int) -> arb_mat:
-    """The rows that pick those entries of xi."""
-    return rows_of([{k: Interval.of(1)} for k in indexes], size)
+def upper(size: arb) -> fmpq:
+    """Raises Undefined for nan, as from axes that are singular."""
+    return Interval.around(size).magnitude()
 
 
-def nonnegative_form(signals: Signals, ranges: Ranges, part: dict[str, Any]) -> arb_mat:
-    """The sum of (w - a z)' S (b z - w) = (delta - a)(b - delta) z'Sz over the factors."""
-    size, lefts, rights = signals.moving, [], []
-    given = listed(part.get("multipliers"), "multipliers", len(signals.factors))
-    for k, (factor, span, value) in enumerate(zip(signals.factors.values(), ranges.claimed, given)):
-        if value is not None:
-            pairs = [(w, z) for w, z in factor.pairs if w < size]
-            if not span or not pairs:
-                raise Rejected(f"multiplier {k} must be null: it has no range, or no signal")
-            S = read_square(value, f"multiplier {k}", len(pairs))
-            check_positive_definite(S, f"multiplier {k} is not positive definite")
-            w, z = entries([w for w, _ in pairs], size), rows_of([z for _, z in pairs], size)
-            lefts += (w - z * span.lo).tolist()
-            rights += (S * (z * span.hi - w)).tolist()
-    return arb_mat(lefts).transpose() * arb_mat(rights) if lefts else arb_mat(size, size)
+def within(size: arb) -> Interval:
+    return Interval(-upper(size), upper(size))
+
+
+def identity(size: int) -> list[list[int]]:
+    return [[int(p == q) for q in range(size)] for p in range(size)]
+
+
+# ---- The storage function V = x'Px / 2 + the sum of weight times the integral of w dz.
+
+
+def leftover_form(system: LinearSystem, part: dict[str, Any], Q: arb_mat, m: int) -> arb_mat:
+    """The sum of weight (size^2 (x'Qx + |u|^2 / input_size^2) - w^2), which is never negative
+    in the region, since each leftover's size is homogeneous."""
+    n, size = Q.nrows(), system.size
+    weights = nonnegative_numbers(part.get("leftovers"), "leftovers", len(system.leftovers))
+    x, u = entries(range(n), size), entries(range(n, n + m), size)
+    w = entries([leftover.w for leftover in system.leftovers], size)
+    gauge = x.transpose() * Q * x + u.transpose() * u * system.input_size**-2
+    total = sum(weight * leftover.size**2 for weight, leftover in zip(weights, system.leftovers))
+    return gauge * total - w.transpose() * diagonal(weights) * w
 
 
 def check_storage(
-    signals: Signals, ranges: Ranges, part: dict[str, Any], region: Ellipsoid | Box
+    system: LinearSystem, part: dict[str, Any], region: Ellipsoid | Box, m: int
 ) -> float:
-    """V = x'Px / 2 + the sum of weight * integral of w dz. Returns an estimate of the bias."""
-    n, size, gamma = len(signals.plant.x), signals.moving, positive(part, "gamma")
+    """V >= 0, and V' <= (gamma |u|^2 - |y|^2) / 2. Returns an estimate of the bias."""
+    n, size, gamma = len(system.F), system.size, positive(part, "gamma")
     P = lower = upper = symmetric(read_square(part.get("P"), "P", n))
     gradient, used = P * entries(range(n), size), []
-    integrals = [integral for integral in signals.integrals if integral[0] < size]
-    spans = {id(factor): span for factor, span in zip(signals.factors.values(), ranges.claimed)}
-    for (w, factor, chord), value in zip(
-        integrals, listed(part.get("integrals"), "integrals", len(integrals))
-    ):
+    weights = listed(part.get("integrals"), "integrals", len(system.integrals))
+    for (w, k, chord), value in zip(system.integrals, weights):
         if weight := number(value, "an integral's weight"):
-            if not (span := spans[id(factor)]):
+            if not (span := system.ranges[k]):
                 raise Rejected("an integral needs the range of its factor")
             c = rows_of([chord.z], n)
             gradient += c.transpose() * entries([w], size) * weight
@@ -1351,48 +1634,59 @@ def check_storage(
             upper += c.transpose() * c * (span * weight).hi
             used.append((weight, chord))
     check_positive_definite(lower, "V may be negative")
-    F, H = rows_of(signals.F, size), rows_of(signals.H, size)
-    u = entries(range(n, len(signals.variables)), size)
+    F, H, u = rows_of(system.F, size), rows_of(system.H, size), entries(range(n, n + m), size)
     supply = (u.transpose() * u * gamma - H.transpose() * H) * fmpq(1, 2)
-    slack = supply - gradient.transpose() * F - nonnegative_form(signals, ranges, part)
+    slack = supply - gradient.transpose() * F - nonnegative_form(system, part, region)
+    if system.leftovers and isinstance(region, Ellipsoid):
+        slack -= leftover_form(system, part, region.Q, m)
     check_positive_definite(slack, "the storage inequality fails")
     return estimate_sector_bias(P, upper, used, region)
 
 
-def check_invariant(
-    signals: Signals, ranges: Ranges, part: dict[str, Any], region: Ellipsoid
-) -> None:
-    """W' < -alpha (W - sum of tau u^2) <= 0 wherever W = x'Qx is 1 or a little more."""
-    n, size, alpha = region.n, signals.moving, positive(part, "alpha")
-    taus = [number(tau, "tau") for tau in listed(part.get("tau"), "tau", len(signals.plant.u))]
-    if not positive(part, "input_bound") ** 2 * sum(map(abs, taus)) <= 1:
-        raise Rejected("the input bound is too large for tau")
-    x, u = entries(range(n), size), entries(range(n, n + len(taus)), size)
-    rate = x.transpose() * region.Q * (rows_of(signals.F, size) * 2 + x * alpha)
-    slack = (
-        u.transpose() * diagonal(taus) * u * alpha - rate - nonnegative_form(signals, ranges, part)
-    )
-    check_positive_definite(slack, "the barrier inequality fails")
+# ---- Method sector: the hypotheses, in order. V and W are written as quadratic forms in xi.
+
+
+def is_older(certificate: dict[str, Any]) -> bool:
+    return certificate["format"] in FORMATS[:3]
+
+
+def own_part(certificate: dict[str, Any], name: str) -> dict[str, Any]:
+    """Without the keys that its version does not have, which it may use for anything."""
+    part = section(certificate.get(name), name)
+    newer = ("saturations", "integrals" if name == "barrier" else "leftovers")
+    return {k: value for k, value in part.items() if not (is_older(certificate) and k in newer)}
+
+
+def system_on(
+    plant: Plant, certificate: dict[str, Any], region: Ellipsoid, u_hat: fmpq
+) -> LinearSystem:
+    signals = Signals(plant, is_older(certificate))
+    return Ranges(signals, certificate.get("ranges"), region.reach, u_hat).system()
+
+
+def prove_on_box(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    signals, storage = Signals(plant, is_older(certificate)), own_part(certificate, "storage")
+    u_hat = None if storage.get("input_bound") is None else positive(storage, "input_bound")
+    box = Box(signals)
+    system = Ranges(signals, certificate.get("ranges"), box.reach, u_hat).system()
+    bias = check_storage(system, storage, box, len(plant.u))
+    return Proved(positive(storage, "gamma"), bias, input_bound=u_hat)
 
 
 @ctx.workprec(PRECISION)
 def prove_sector(plant: Plant, certificate: dict[str, Any]) -> Proved:
-    signals, storage = Signals(plant), section(certificate.get("storage"), "storage")
     if certificate.get("barrier") is None:
-        box = Box(signals)
-        u_hat = None if storage.get("input_bound") is None else positive(storage, "input_bound")
-        ranges = Ranges(signals, certificate.get("ranges"), box.reach, u_hat)
-        bias = check_storage(signals, ranges, storage, box)
-        return Proved(positive(storage, "gamma"), bias, input_bound=u_hat)
-    barrier = section(certificate["barrier"], "barrier")
+        return prove_on_box(plant, certificate)
+    storage, barrier = own_part(certificate, "storage"), own_part(certificate, "barrier")
     region, u_hat = Ellipsoid(plant, barrier), positive(barrier, "input_bound")
     check_ellipsoid_inside_domain(plant, region)
-    ranges = Ranges(signals, certificate.get("ranges"), region.reach, u_hat)
-    check_invariant(signals, ranges, barrier, region)
-    bias = check_storage(signals, ranges, storage, region)
-    radii = (f"{float(rounded(r, digits=3)):g}" for r in region.radii)
-    reach = ", ".join(f"{radius} along {x}" for radius, x in zip(radii, plant.model.rates))
-    return Proved(positive(storage, "gamma"), bias, u_hat, region.volume(), reach=reach)
+    system = system_on(plant, certificate, region, u_hat)
+    energies = read_energies(system, barrier)
+    check_invariant(system, barrier, region, energies, len(plant.u))
+    bias = check_storage(system, storage, region, len(plant.u))
+    extent = Extent([Interval(-radius, radius) for radius in region.radii], system.outputs)
+    volume = estimate_sector_volume(region, energies)
+    return Proved(positive(storage, "gamma"), bias, u_hat, volume, extent)
 
 
 METHOD = Method("sector", prove_sector)

@@ -19,6 +19,7 @@ VARIETY = [
     ("operating_point", "cpq"),
     ("every_signal", "sector"),
     ("duffing", "sector"),
+    ("expanded", "sector"),
 ]
 WITHOUT = """
 import runpy, sys
@@ -88,6 +89,7 @@ def test_the_scripts_stand_alone(name, method, tmp_path):
         "claim",
         "equilibrium",
         "bias",
+        "extent",
     ]
 
 

@@ -11,8 +11,7 @@ from cpagen.methods.choice import choose_method
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.options import Options
 from cpagen.solver.common.progress import Run
-from cpagen.solver.sector import semidefinite
-from cpagen.solver.sector.packing import packed, symmetric_products
+from cpagen.solver.sector.programs import semidefinite
 from tests.random_models import stable_model
 from tests.sector_oracle import assert_sector_true
 from tests.support import EXAMPLES, named, planar, scalar, u, x, y
@@ -200,19 +199,21 @@ def test_too_many_terms_are_refused_with_an_estimate():
 def test_the_interior_point_method_agrees_with_clarabel(seed, monkeypatch):
     random = np.random.default_rng(seed)
     A = random.normal(size=(4, 4)) - 3 * np.eye(4)
-    program = semidefinite.Program(P=10, t=1)
-    program.require(
-        "semidefinite", program.affine(-packed(np.eye(4)), P=-symmetric_products(np.eye(4), A))
-    )
-    program.require(
-        "second order", np.r_[program["t"], program["P"] - program.affine(random.normal(size=10))]
-    )
-    program.require("nonnegative", program.affine([0.1], P=np.eye(1, 10, 1)))
+    program, identity = semidefinite.Program(P=10, t=1, S=8), np.eye(4)
+    main = program.semidefinite(-identity)
+    main.add_symmetric(identity, -A, program.slots["P"])
+    for places in program.places("S").reshape(2, 2, 2):
+        main.add_block(*random.normal(size=(2, 2, 4)) / 3, places)
+        program.semidefinite_block(places)
+    program.semidefinite(0 * identity).add_symmetric(identity, identity, program.slots["P"])
+    offsets = np.r_[program["P"], program["S"]] - program.affine(random.normal(size=18))
+    program.second_order(np.r_[program["t"], offsets])
+    program.nonnegative(program.affine([0.1], P=np.eye(1, 10, 1)))
     cost, run = program["t"][0] + program["P"][0], Run(Options())
     expected = program.minimise(cost, run)
-    monkeypatch.setattr(semidefinite, "_by_clarabel", lambda *_: None)
+    monkeypatch.setattr(semidefinite, "by_clarabel", lambda *_: None)
     found = program.minimise(cost, run)
     assert cost @ found.values == pytest.approx(cost @ expected.values, rel=1e-3)
-    assert found.duals[1] == pytest.approx(expected.duals[1], abs=0.02)
-    program.require("nonnegative", -program["P"][:1])
+    assert found.dual == pytest.approx(expected.dual, abs=0.02)
+    program.nonnegative(-program["P"][:1] - program.affine(1))
     assert program.minimise(cost, run) is None

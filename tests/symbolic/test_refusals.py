@@ -1,10 +1,12 @@
 import re
+from functools import reduce
 
 import pytest
 import sympy as sp
 
 import cpagen
 from cpagen import Model, ModelError
+from cpagen.modelling.trees import unevaluated
 from tests.support import planar, scalar, scripts_for, u, x, y
 
 k, BOX = sp.Symbol("k"), {x: (-1, 1)}
@@ -13,6 +15,10 @@ n, p = sp.Symbol("n", integer=True), sp.Symbol("p", positive=True)
 
 def dynamics(rate, output=x):
     return Model.from_dynamics([x], [u], [rate], [output], BOX)
+
+
+def nested(inner, _):
+    return unevaluated(sp.tanh, [inner])
 
 
 REFUSALS = {
@@ -58,7 +64,11 @@ REFUSALS = {
     "f jumps by 2 where x = 0": lambda: scalar(-x - sp.sign(x)),
     "where x - 1 = 0": lambda: scalar(-x * sp.Heaviside(x - 1)),
     "the limit is 200": lambda: scalar(-x - x**1001),
-    "limit of 20000 terms": lambda: scalar(sp.Add(*(sp.sin(j * x) * j for j in range(2, 4000)))),
+    "limit of 100000 operations": lambda: scalar(unevaluated(sp.Add, [x] * 100_002)),
+    "beyond the limit of 160": lambda: scalar(reduce(nested, range(180), -x)),
+    "is not smooth where y**2 + x**2 = 0": lambda: planar(
+        [sp.Piecewise((0, sp.Eq(x**2 + y**2, 0)), (-(x**3) / (x**2 + y**2), True)), -y]
+    ),
     "in the domain: x/(x - 1/3) at x = 0.333333": lambda: scalar(x / (x - sp.Rational(1, 3))),
     "tan(2*x) at x = ": lambda: scalar(-sp.tan(2 * x)),
     "log(x + 1) at x = -1": lambda: scalar(-sp.log(1 + x)),

@@ -8,6 +8,7 @@ from tests.support import fixture, named, scripts_for
 
 BOTH, TINY = ("cpa", "cpq"), Fraction(1, 10**30)
 CASES = []
+HIDDEN = "1e-30*(Abs(rate - 1/2)/(rate - 1/2) + 1)"
 
 
 class Case(NamedTuple):
@@ -167,7 +168,7 @@ case("wrong multiplier", "inequality fails", put("barrier.multipliers.0", 0), me
 
 case("truncated", "truncated", lambda c: json.dumps(c).encode()[:-20])
 case("empty", "truncated", lambda c: b"")
-case("newer", "newer cpagen", put("format", "cpagen-certificate/4"))
+case("newer", "newer cpagen", put("format", "cpagen-certificate/5"))
 case("not an object", "the format is None", lambda c: b"[1]")
 # This one comes first: without the limit, the mutation test would hang on the next.
 case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e1001, "was": '))
@@ -201,6 +202,20 @@ with_rate("tan", "tan may have a pole", "x**3*tan(2*x)")
 with_rate("overflow", "overflows", "x**3*exp(10000*x)")
 case("no output", "may have no value", edit=('{"y": "x"}', '{"y": "x/0"}'))
 with_rate("u squared", "affine in u", "u**2")
+with_rate("pole in u with a constant slope", "tan may have a pole", "atan(tan(9*u)) - 9*u")
+case(
+    "a constant slope on no bounded input",
+    "must be written as f + G u",
+    put("barrier", None),
+    edit=("if __name__", "Model.rates['x'] += ' + atan(tan(u)) - u'\nif __name__"),
+)
+with_rate("pole that cancels on each branch", "not proved smooth", HIDDEN, "large")
+case("output that is not smooth", "not proved smooth", edit=('{"y": "x"}', '{"y": "sqrt(x**2)"}'))
+case(
+    "output with a pole at rest",
+    "an output may have no value",
+    edit=('{"y": "x"}', '{"y": "x + 1/x"}'),
+)
 with_rate("high power", "the limit is 200", "x**201")
 with_rate("unknown name", "cannot be read", "k")
 with_rate("code", "cannot be read", "x*[x][0]")
@@ -228,7 +243,7 @@ with_rate("hole", "no value in part", "Piecewise((0, level < 1.2))", **NEW)
 case(
     "many pieces",
     "limit of 2 pieces",
-    edit=("PIECES, MAX_FACTS = 300", "PIECES, MAX_FACTS = 2"),
+    edit=("FEW_SWITCHES = 300", "FEW_SWITCHES = 2"),
     **NEW,
 )
 case("wrong root", "no equilibrium is proved", edit=('"level": "0.68', '"level": "0.6800'), **NEW)
@@ -368,3 +383,70 @@ sector("wider uncertainty", "may reach", edit=('("3/2", "2")', '("1.4", "2.1")')
 sector("uncertain rest", "one smooth equation", edit=(" + 0.3", " + 0.3*k"), **EVERY)
 sector("tighter constraint", "may break constraint", edit=('"1")]', '"0.3")]'), **EVERY)
 sector("larger inner", "may not hold the inner", edit=('"-0.1"', '"-0.79"'), **EVERY)
+
+EXPANDED, ENERGETIC = {"base": "expanded"}, {"base": "energetic"}
+for base in (EXPANDED, ENERGETIC):
+    sector("lower gamma", "storage inequality fails", put("storage.gamma", times("0.95")), **base)
+    sector("higher input", "", put("barrier.input_bound", times("1.1")), **base)
+    sector("as version 3", "", put("format", "cpagen-certificate/3"), **base)
+
+
+def expanded(name, cause, change=None, edit=()):
+    sector(name, cause, change, edit=edit, **EXPANDED)
+
+
+def energetic(name, cause, change=None, edit=()):
+    sector(name, cause, change, edit=edit, **ENERGETIC)
+
+
+def without_ranges(certificate):
+    certificate["ranges"][0] = certificate["barrier"]["multipliers"][0] = None
+
+
+expanded("jump not avoided", "may jump", put("avoided", []))
+expanded("nearer jump", "says it avoids", edit=("y > 1.2", "y > 0.2"))
+expanded("jump at rest", "cannot be avoided", edit=("y > 1.2", "y > 0"))
+expanded(
+    "jump on the box", "says it avoids", lambda c: [on_the_box(c), put("ranges", [None] * 7)(c)]
+)
+expanded("no such switch", "an index that is not", put("avoided", [9]))
+expanded("narrow axis", "factor 1 may reach", put("ranges.1.1", times("0.99")))
+expanded("narrow kink", "factor 3 may leave", put("ranges.3.0", times("0.99")))
+expanded("kink with no range", "needs a range", put("ranges.3", None))
+expanded("smaller leftover", "leftover 11 may reach", put("expansion.leftovers.0", times("0.99")))
+expanded("lower degree", "leftover 11 may reach", put("expansion.degree", 3))
+expanded("degree past the limit", "an index that is not", put("expansion.degree", 6))
+expanded("smaller input size", "below the input bound", put("expansion.input_size", times("0.99")))
+expanded("singular axes", "undefined", put("expansion.axes", [[0.1, 0.1], [0.1, 0.1]]))
+expanded("singular mixing", "undefined", put("expansion.mixing", [[0]]))
+expanded("repeated monomial", "must be distinct", put("expansion.monomials.1", [0, 0]))
+expanded("no tau for a leftover", "barrier inequality fails", put("barrier.tau.1", 0))
+expanded("larger tau for a leftover", "too large for tau", put("barrier.tau.1", times(2)))
+expanded("no weight on a leftover", "storage inequality fails", put("storage.leftovers.0", 0))
+expanded("negative weight", "must not be negative", put("storage.leftovers.1", -1))
+expanded("term past the degree", "leftover 11 may reach", edit=("5*x -", "5*x + x**7 -"))
+expanded("pole in a function", "may vanish", edit=("5*x -", "5*x + 1e-30*x/(x - 0.2) -"))
+expanded(
+    "awkward kink", "cannot take this", edit=("5*x -", "5*x + Piecewise((x*y, x > 0), (0, True)) -")
+)
+expanded(
+    "uncertain parameter", "uncertain parameters", edit=("self.p = written.p", "self.p = [PI]")
+)
+energetic("no energy", "barrier inequality fails", put("barrier.integrals", None))
+energetic("more energy", "barrier inequality fails", put("barrier.integrals.0.0", times(2)))
+energetic("negative energy", "must not be negative", put("barrier.integrals.0.1", -1e-9))
+energetic("energy without a range", "in the barrier needs the range", without_ranges)
+energetic("no saturation", "barrier inequality fails", put("barrier.saturations", []))
+SATURATION = "barrier.saturations.0."
+energetic("g past the limit", "g may reach", put(SATURATION + "g.1", times("1.01")))
+energetic("later limit", "slope within its limit", put(SATURATION + "limit", 0.41))
+energetic("gentler slope", "saturation's slope may reach", put(SATURATION + "slope", -0.24))
+energetic("negative weight", "must be positive", put(SATURATION + "weight", -1))
+energetic("a sine as a saturation", "slope within its limit", put(SATURATION + "factor", 0))
+energetic(
+    "saturation without a range",
+    "cannot be a saturation",
+    lambda c: [
+        put(key, None)(c) for key in ("ranges.1", "barrier.multipliers.1", "barrier.integrals")
+    ],
+)

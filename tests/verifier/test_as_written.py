@@ -181,7 +181,7 @@ def test_the_shifted_model_is_the_written_one_about_a_true_equilibrium():
             plant = derive(planar(f, parameters=PARAMETERS)).plant
         except ModelError:
             continue
-        if plant.removed:  # it is not smooth there
+        if plant.removed or plant.guards:  # it is not smooth there
             continue
         checked += 1
         rest = [precise(value.range.middle()) for value in plant.rest]

@@ -39,6 +39,7 @@ def test_figures_are_rounded_to_the_safe_side():
         "claim": result["claim"],
         "equilibrium": {"x": 0},
         "bias": pytest.approx(0.5, rel=0.1),
+        "extent": {"states": {"x": [-0.625, 0.625]}, "outputs": [[-0.625, 0.625]]},
     }
 
 

@@ -33,7 +33,7 @@ def checks_in(source):
     return calls + [
         n
         for n in raises
-        if ast.unparse(n.exc).startswith(("Rejected", "Unusable", "Undefined", "Jump"))
+        if ast.unparse(n.exc).startswith(("Rejected", "Unusable", "Undefined", "Jump", "Pole"))
     ]
 
 

@@ -22,6 +22,7 @@ from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.volume import on_rim, volume_gradient
 
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
@@ -58,7 +59,7 @@ def volume_goal(input_bound: float) -> Goal:
     def costs(c: Candidate) -> Array:
         return volume_gradient(c.mesh, c.controls) / c.share
 
-    return Goal("region", merit, costs, input_bound, np.inf, 0.35)
+    return Goal("region", merit, costs, input_bound, np.inf, WIDENING_TIME)
 
 
 class BarrierSearch:
@@ -206,7 +207,7 @@ class BarrierSearch:
         """The best barrier; then smaller ones, in case no storage function covers it."""
         asked = self.run.options.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
-        raised = input_goal(wanted, 0.2 if asked is None else np.inf)
+        raised = input_goal(wanted, INPUT_TIME if asked is None else np.inf)
         current = self.raised(raised)
         if asked is None:
             current = self.caught_up(self.unstall(current, raised), raised)

@@ -107,7 +107,7 @@ def sharp_candidate(problem: Problem, equilibria: Array, wanted: float) -> Candi
     T, bound = search.improved(start, problem.run.expired)
     Q, aim, limit = np.linalg.inv(T @ T.T), min(wanted, 0.985 * bound), problem.allowance(0.7)
     mesh, best = coarse_mesh(problem, limit), None
-    while aim > 0 and not problem.run.should_settle(0.3):
+    while aim > 0 and not problem.run.should_settle(0.5):
         obstacles = Obstacles(problem.dynamics, mesh, equilibria)
         heights = mesh.node_values(quadratic_controls(mesh, Q))
         if heights[obstacles.outside].min() > SHARP_LEVEL:

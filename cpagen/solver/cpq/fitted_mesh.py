@@ -122,7 +122,7 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     best, proved = None, 0.0
     for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
         hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
-        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.2)):
+        if proved >= hoped or problem.run.expired() or (best and problem.run.should_settle(0.45)):
             break
         if fitted := fitted_to(problem, T * size, bound * size):
             wanted = np.inf if asked is None else asked / fitted.dynamics.input
@@ -136,7 +136,7 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
 
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
-    is_late = partial(problem.run.should_settle, 0.15)
+    is_late = partial(problem.run.should_settle, 0.35)
     if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
     T, bound = found

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpagen.solver.sector.barrier_program import settle
-from cpagen.solver.sector.expansions.choosing import expansion_for
 from cpagen.solver.sector.climbing import Result
+from cpagen.solver.sector.expansions.choosing import expansion_for
 from cpagen.solver.sector.first_ellipsoid import first_ellipsoid, first_shapes, shrunk
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from cpagen.tracing.calling.adapting import Adapter, is_users
+from cpagen.tracing.calling.rewriting import HOOKS, rewritten
+from cpagen.tracing.core.journal import changing, consumed, new
+from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.array_functions import call
 from cpagen.tracing.values.arrays import (
     AS_FUNCTIONS,
@@ -26,12 +29,9 @@ from cpagen.tracing.values.arrays import (
     plain,
     writable,
 )
-from cpagen.tracing.core.journal import changing, consumed, new
 from cpagen.tracing.values.merging import joined
-from cpagen.tracing.calling.rewriting import HOOKS, rewritten
 from cpagen.tracing.values.scalars import IN_NUMPY, Traced, agreed, traced
 from cpagen.tracing.values.stand_ins import STAND_INS
-from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.tables import interpolator
 
 _THIS = sys.modules[__name__]

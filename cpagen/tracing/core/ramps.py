@@ -47,7 +47,7 @@ class _Table:
 
     def __init__(self, argument: Node, knots: dict[Node, Fraction]) -> None:
         self.argument, self.knots, self.edges = argument, knots, sorted({*knots.values()})
-        self.depends = {node: True for node in knots}
+        self.depends = dict.fromkeys(knots, True)
         self.known: list[dict[Node, Polynomial]] = [{} for _ in range(len(self.edges) + 1)]
 
     def holds(self, condition: Node, cell: int) -> bool:

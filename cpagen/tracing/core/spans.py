@@ -54,6 +54,10 @@ def span_of(op: str, args: tuple[Any, ...]) -> Span:
                 return min(lo, low), max(hi, high)
             case "sign":
                 return -1, 1
+            case "atan2" if low > 0 or lo > 0 or hi < 0:
+                return _spanning(*(math.atan2(y, x) for y in (lo, hi) for x in (low, high)))
+            case "tan" if max(-lo, hi) < math.pi / 2:
+                return _spanning(math.tan(lo), math.tan(hi))
             case "sin" | "cos":
                 return _wave(op, lo, hi)
             case _ if op in _INCREASING:

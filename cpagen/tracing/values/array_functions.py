@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from cpagen.tracing.core.journal import changing, new
+from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values import linear_algebra, tables
 from cpagen.tracing.values.arrays import (
     TracedArray,
@@ -22,9 +24,7 @@ from cpagen.tracing.values.arrays import (
     where,
     writable,
 )
-from cpagen.tracing.core.journal import changing, new
 from cpagen.tracing.values.scalars import IN_NUMPY, Traced, agreed, traced
-from cpagen.tracing.core.state import Untraceable, current
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
@@ -177,9 +177,9 @@ def _on_objects(function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
 
 
 def _on_constants(function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
-    """In floats, as the code would; unless it must see or change the very array that it is given."""
+    """In floats, as the code would; unless it must see or change the very array it is given."""
     floats, options = in_numbers(arguments), {k: in_numbers(v) for k, v in keywords.items()}
-    if options.get("dtype") == object:  # from x.dtype
+    if options.get("dtype") == np.dtype(object):  # from x.dtype
         options["dtype"] = float
     given = _arrays_in([floats, list(options.values())])
     is_boxed = any(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cpagen.tracing.core.journal import changing, new
+from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.scalars import (
     IN_NUMPY,
     IN_PYTHON,
@@ -21,7 +22,6 @@ from cpagen.tracing.values.scalars import (
     operate,
     traced,
 )
-from cpagen.tracing.core.state import Untraceable, current
 
 _PRODUCTS = ("matmul", "vecdot", "matvec", "vecmat")
 AS_FUNCTIONS = "dot clip sum mean max min prod any all cumsum cumprod trace searchsorted".split()

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from cpagen.tracing.core.graph import number
+from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.arrays import (
     TracedArray,
     boxed,
@@ -15,9 +17,7 @@ from cpagen.tracing.values.arrays import (
     is_traced,
     kind_in,
 )
-from cpagen.tracing.core.graph import number
 from cpagen.tracing.values.scalars import Traced, traced
-from cpagen.tracing.core.state import Untraceable, current
 
 MAX_VARYING_MATRIX = 6
 

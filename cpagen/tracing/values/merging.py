@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.tracing.values.arrays import boxed, each, kind_in
 from cpagen.tracing.core.graph import Node
 from cpagen.tracing.core.journal import UNSET, Unmergeable, owner
 from cpagen.tracing.core.paths import Join
-from cpagen.tracing.values.scalars import chosen, is_scalar
 from cpagen.tracing.core.state import Untraceable, current
+from cpagen.tracing.values.arrays import boxed, each, kind_in
+from cpagen.tracing.values.scalars import chosen, is_scalar
 
 
 def _cannot(place: Any) -> BaseException:

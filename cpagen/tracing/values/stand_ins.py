@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cpagen.tracing.core.operations import REAL
 from cpagen.tracing.values.arrays import TracedArray, boxed
 from cpagen.tracing.values.merging import joined
-from cpagen.tracing.core.operations import REAL
 from cpagen.tracing.values.scalars import IN_NUMPY, Traced, agreed, cast, is_scalar, operate, traced
 
 

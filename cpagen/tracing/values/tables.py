@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from cpagen.tracing.core.paths import require
+from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.arrays import boxed, each, hooked, where
 from cpagen.tracing.values.merging import joined
-from cpagen.tracing.core.paths import require
 from cpagen.tracing.values.scalars import traced
-from cpagen.tracing.core.state import Untraceable, current
 
 
 def _knots(values: Any) -> list[float]:

@@ -69,7 +69,8 @@ def check_smooth(expr: Expr, whole: Sides) -> Interval:
             is_point = max(shares.values(), default=0) * NARROWEST < 1
             if is_point or count > MAX_BOXES:
                 raise Pole(cause, part, box, is_point)
-            x = max(shares, key=shares.__getitem__)
-            ends = box[x].lo, box[x].middle(), box[x].hi
-            pending += [box | {x: Interval(*ends[k : k + 2])} for k in (1, 0)]
+            else:
+                x = max(shares, key=shares.__getitem__)
+                ends = box[x].lo, box[x].middle(), box[x].hi
+                pending += [box | {x: Interval(*ends[k : k + 2])} for k in (1, 0)]
     return hull(spans)

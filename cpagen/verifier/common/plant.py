@@ -125,7 +125,7 @@ class Plant:
         self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [y - self.at_rest(y) for y in substituted(outputs, moved)]
+        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
         self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
         if features.has_inner:
@@ -144,6 +144,11 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+
+    def deviation(self, output: Expr) -> Expr:
+        if (value := self.at_rest(output)).range is None:
+            raise Rejected("an output may have no value at the equilibrium")
+        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""

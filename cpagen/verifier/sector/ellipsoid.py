@@ -1,4 +1,4 @@
-"""The ellipsoid x'Qx <= 1, which holds the region; or with none, the box on which the claim holds."""
+"""The ellipsoid x'Qx <= 1, which holds the region; with no region, the claim's box."""
 
 from typing import Any
 

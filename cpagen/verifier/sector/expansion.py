@@ -177,7 +177,7 @@ class Expansion:
         return form, Deviation(terms, extras)
 
     def _rows(self, chosen: list[int], mixing: Any) -> list[Form]:
-        """The steps as forms in xi. The leftovers are `mixing` times what remains of those steps."""
+        """The steps as forms in xi. The leftovers are `mixing` times what remains of them."""
         parts = [self._split(self.deviations[k]) for k in chosen]
         rows = [form for form, _ in parts]
         curved = [p for p, k in enumerate(chosen) if self.model.steps[k].is_curved]

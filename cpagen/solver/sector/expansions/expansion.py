@@ -6,8 +6,8 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.plant import Form
 from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials, remainder_size
+from cpagen.solver.sector.plant import Form
 from cpagen.solver.sector.signals import Bounds, Signals, chord_range, with_room
 
 
@@ -107,7 +107,7 @@ class Expansion(Signals):
         return np.concatenate([group.prod(axis=1) for group in groups])
 
     def sizes(self, reach: Array, u_hat: Array) -> tuple[Array, Array, list[Range], Any]:
-        """Of the monomials and the extras; each kink's range; and the size of a step, by its row."""
+        """Of the monomials and the extras; each kink's range; and each step's size, by its row."""
         polynomials, n, degree = self.polynomials, self.n, self.polynomials.degree
         along = (reach[:, self.owners] * np.abs(self.lengths)).T
         monomials = self.monomial_sizes(np.r_[along[n : 2 * n], np.tile(u_hat, (self.m, 1))])

@@ -73,7 +73,7 @@ class Pencil:
 
     @cached_property
     def terms(self) -> tuple[Array, Array, Array, Any]:
-        """The rows, the two that each term takes, and the terms' weights. Nothing may be added now."""
+        """The rows, the two that each term takes, and its weights. Nothing may be added now."""
         first, second = np.concatenate(self._pairs, axis=1)
         return np.concatenate(self._rows), first, second, scipy.sparse.vstack(self._weights, "csr")
 

@@ -3,6 +3,7 @@
 import math
 import pickle
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import control as ct
@@ -97,30 +98,49 @@ def test_the_equations_are_the_code(dynamics):
 
 def swallowing(x, u):
     try:
-        return [-float(x[0]), u[0]]
-    except Exception:
+        return [-round(x[0], 20), u[0]]
+    except:  # noqa: E722
         return [0, u[0]]
 
 
 def looping(x, u):
     a = x[0]
-    while a > 0.1:
-        a = a / 2
+    while a > -2:
+        a = a + u[0] / 2
     return [a, u[0]]
+
+
+def falling_back(x, u):
+    try:
+        return [x[0].is_integer() * x[0], u[0]]
+    except Exception:
+        return [0, u[0]]
+
+
+def truncating(x, u):
+    rates = np.array([0, 0])
+    rates[0] = x[1] + u[0]
+    return rates
 
 
 @pytest.mark.parametrize(
     ("dynamics", "message"),
     [
-        (lambda x, u: [float(x[0]), u[0]], r"line \d+: .*float\(x\[0\]\)(.|\n)*Drop float"),
-        (swallowing, r"line \d+: return \[-float"),
-        (looping, r"while a > 0.1:\n.*np.where"),
+        (lambda x, u: [math.gamma(x[0] + 2), u[0]], r"line \d+: .*gamma(.|\n)*plain number"),
+        (swallowing, r"line \d+: return \[-round"),
+        (falling_back, "would hide an error"),
+        (looping, r"while a > -2:\n.*np.where"),
+        (truncating, "one of integers would round it"),
+        (lambda x, u: [np.interp(x[0], [1, 0], [0, 1]), u[0]], "knots must increase"),
+        (lambda x, u: np.add(x, u, dtype=np.float32), "dtype=float32"),
+        (lambda x, u: [int(3 * x[0]) & 1, u[0]], "of an integer is not supported"),
+        (lambda x, u: [1j * x[0], u[0]], "returns a complex number"),
+        (lambda x, u: [reduce(lambda a, _: np.tanh(a), range(180), x[0]), u[0]], "limit of 160"),
+        (lambda t, x, u: [np.sin(x[0] - 377 * t), u[0]], "make the state the relative angle"),
         (lambda t, x, u: [np.sin(t) - x[0], u[0]], r"np.sin\(t\)(.|\n)*depends on time"),
-        (lambda x, u: [np.floor(x[0]), u[0]], "floor is not supported"),
-        (lambda x, u: [x[0] % 1, u[0]], "remainder is not supported"),
+        (lambda x, u: [np.rint(x[0]), u[0]], "rint is not supported"),
         (lambda x, u: [x[2], u[0]], r"x\[2\](.|\n)*IndexError"),
         (lambda x, u: [x[0] + RANDOM.normal() / 1e6, u[0]], "differ from the code: at a = "),
-        (lambda x, u: [x[0] * isinstance(x[0], float), u[0]], "differ from the code"),
         (lambda x, u: [np.sqrt(x[0]) ** 2, u[0]], "it gives a' = nan"),
         (lambda x, u: [x[0]], "one for each of the 2 states"),
         (lambda x, u: None, "not a real number"),
@@ -133,9 +153,16 @@ def test_what_cannot_be_followed_is_refused(dynamics, message):
         traced(dynamics)
 
 
-def test_a_jump_is_traced_and_then_refused():
+def test_a_jump_is_kept_away_from_the_region_or_refused():
+    def stepping(place):
+        return traced(lambda x, u: [x[1] - x[0] + (1 if x[1] > place else 0), u[0] - x[1]])
+
+    result = cpagen.certify(stepping(0.5))
+    assert result.method == "sector" and 0.4 < result.extent["states"]["b"][1] <= 0.5
+    assert result.simulate(0.6, t=20).x[:, 0].max() > 0.9  # a simulation still meets the jump
+    assert "jumps in the domain" in cpagen.certify(stepping(0.5), storage_only=True).reason
     with pytest.raises(ModelError, match="jumps by"):
-        cpagen.certify(traced(lambda x, u: [-x[0] + (1 if x[1] > 0.5 else 0), u[0] - x[1]]))
+        cpagen.certify(stepping(0))
 
 
 def lag(x, u, p):

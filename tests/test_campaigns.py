@@ -1,0 +1,34 @@
+"""A few seconds of each campaign. The whole runs are in the benchmarks."""
+
+from campaigns.__main__ import run
+from campaigns.verdicts import hunt
+from cpagen.tracing.values import arrays
+
+SEEDS_THAT_FIND = [4]
+
+
+def faults(counts):
+    return [key for key in counts if key.startswith("FALSE")]
+
+
+def test_no_accepted_claim_is_broken():
+    counts = run("verdicts", range(12))
+    assert not faults(counts) and counts["accepted"] > 5 and counts["rejected"] > 5
+
+
+def test_the_campaign_breaks_a_verifier_that_takes_smoothness_on_trust():
+    def trusting(source):
+        return source.replace("for expr in plant.doubtful:", "for expr in []:")
+
+    for seed in SEEDS_THAT_FIND:
+        assert faults(hunt(seed, trusting)), seed
+
+
+def test_each_program_is_followed_or_refused():
+    counts = run("tracing", range(150))
+    assert not faults(counts) and counts["accepted"] > 75
+
+
+def test_the_campaign_catches_a_tracer_that_counts_as_or(monkeypatch):
+    monkeypatch.setattr(arrays, "_counted", lambda name, method, array: array)
+    assert faults(run("tracing", range(150)))
