@@ -24,7 +24,9 @@ def _function(node: sp.Basic) -> Any:
     if kind in _MANY:
         return lambda *args: reduce(_MANY[kind], args)
     if kind is sp.Piecewise:
-        return lambda *rows: reduce(lambda rest, r: np.where(r[1], r[0], rest), rows[::-1], np.nan)
+        return lambda *rows: reduce(
+            lambda rest, r: np.where(r[1], r[0], rest), rows[::-1], np.array(np.nan)
+        )
     if name == "ExprCondPair":
         return lambda *pair: pair
     return _OTHERS.get(kind) or getattr(np, f"arc{name[1:]}" if name[0] == "a" else name)

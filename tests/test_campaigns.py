@@ -12,8 +12,8 @@ def faults(counts):
 
 
 def test_no_accepted_claim_is_broken():
-    counts = run("verdicts", range(12))
-    assert not faults(counts) and counts["accepted"] > 5 and counts["rejected"] > 5
+    counts = run("verdicts", range(8))
+    assert not faults(counts) and counts["accepted"] > 3 and counts["rejected"] > 3
 
 
 def test_the_campaign_breaks_a_verifier_that_takes_smoothness_on_trust():

@@ -98,8 +98,10 @@ def test_a_wrapped_input_verifies_on_a_mesh_for_just_as_long_as_it_does_not_wrap
         return cpagen.Model.from_dynamics(x, u, rate, x, {x: (-1, 1)})
 
     # |u - x| reaches 5/4, and the error wraps at scale pi / 2.
-    assert cpagen.verify(heading(1), fixture("lag"), lower_bound=False)
-    assert "pole" in cpagen.verify(heading(sp.Rational(3, 4)), fixture("lag")).reason
+    certificate = fixture("lag")
+    certificate["storage"]["b1"] = certificate["barrier"]["b2"] = "1/13"
+    assert cpagen.verify(heading(1), certificate, lower_bound=False)
+    assert "pole" in cpagen.verify(heading(sp.Rational(3, 4)), certificate).reason
 
 
 @pytest.mark.parametrize("name", ["hidden_jump", "orifice"])

@@ -29,7 +29,7 @@ _FUNCTIONS: dict[str, Any] = {
     "And": lambda *items: reduce(np.logical_and, items),
     "Or": lambda *items: reduce(np.logical_or, items),
     "Piecewise": lambda *rows: reduce(
-        lambda rest, r: np.where(r[1], r[0], rest), rows[::-1], np.nan
+        lambda rest, r: np.where(r[1], r[0], rest), rows[::-1], np.array(np.nan)
     ),
 }
 

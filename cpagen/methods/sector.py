@@ -86,7 +86,7 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
         functions["constraints"] = Function(
             whole.constraints, names, "Each is <= 0 where it holds."
         )
-    known: dict[tuple[Expr, Expr], str] = {}
+    known: dict[tuple[Expr, ...], str] = {}
 
     def method(value: Expr, slope: Expr, variables: dict[Expr, str]) -> str:
         name = known.setdefault((value, slope), f"term_{len(known)}")
@@ -114,7 +114,7 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
     def step_of(step: Step, steps: list[Step]) -> tuple[Any, ...]:
         start = step.kind, as_float(step.rest.middle()), list(step.args)
         if step.kind == "function":
-            name = known.setdefault((step.shape, step.shape), f"term_{len(known)}")
+            name = known.setdefault((step.shape,), f"term_{len(known)}")
             functions[name] = Function(derivatives(step.shape, MAX_DEGREE), {T: "t"})
             return *start, name
         if step.kind == "kink":

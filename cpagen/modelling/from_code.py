@@ -78,10 +78,12 @@ class TracedCode:
         box = arguments.box(self.options["domain"], "domain", self.x)
         guess, operating = arguments.point(self.options.get("equilibrium"), self.x, self.u)
         ranges = {name: _floats(ends, values)[:, 0] for name, ends in self.ranges.items()}
+        lows, highs = _floats([*box.values()], values).T
         return Setting(
             [x.name for x in self.x],
             [u.name for u in self.u],
-            *_floats([*box.values()], values).T,
+            lows,
+            highs,
             _floats([*guess.values(), *operating], values)[:, 0],
             {name: (low, high) for name, (low, high) in ranges.items() if name not in changed},
         )
@@ -118,7 +120,7 @@ class TracedCode:
         """The rates, the outputs, the conditions under which they are the code, and the options."""
         found = self.recording
         groups = [found.rates, found.outputs, found.requirements, found.constraints]
-        whole = as_sympy(sum(groups, []), self.is_literal)
+        whole, conditions = as_sympy(sum(groups, []), self.is_literal)
         rates, outputs, requirements, limits = ([whole.pop(0) for _ in group] for group in groups)
         if not callable(given := self.options.get("constraints")):
             for g in arguments.inequalities(given):
@@ -126,7 +128,7 @@ class TracedCode:
         fixed = {real_symbol(k): v for k, v in found.values.items() if k not in self.ranges}
         uncertain = {real_symbol(name): ends for name, ends in self.ranges.items()}
         options = {"parameters": fixed, "uncertain": uncertain, "constraints": limits}
-        return rates, outputs, requirements, self.options | options
+        return rates, outputs, requirements + conditions, self.options | options
 
 
 def _constraint_function(options: Mapping[str, Any]) -> Any:
@@ -134,7 +136,8 @@ def _constraint_function(options: Mapping[str, Any]) -> Any:
 
 
 def traced_functions(functions: Any, names: tuple[Any, Any], options: dict[str, Any]) -> TracedCode:
-    code, takes_parameters = code_of_functions(*functions, _constraint_function(options))
+    dynamics, outputs = functions
+    code, takes_parameters = code_of_functions(dynamics, outputs, _constraint_function(options))
     traced = TracedCode(code, names, options)
     if options.get("parameters") and not takes_parameters:
         warnings.warn(

@@ -8,12 +8,14 @@ from typing import Any
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from cpagen.modelling.trees import unevaluated
+from cpagen.modelling.trees import bottom_up, unevaluated
 from cpagen.tracing.core.graph import CONDITIONS, Node, in_order
 
 SMALL = 60  # nodes; sympy may tidy an expression up to this size
 _KINDS = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow, "and": sp.And, "or": sp.Or, "not": sp.Not}
 _KINDS |= {"lt": sp.Lt, "le": sp.Le, "eq": sp.Eq}
+_DOMAINS = dict.fromkeys(["pow", "log"], (0, math.inf))  # of the first argument
+_DOMAINS |= dict.fromkeys(["asin", "acos", "atanh"], (-1, 1))
 _OPPOSITES = {sp.Lt: sp.Ge, sp.Le: sp.Gt, sp.Ge: sp.Lt, sp.Gt: sp.Le, sp.Eq: sp.Ne, sp.Ne: sp.Eq}
 
 
@@ -63,7 +65,7 @@ def _as_it_is(op: str, args: list[Any]) -> Any:
     return unevaluated(_KINDS.get(op) or getattr(sp, op), args)
 
 
-def as_sympy(roots: list[Node], is_literal: bool = False) -> list[Any]:
+def _converted(roots: list[Node], is_literal: bool) -> dict[Node, Any]:
     """A literal reading lets sympy evaluate every step."""
     nodes = in_order(roots)
     uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
@@ -87,4 +89,32 @@ def as_sympy(roots: list[Node], is_literal: bool = False) -> list[Any]:
         sizes[node] = math.inf if is_switch else 1 + sum(sizes[arg] for arg in operands)
         build = _evaluated if is_literal or sizes[node] <= SMALL else _as_it_is
         done[node] = build(node.op, [done[arg] for arg in operands]) if operands else _leaf(node)
-    return [done[root] for root in roots]
+    return done
+
+
+def _restricted(expr: Any) -> Any:
+    """Its argument, if it is a function that lacks a value for some."""
+    is_root = expr.is_Pow and not expr.exp.is_Integer
+    return expr.args[0] if is_root or type(expr).__name__ in _DOMAINS else None
+
+
+def _lost_conditions(done: dict[Node, Any], results: list[Any]) -> list[Any]:
+    """Where the code has a value, in the places where sympy has hidden that it may have none.
+
+    It writes sqrt(v)**2 as v, and exp(log(v)) too.
+    """
+    kept, found = {*map(_restricted, bottom_up(results)), None}, []
+    for node in (node for node in done if node.op in _DOMAINS and node.args[0] in done):
+        (low, high), (lo, hi), argument = _DOMAINS[node.op], node.args[0].span, done[node.args[0]]
+        own = {*map(_restricted, sp.Mul.make_args(done[node]))}
+        if not own <= kept and not argument.is_number:
+            found += [unevaluated(sp.Gt, [argument, sp.Integer(low)])] * (lo < low)
+            found += [unevaluated(sp.Lt, [argument, sp.S.One])] * (hi > high)
+    return found
+
+
+def as_sympy(roots: list[Node], is_literal: bool = False) -> tuple[list[Any], list[Any]]:
+    """The expressions, and any more conditions under which they are the graph."""
+    done = _converted(roots, is_literal)
+    results = [done[root] for root in roots]
+    return results, _lost_conditions(done, results)

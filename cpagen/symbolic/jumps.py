@@ -38,7 +38,8 @@ def _samples(equations: Equations) -> np.ndarray:
     sizes = 10 ** random.uniform(-3, 2, (_POINTS, 1))
     inputs = random.normal(size=(_POINTS, len(equations.u))) * sizes
     inputs += [approximately(value) for value in equations.operating]
-    return np.c_[random.uniform(*np.transpose(ends), (_POINTS, len(ends))), inputs]
+    low, high = np.transpose(ends)
+    return np.c_[random.uniform(low, high, (_POINTS, len(ends))), inputs]
 
 
 def _seen_to_jump(equations: Equations, conditions: list[Expr]) -> list[Expr]:

@@ -38,7 +38,8 @@ class Comparison:
         self.recording, self.setting, self.changed = recording, setting, dict(changed)
         self.results = recording.rates + recording.outputs + recording.constraints
         self.nodes = in_order(self.results + recording.requirements)
-        self.switches = [n for n in self.nodes if n.op in (*RELATIONS, "Max", "Min", "Abs", "sign")]
+        every = in_order(self.results + recording.requirements + recording.forks)
+        self.switches = [n for n in every if n.op in (*RELATIONS, "Max", "Min", "Abs", "sign")]
         self.switching = in_order(arg for node in self.switches for arg in node.args)
         self.names = [*setting.states, *setting.inputs, *setting.uncertain]
         self.random = np.random.default_rng(1)
@@ -74,7 +75,7 @@ class Comparison:
     def check(self, groups: list[np.ndarray]) -> None:
         points, ends = np.concatenate(groups), np.cumsum([*map(len, groups)])[:-1]
         values, count = self._values(self.nodes, points), len(points)
-        is_followed = self._table(values, self.recording.requirements, count).all(axis=1)
+        is_followed: Any = self._table(values, self.recording.requirements, count).all(axis=1)
         ours = self._table(values, self.results, count)
         blurred = (self._values(self.nodes, points, is_blurred=True) for _ in range(2))
         noise = np.max(

@@ -43,5 +43,6 @@ class Recording:
     requirements: list[Node]  # the equations are the code wherever these hold
     values: dict[str, Any]  # of each parameter that is a symbol
     keys: dict[str, str]  # under which the code reads each of those
+    forks: list[Node]  # where the code branches, even if its branches agree
     unread: list[str] = field(default_factory=list)
     known: list[str] = field(default_factory=list)  # every key that the code reads

@@ -15,6 +15,10 @@ MOST_SEAMS, HALVINGS, TRIALS = 150, 18, 6
 Heights = Callable[[np.ndarray], np.ndarray]  # a column for each switch, which is 0 on its seam
 
 
+def _is_crossed(heights: np.ndarray) -> np.ndarray:
+    return np.logical_and((heights > 0).any(axis=0), (heights < 0).any(axis=0))
+
+
 class Sampler:
     def __init__(self, setting: Setting, count: int) -> None:
         self.count, self.random = count, np.random.default_rng(0)
@@ -45,7 +49,7 @@ class Sampler:
         values = heights(points)[:, seams]
         signs = np.sign(np.nansum(values, axis=0))
         best = points[np.nan_to_num(values * signs, nan=np.inf).argmin(axis=0)]
-        for step in 0.5 ** np.arange(1, HALVINGS, 0.7):
+        for step in 0.5 ** np.arange(2, 12, 0.35):
             moves = self.random.normal(size=(TRIALS, *best.shape)) * step * (self.high - self.low)
             trials = np.clip(
                 best + moves * np.arange(TRIALS)[:, None, None] / 3, self.low, self.high
@@ -59,13 +63,12 @@ class Sampler:
         """Points on both sides of each switch, far from its seam and near."""
         values = heights(points)
         seams = self.random.permutation(values.shape[1])[:MOST_SEAMS]
-        is_crossed = (values > 0).any(axis=0) & (values < 0).any(axis=0)
         found = [points[:0]]
-        if len(lacking := seams[~is_crossed[seams]]):
+        if len(lacking := seams[~_is_crossed(values)[seams]]):
             found.append(self._across(heights, points, lacking))
             points = np.r_[points, found[-1]]
             values = heights(points)
-        seams = seams[((values > 0).any(axis=0) & (values < 0).any(axis=0))[seams]]
+        seams = seams[_is_crossed(values)[seams]]
         luck = self.random.random(values.shape)[:, seams]
         above, below = (points[(luck * (values[:, seams] * s > 0)).argmax(axis=0)] for s in (1, -1))
         for count in range(HALVINGS * bool(len(seams))):

@@ -90,7 +90,9 @@ def _recorded(code: Code, setting: Setting, parameters: Parameters, state: State
     numbers = {name: value for name, value in parameters.values.items() if name in used}
     keys = {name: parameters.keys[name] for name in numbers}
     groups = rates, outputs, constraints, list(state.requirements)
-    return Recording(code, parameters.given, *groups, numbers, keys)
+    known = {*used, *setting.states, *setting.inputs}
+    forks = [fork for fork in state.forks if known.issuperset(symbols_in([fork]))]
+    return Recording(code, parameters.given, *groups, numbers, keys, forks)
 
 
 def _close_unreached(recording: Recording, parameters: Parameters) -> bool:

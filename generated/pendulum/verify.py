@@ -646,7 +646,9 @@ class Plant:
         self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
+        outputs = substituted(outputs, moved)
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
         self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
 
@@ -656,11 +658,6 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
-
-    def deviation(self, output: Expr) -> Expr:
-        if (value := self.at_rest(output)).range is None:
-            raise Rejected("an output may have no value at the equilibrium")
-        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -934,6 +931,8 @@ def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
     written, point, roots = Equations(model), model.guess, dict[str, str]()
     avoided: list[Expr] = []
     plant = Plant(written, point, roots, avoided)
+    if any(value.range is None for value in plant.outputs_at_rest):
+        raise Rejected("an output may have no value at the equilibrium")
     return plant
 
 
@@ -1036,7 +1035,7 @@ def check_smooth(expr: Expr, whole: Sides) -> Interval:
             }
             is_point = max(shares.values(), default=0) * NARROWEST < 1
             if is_point or count > MAX_BOXES:
-                raise Pole(cause, part, box, is_point)
+                raise Pole(cause, part, box, is_point) from cause
             else:
                 x = max(shares, key=shares.__getitem__)
                 ends = box[x].lo, box[x].middle(), box[x].hi

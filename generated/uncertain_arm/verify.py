@@ -660,7 +660,9 @@ class Plant:
         self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
+        outputs = substituted(outputs, moved)
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
         self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
 
@@ -670,11 +672,6 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
-
-    def deviation(self, output: Expr) -> Expr:
-        if (value := self.at_rest(output)).range is None:
-            raise Rejected("an output may have no value at the equilibrium")
-        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -942,6 +939,8 @@ def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
     written, point, roots = Equations(model), model.guess, dict[str, str]()
     avoided: list[Expr] = []
     plant = Plant(written, point, roots, avoided)
+    if any(value.range is None for value in plant.outputs_at_rest):
+        raise Rejected("an output may have no value at the equilibrium")
     return plant
 
 
@@ -1250,8 +1249,8 @@ class LinearSystem(NamedTuple):
     ranges: list[Interval | None]  # of each factor
     integrals: list[tuple[int, int, Chord]]  # the w, factor and chord of those that have one
     argument_range: Callable[[int], Interval | None]  # of a factor that is a chord
-    limits: list[Interval | None]  # of each constraint and guard, less its value at rest
-    outputs: list[Interval | None]
+    limits: Sequence[Interval | None]  # of each constraint and guard, less its value at rest
+    outputs: Sequence[Interval | None]
     leftovers: list[Leftover] = []
     input_size: fmpq = fmpq(1)  # the bound on the inputs for which the leftovers have their sizes
 

@@ -2,6 +2,7 @@
 
 import json
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ EQUIVALENT = {
         u - x - y - x**3,
         u - y + sp.expand(27 - (x + 3) ** 3) + 26 * x + 9 * (x + 5) * (x - 5) + 225,
     ),
-    "a rotation and its inverse": (FORCE, rotated_and_back(FORCE, 3 * x, y)),
+    "a rotation and its inverse": (FORCE, rotated_and_back(FORCE, 3 * x, y / 3)),
     "over one denominator": (FORCE / MASS, sum(term / MASS for term in FORCE.args)),
     "a double angle": (u - sp.sin(2 * x) - y, u - 2 * sp.sin(x) * sp.cos(x) - y),
     "a difference of exponentials": (u - sp.sinh(x) - y, u - (sp.exp(x) - sp.exp(-x)) / 2 - y),
@@ -149,25 +150,22 @@ def test_energy_and_the_generalised_sector_condition_are_found_where_they_pay():
     assert barrier["integrals"] and barrier["saturations"]
 
 
-def test_a_limit_longer_than_the_search_changes_nothing(monkeypatch):
+def test_a_longer_limit_changes_nothing_and_a_shorter_one_cuts_the_widening(monkeypatch, tmp_path):
     """On a clock that ticks once for each program."""
-    solver, clock = scripts_for(named("energetic"), "sector").solver, [0.0]
+    solver, ticks = scripts_for(named("coupled_pendulums"), "sector").solver, []
     minimise = solver.Program.minimise
 
     def ticking(*arguments, **options):
-        clock[0] += 1
+        ticks.append(1)
         return minimise(*arguments, **options)
 
-    monkeypatch.setattr(
-        solver,
-        "time",
-        type(
-            "time", (), dict.fromkeys(["monotonic", "perf_counter"], staticmethod(lambda: clock[0]))
-        ),
-    )
+    clock = SimpleNamespace(monotonic=ticks.__len__, perf_counter=ticks.__len__)
+    monkeypatch.setattr(solver, "time", clock)
     monkeypatch.setattr(solver.Program, "minimise", ticking)
-    unlimited, programs = solver.solve(quiet=True), clock[0]
-    assert solver.solve(quiet=True, time_limit=programs + 1) == unlimited
-    hurried = solver.solve(quiet=True, time_limit=programs - 3)
-    assert hurried != unlimited
-    assert hurried["barrier"]["input_bound"] == unlimited["barrier"]["input_bound"]
+    unlimited, programs = solver.solve(tmp_path / "whole.json", quiet=True), len(ticks)
+    assert solver.solve(quiet=True, time_limit=programs + 3) == unlimited
+    history = json.loads((tmp_path / "whole.search.json").read_text())["history"]
+    widening = next(step["seconds"] for step in history if step["stage"] == "region")
+    hurried = solver.solve(quiet=True, time_limit=widening - 1)
+    assert hurried["barrier"]["Q"] != unlimited["barrier"]["Q"]
+    assert hurried["barrier"]["input_bound"] >= 0.99 * unlimited["barrier"]["input_bound"]

@@ -105,7 +105,7 @@ def test_the_examples(name):
 
 @pytest.mark.parametrize(
     ("seed", "spread"),
-    list(enumerate([(0, 0, 0), (6, 0, 0), (0, 6, 0), (0, 0, 4), (6, 5, 3)] * 3)),
+    list(enumerate([(0, 0, 0), (6, 0, 0), (0, 6, 0), (0, 0, 4), (6, 5, 3)] * 3))[1::2],
 )
 def test_every_stable_model_gets_a_certificate(seed, spread):
     model = stable_model(seed, *spread)

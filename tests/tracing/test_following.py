@@ -187,6 +187,16 @@ def test_a_branch_that_fails_far_from_rest_is_kept_away():
         traced(checked, equilibrium={"a": 0.5})
 
 
+@pytest.mark.parametrize(
+    "cancelled", [lambda v: np.sqrt(v) ** 2, lambda v: np.exp(np.log(v)), lambda v: (v**0.25) ** 4]
+)
+def test_the_region_stays_where_the_code_has_a_value(cancelled):
+    model = traced(lambda a, b: (cancelled(a + 0.5) - 0.5) / 9)
+    assert cpagen.certify(model, lower_bound=False).extent["states"]["a"][0] >= -0.5
+    with pytest.raises(ModelError, match="beside the equilibrium"):
+        derive(traced(lambda a, b: cancelled(a) / 9))
+
+
 def test_the_verifier_rules_out_a_skipped_branch_for_itself(tmp_path):
     model = traced(lambda a, b: 9 if a > 2 else 0)
     result = cpagen.certify(model, tmp_path, method="sector", lower_bound=False)

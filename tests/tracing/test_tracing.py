@@ -141,7 +141,7 @@ def truncating(x, u):
         (lambda x, u: [np.rint(x[0]), u[0]], "rint is not supported"),
         (lambda x, u: [x[2], u[0]], r"x\[2\](.|\n)*IndexError"),
         (lambda x, u: [x[0] + RANDOM.normal() / 1e6, u[0]], "differ from the code: at a = "),
-        (lambda x, u: [np.sqrt(x[0]) ** 2, u[0]], "it gives a' = nan"),
+        (lambda x, u: [0 * np.sqrt(x[0]), u[0]], "it gives a' = nan"),
         (lambda x, u: [x[0]], "one for each of the 2 states"),
         (lambda x, u: None, "not a real number"),
         (lambda a, b, c, d: 0, r"must take \(x, u\)"),

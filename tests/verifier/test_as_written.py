@@ -239,7 +239,8 @@ def test_algebra_proves_identities_and_nothing_else(text, zero):
     ],
 )
 def test_continuity(text, continuous):
-    assert (find_jump(read(text)) is None) == continuous
+    assert (find_jump(read(text), is_thorough=True) is None) == continuous
+    assert find_jump(read(text)) or continuous  # the short cut may miss a proof, but no jump
 
 
 def test_a_large_recurring_term_is_written_once():

@@ -56,7 +56,7 @@ def lines_passed(error):
             for frame in traceback.extract_tb(error.__traceback__)
             if frame.filename == "verify.py"
         )
-        error = error.__context__
+        error = error.__cause__ or error.__context__
 
 
 @cache

@@ -123,6 +123,8 @@ def in_place(symbol: str, a: Any, b: Any) -> Any:
 class watched:
     """Stands for an object while one of its items is read, or an item or attribute is set."""
 
+    _cpagen_target: Any
+
     def __init__(self, target: Any) -> None:
         object.__setattr__(self, "_cpagen_target", target)
 

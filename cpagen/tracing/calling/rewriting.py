@@ -85,7 +85,10 @@ class _Rewriter(ast.NodeTransformer):
     def _statement(self, node: Any) -> Any:
         can_move, parts = _can_move(node), _within(node, (*_SCOPES, *_COMPREHENSIONS))
         names = {p.id for p in parts if isinstance(p, ast.Name) and not isinstance(p.ctx, ast.Load)}
+        outer = self.nonlocals
+        self.nonlocals = outer | names if can_move else outer  # for the statements inside it
         self.generic_visit(node)
+        self.nonlocals = outer
         if isinstance(node, ast.For):
             node.iter = _hook("consumed", node.iter)
         if not can_move:

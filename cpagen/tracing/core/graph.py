@@ -28,7 +28,12 @@ IN_FLOATS: dict[str, Callable[..., Any]] = {
     **{"erf": scipy.special.erf, "erfc": scipy.special.erfc, **RELATIONS},
 }
 _EXACTLY: dict[str, Callable[..., Any]] = {
-    **{"add": operator.add, "mul": operator.mul, "Max": max, "Min": min, "Abs": abs, **RELATIONS},
+    "add": operator.add,
+    "mul": operator.mul,
+    "Max": max,
+    "Min": min,
+    "Abs": abs,
+    **RELATIONS,
     "sign": lambda x: (x > 0) - (x < 0),
 }
 

@@ -120,8 +120,10 @@ REAL: dict[str, Callable[..., Node]] = {
 LOGIC: dict[str, Callable[..., Node]] = {
     **dict.fromkeys("logical_and bitwise_and multiply minimum".split(), partial(connected, "and")),
     **dict.fromkeys("logical_or bitwise_or add maximum".split(), partial(connected, "or")),
-    **dict.fromkeys(["logical_xor", "bitwise_xor"], lambda a, b: choice(a, negated(b), b)),
-    **dict.fromkeys(["logical_not", "invert"], negated),
+    "logical_xor": lambda a, b: choice(a, negated(b), b),
+    "bitwise_xor": lambda a, b: choice(a, negated(b), b),
+    "logical_not": negated,
+    "invert": negated,
     "absolute": lambda a: a,
 }
 

@@ -66,6 +66,7 @@ def decide(condition: Node) -> bool:
         raise Untraceable(_TOO_MANY, condition, *join.decided)
     if join.count > MAX_PATHS or state.runs > MAX_RUNS:
         raise TooLarge(_TOO_MANY, condition, *join.decided)
+    state.forks[condition] = None
     join.decided[condition] = join.forced[depth] if depth < len(join.forced) else True
     return join.decided[condition]
 

@@ -38,9 +38,8 @@ class State:
         self.births: dict[int, tuple[Any, int]] = {}  # of the objects that the code has made
         self.copied: dict[int, tuple[Any, Any]] = {}  # what a join has copied, and its place
         self.requirements: dict[Node, None] = {}  # the equations are the code where these hold
-        self.indexed: set[Node] = (
-            set()
-        )  # the values that floor or searchsorted has turned into cells
+        self.indexed = set["Node"]()  # what floor or searchsorted has turned into cells
+        self.forks: dict[Node, None] = {}  # the conditions that were followed both ways
         self.refusal: BaseException | None = None
         self.runs = 0
 

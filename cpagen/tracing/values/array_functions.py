@@ -103,7 +103,8 @@ _REPLACED: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys([np.max, np.amax], _reduction(np.maximum)),
     **dict.fromkeys([np.min, np.amin], _reduction(np.minimum)),
     **{np.zeros_like: _like(0), np.ones_like: _like(1), np.empty_like: _like(0)},
-    **dict.fromkeys([np.asarray, np.asanyarray], _converter(None)),
+    np.asarray: _converter(None),
+    np.asanyarray: _converter(None),
     **{getattr(np.linalg, f): getattr(linear_algebra, f) for f in ("solve", "inv", "det", "norm")},
     np.array: _converter(True),
     np.full_like: lambda like, fill_value, *options, **how: _like(fill_value)(
@@ -135,7 +136,7 @@ _COMPUTING = (
     }
     | {np.linalg.matrix_power, np.linalg.multi_dot, np.polynomial.polynomial.polyval}
 )
-_MAKERS = (np.zeros, np.ones, np.empty, np.full, np.eye, np.identity)
+_MAKERS: tuple[Any, ...] = (np.zeros, np.ones, np.empty, np.full, np.eye, np.identity)
 _MAKERS += (np.zeros_like, np.ones_like, np.empty_like)
 
 

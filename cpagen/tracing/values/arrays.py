@@ -35,11 +35,11 @@ def is_traced(value: Any) -> bool:
     return isinstance(value, Traced)
 
 
-def kind_in(array: np.ndarray) -> str:
+def kind_in(array: Any) -> str:
     if array.dtype != object:
         return kind_of(array.dtype.type)
     items = array.view(np.ndarray).flat
-    kinds = {item.kind if isinstance(item, Traced) else kind_of(type(item)) for item in items}
+    kinds = {item.kind if isinstance(item, Traced) else kind_of(item.__class__) for item in items}
     return max(kinds or "f", key="bifc".index)
 
 
@@ -214,7 +214,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **how: Any) -> Any:
 
 
 class TracedArray(np.ndarray):
-    __getitem__, __setitem__ = entry, assign  # type: ignore[assignment]
+    __getitem__, __setitem__ = entry, assign
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **how: Any) -> Any:
         return apply_ufunc(ufunc, method, *inputs, **how)
@@ -250,12 +250,12 @@ class TracedArray(np.ndarray):
         found.flags.writeable = False  # in numpy it is a view, and a change would reach both
         return found
 
-    @property
-    def real(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
         return self._part("real") if kind_in(self) == "c" else self
 
-    @property
-    def imag(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
         return self._part("imag")
 
 

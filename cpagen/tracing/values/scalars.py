@@ -129,7 +129,7 @@ class Traced:
         refuse_cast(self.node)
 
     def __divmod__(self, other: Any) -> Any:
-        return self // other, self % other  # type: ignore[operator]
+        return self // other, self % other
 
     def __deepcopy__(self, _: Any) -> "Traced":
         return self

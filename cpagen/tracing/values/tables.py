@@ -24,7 +24,8 @@ def _knots(values: Any) -> list[float]:
 def _ramps(x: Any, knots: list[Any], heights: Any, extends: bool) -> Any:
     """Along the first axis of the heights. Past the ends it is level, unless it extends."""
     exact = [hooked(each(traced, height)) for height in heights]
-    total, ends = exact[0], [traced(knot) for knot in knots]
+    total = exact[0]
+    ends: list[Any] = [traced(knot) for knot in knots]
     for k, (a, b) in enumerate(zip(ends, ends[1:])):
         inside = x if extends and k == 0 else np.maximum(x, a)
         inside = inside if extends and k == len(knots) - 2 else np.minimum(inside, b)
@@ -115,7 +116,7 @@ def _on_grid(table: Any, xi: Any, method: str | None = None) -> Any:
         return found
 
     values = boxed([value(point) for point in points.reshape(-1, len(grid))])
-    return hooked(np.asarray(values).reshape(*shape, *values.shape[1:]))
+    return hooked(np.asarray(values).reshape((*shape, *values.shape[1:])))
 
 
 def _spline(spline: Any, x: Any) -> Any:

@@ -68,7 +68,7 @@ def check_smooth(expr: Expr, whole: Sides) -> Interval:
             }
             is_point = max(shares.values(), default=0) * NARROWEST < 1
             if is_point or count > MAX_BOXES:
-                raise Pole(cause, part, box, is_point)
+                raise Pole(cause, part, box, is_point) from cause
             else:
                 x = max(shares, key=shares.__getitem__)
                 ends = box[x].lo, box[x].middle(), box[x].hi

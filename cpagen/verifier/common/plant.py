@@ -125,7 +125,9 @@ class Plant:
         self.rates = substituted(rates, moved)
         if not is_root:
             self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        self.outputs = [*map(self.deviation, substituted(outputs, moved))]
+        outputs = substituted(outputs, moved)
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
         self.constraints = substituted(constraints, moved)
         self.inner: list[list[Interval]] = []
         if features.has_inner:
@@ -144,11 +146,6 @@ class Plant:
 
     def at_rest(self, expr: Expr) -> Expr:
         return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
-
-    def deviation(self, output: Expr) -> Expr:
-        if (value := self.at_rest(output)).range is None:
-            raise Rejected("an output may have no value at the equilibrium")
-        return output - value
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""

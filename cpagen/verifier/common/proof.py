@@ -58,6 +58,8 @@ def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
             chosen = indexes(certificate.get("avoided", []), "avoided", len(switches))
             avoided = [switches[k] for k in chosen]
     plant = Plant(written, point, roots, avoided)
+    if any(value.range is None for value in plant.outputs_at_rest):
+        raise Rejected("an output may have no value at the equilibrium")
     if features.has_jumps:
         check_has_value(plant.holes)
         check_continuous(plant.unshifted)

@@ -76,7 +76,7 @@ def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
 def check_limits_are_kept(plant: Plant, system: LinearSystem, has_region: bool) -> None:
     """The constraints hold on a region. The guards, which keep jumps away, must hold strictly."""
     for k, (g, span) in enumerate(zip(plant.constraints + plant.guards, system.limits), start=1):
-        highest = span and (span + whole_range(plant.at_rest(g))).hi
+        highest = (span + whole_range(plant.at_rest(g))).hi if span else None
         if k > len(plant.constraints):
             if highest is None or not highest < 0:
                 raise Rejected("the claim may reach a switch that the certificate says it avoids")

@@ -1,6 +1,6 @@
 """What the matrix inequalities know of the model: x' = F xi and y = H xi, and facts about xi."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from flint import fmpq
@@ -24,7 +24,7 @@ class LinearSystem(NamedTuple):
     ranges: list[Interval | None]  # of each factor
     integrals: list[tuple[int, int, Chord]]  # the w, factor and chord of those that have one
     argument_range: Callable[[int], Interval | None]  # of a factor that is a chord
-    limits: list[Interval | None]  # of each constraint and guard, less its value at rest
-    outputs: list[Interval | None]
+    limits: Sequence[Interval | None]  # of each constraint and guard, less its value at rest
+    outputs: Sequence[Interval | None]
     leftovers: list[Leftover] = []
     input_size: fmpq = fmpq(1)  # the bound on the inputs for which the leftovers have their sizes

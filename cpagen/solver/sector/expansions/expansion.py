@@ -132,7 +132,7 @@ class Expansion(Signals):
             if kind == "cut":
                 extras[k] = (parts(args[0]) * (is_cut @ parts(args[1]))).sum(axis=0)
             elif kind == "remainder":
-                extras[k] = remainder_size(*detail, size, degree)
+                extras[k] = remainder_size(detail[0], detail[1], size, degree)
             else:
                 function, z = getattr(self.plant, detail["function"]), Range(-size, size)
                 slopes = chord_range(function, Range(*detail["rest"]), z, self.pieces) + 0 * size

@@ -59,7 +59,7 @@ class Rows(Cone):
         self.h, flat = rows[..., -1], rows.reshape(-1, rows.shape[-1])[:, :-1]
         is_large = flat.size > 50_000
         self.G = scipy.sparse.csr_array(flat) if is_large else flat
-        self.transposed = self.G.T.tocsr() if is_large else flat.T
+        self.transposed = scipy.sparse.csr_array(flat.T) if is_large else flat.T
 
     def apply(self, x: Array) -> Array:
         return (self.G @ x).reshape(self.h.shape)
