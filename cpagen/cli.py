@@ -1,5 +1,6 @@
 """The command line. Each command imports its own stages, to keep --help quick."""
 
+import gc
 import inspect
 import io
 import json
@@ -286,6 +287,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # a large model is a great many small objects, nearly all of them kept
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

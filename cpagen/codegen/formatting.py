@@ -2,6 +2,10 @@
 
 import black
 
+MOST_CHARACTERS = 100_000  # as for a network's weights, which black would take seconds to lay out
+
 
 def formatted(source: str) -> str:
+    if len(source) > MOST_CHARACTERS:
+        return source
     return black.format_str(source, mode=black.Mode(line_length=100))

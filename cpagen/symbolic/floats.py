@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,11 @@ def approximately(constant: Expr) -> float:
     return as_float(constant.range.middle()) if constant.range else math.nan
 
 
+@lru_cache(10_000)
+def _weights(expr: Expr) -> list[float]:
+    return [*map(as_float, expr.weights)]
+
+
 def evaluated(exprs: Sequence[Expr], values: Mapping[Expr, np.ndarray]) -> np.ndarray:
     """One column for each expression, with nan where it has no value."""
 
@@ -33,9 +38,9 @@ def evaluated(exprs: Sequence[Expr], values: Mapping[Expr, np.ndarray]) -> np.nd
             return values[expr] if expr.free else np.float64(approximately(expr))
         args = [visit(arg) for arg in expr.args]
         if expr.op == "+":
-            return sum(arg * as_float(k) for arg, k in zip(args, expr.weights))
+            return sum(arg * k for arg, k in zip(args, _weights(expr)))
         if expr.op == "*":
-            return math.prod(arg ** as_float(k) for arg, k in zip(args, expr.weights))
+            return math.prod(arg**k for arg, k in zip(args, _weights(expr)))
         if expr.op in SWITCHES:
             return np.select([args[0] > 0, args[0] == 0, args[0] < 0], args[1:], np.nan)
         if expr.op == "erf":
