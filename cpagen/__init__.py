@@ -10,14 +10,19 @@ from cpagen.modelling.model import Model
 
 if TYPE_CHECKING:
     from cpagen.api import build, certify, sweep, verify
+    from cpagen.networks.reading import load_network
     from cpagen.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Model", "ModelError", "Result", "build", "certify", "sweep", "verify"]
+__all__ = ["Model", "ModelError", "Result", "build", "certify", "load_network", "sweep", "verify"]
 
 
 def __getattr__(name: str) -> Any:
     """The API loads on first use, so that a model file or --help need not wait for it."""
+    if name == "load_network":
+        from cpagen.networks.reading import load_network
+
+        return load_network
     if name in __all__:
         from cpagen import api
 

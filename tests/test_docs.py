@@ -17,7 +17,8 @@ def blocks(page, *languages):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/models.md", "docs/tracing.md"]
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/models.md", "docs/tracing.md", "docs/networks.md"],
 )
 def test_the_code_runs(page, cli, tmp_path):
     scope = {}

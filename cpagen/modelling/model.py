@@ -38,6 +38,7 @@ class Model:
     # for each parameter the key under which the code reads it.
     _code: "TracedCode | None" = None
     _requirements: Sequence[Any] = ()
+    _notes: Sequence[str] = ()  # for the claim
     _keys: Mapping[str, str] = {}
     _declared: Sequence[sp.Symbol] = ()  # those with assumptions that parameters name by a string
 
@@ -166,6 +167,8 @@ class Model:
         rates, outputs, requirements, options = code.equations()
         model = cls.from_dynamics(code.x, code.u, rates, outputs, **options)
         model._code, model._requirements, model._keys = code, requirements, code.recording.keys
+        if code.recording.notes:
+            model._notes = code.recording.notes
         return model
 
     def __getstate__(self) -> dict[str, Any]:

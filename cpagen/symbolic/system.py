@@ -131,7 +131,7 @@ def _check_equations(equations: Equations) -> None:
 
 def _check_assumptions(scribe: Scribe, equations: Equations) -> None:
     written = scribe.written
-    written.notes, written.input_limits = [], []
+    written.notes, written.input_limits = list(scribe.model._notes), []
     for symbol, name in (
         pair for pair in scribe.symbols.items() if pair[1] not in written.left_out
     ):

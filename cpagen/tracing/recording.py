@@ -44,5 +44,6 @@ class Recording:
     values: dict[str, Any]  # of each parameter that is a symbol
     keys: dict[str, str]  # under which the code reads each of those
     forks: list[Node]  # where the code branches, even if its branches agree
+    notes: list[str]  # for the claim
     unread: list[str] = field(default_factory=list)
     known: list[str] = field(default_factory=list)  # every key that the code reads

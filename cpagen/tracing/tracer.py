@@ -92,7 +92,7 @@ def _recorded(code: Code, setting: Setting, parameters: Parameters, state: State
     groups = rates, outputs, constraints, list(state.requirements)
     known = {*used, *setting.states, *setting.inputs}
     forks = [fork for fork in state.forks if known.issuperset(symbols_in([fork]))]
-    return Recording(code, parameters.given, *groups, numbers, keys, forks)
+    return Recording(code, parameters.given, *groups, numbers, keys, forks, list(state.notes))
 
 
 def _close_unreached(recording: Recording, parameters: Parameters) -> bool:

@@ -138,6 +138,7 @@ CONTINUOUS = {
     "objects": lambda a, b: Stiff(a).length + Spring.bent(b),
     "attributes": lambda a, b: HOLDER.bend(a) + HOLDER.more["f"](2 + b),
     "aliases": aliased,
+    "broadcast": lambda a, b: np.broadcast_to(np.array([a, b]), (3, 2)).sum(),
     "unreached branch": lambda a, b: math.gamma(a) if a > 2 else a,
 }
 JUMPING = {

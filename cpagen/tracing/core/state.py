@@ -39,6 +39,7 @@ class State:
         self.copied: dict[int, tuple[Any, Any]] = {}  # what a join has copied, and its place
         self.requirements: dict[Node, None] = {}  # the equations are the code where these hold
         self.indexed = set["Node"]()  # what floor or searchsorted has turned into cells
+        self.notes: dict[str, None] = {}  # for the claim, on how the code was read
         self.forks: dict[Node, None] = {}  # the conditions that were followed both ways
         self.refusal: BaseException | None = None
         self.runs = 0

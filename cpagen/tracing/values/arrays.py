@@ -54,6 +54,8 @@ def each(function: Callable[..., Any], *arrays: Any) -> np.ndarray:
 
 def _typed(array: np.ndarray) -> "TracedArray":
     """An ordinary array of objects, with its entries brought to one type in place."""
+    if not array.flags.writeable:  # a broadcast view, of entries that have their type already
+        return array.view(TracedArray)
     for index, item in np.ndenumerate(array):
         if isinstance(item, np.ndarray) and item.ndim == 0:
             array[index] = item = item.view(np.ndarray)[()]

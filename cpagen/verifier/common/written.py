@@ -19,7 +19,7 @@ class Model(Protocol):
     left_out: dict[str, str]  # the rates of states that no other text may name
     input_limits: list[str]  # a larger input would break what its symbol assumes
     labels: dict[str, str]  # the user's own names, where they would be ambiguous here
-    notes: list[str]  # on what the symbols assumed
+    notes: list[str]  # on what the symbols assumed, and how a network was read
     guess: dict[str, str]
     # The generator derives the rest. An error in it can only cause a rejection.
     equilibrium: dict[str, str]
