@@ -70,7 +70,7 @@ def systems(chosen: list[cases.Case]) -> Rows:
             row["region"] = f"{100 * got['share']:.3g}%"
         elif case.floor:
             row["floor"] = f"{case.floor:.6g}"
-        if case.method != "sector":
+        if any(other.method != "sector" for other in chosen):
             row["simplices"] = got["simplices"]
         row |= {f"{stage} s": f"{got[stage]:.2f}" for stage in ("build", "solve", "verify")}
         row |= {

@@ -6,6 +6,7 @@ import multiprocessing
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
@@ -62,7 +63,8 @@ def source(model: str) -> Model:
 
 
 def _built(model: str, method: str | None) -> NewScripts:
-    scripts = choose_method(derive(source(model)), method, Options()).scripts
+    with warnings.catch_warnings(action="ignore"):  # such as that a guess has been refined
+        scripts = choose_method(derive(source(model)), method, Options()).scripts
     assert scripts.solver_source and scripts.verifier_source
     return scripts
 

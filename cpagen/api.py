@@ -101,6 +101,7 @@ def sweep(
     from cpagen.sweeps import executors, grid, running, table, worker
 
     if hasattr(executor, "get_executor"):  # a Dask client's own futures are of another kind
+        executors.check_workers(executor, _options(options).say)
         executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
     if not isinstance(executor, Executor | None):
         raise ModelError("executor must be a concurrent.futures.Executor or a Dask client.")
@@ -109,6 +110,7 @@ def sweep(
     task = worker.Task.of(model, method, parameters or {}, _options(options), lower_bound)
     local = partial(executors.local_processes, jobs)
     with tempfile.TemporaryDirectory() as scratch:
-        run = running.Sweep(task, grid.grid(over), Path(scratch if output is None else output))
+        folder = Path(scratch if output is None else output)
+        run = running.Sweep(task, grid.grid(over), folder, is_local=executor is None)
         rows = run.run(local if executor is None else lambda _: nullcontext(executor))
     return [row | {table.FOLDER: None} for row in rows] if output is None else rows

@@ -25,7 +25,7 @@ from cpagen.modelling.settings import parse_settings
 from cpagen.schedule import Schedule
 from cpagen.solver.common.files import write_whole
 from cpagen.solver.common.options import Options, UnusableOption
-from cpagen.terminal import TooLate, long_stage, shortened
+from cpagen.terminal import TooLate, kill_as_ctrl_c, long_stage, shortened
 
 if TYPE_CHECKING:
     from cpagen.symbolic.system import System
@@ -269,8 +269,14 @@ def sweep(
     with _output_to_stderr():
         task = worker.Task.of(model, method, parse_settings(settings), checked, not no_lower_bound)
     folder = folder or Path(f"{driver.default_folder(task.name)}_sweep")
-    run, local = running.Sweep(task, points, folder), partial(executors.local_processes, jobs)
-    rows = run.run((lambda _: executors.dask_cluster(scheduler)) if scheduler else local)
+    run, local = running.Sweep(task, points, folder, not scheduler), partial(
+        executors.local_processes, jobs
+    )
+    with kill_as_ctrl_c():
+        rows = run.run(
+            (lambda _: executors.dask_cluster(scheduler, checked.say)) if scheduler else local
+        )
+    print(table.summary(rows))
     proved = sum(row["verified"] for row in rows)
     print(f"{proved} of {len(rows)} points are verified. Nothing is proved between them.")
     print(f"Wrote {folder / table.TABLE} and {folder / page.PAGE}.")

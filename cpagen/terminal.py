@@ -2,6 +2,7 @@
 
 import _thread
 import re
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -34,6 +35,15 @@ def shortened(statement: str, advice: str) -> str:
     if kept == lines[:count]:
         return statement
     return "\n".join([head, *kept, *lines[count:], f"The equations are shortened here. {advice}"])
+
+
+@contextmanager
+def kill_as_ctrl_c() -> Iterator[None]:
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -15,7 +15,9 @@ import sympy as sp
 from distributed import Client, LocalCluster
 
 import cpagen
+from cpagen.sweeps.executors import local_processes
 from cpagen.sweeps.grid import grid
+from cpagen.sweeps.worker import Outcome
 from tests.support import FIXTURES, python, scalar, x
 
 k = sp.Symbol("k")
@@ -68,7 +70,10 @@ def test_a_grid_on_local_processes_can_be_rechecked(cli):
     assert "unstable" in rows[0]["reason"] and 2 <= float(rows[2]["gain"]) < 2.05
     again = python("verify.py", "--json", cwd=Path("out", rows[2]["cpagen_folder"]))
     assert json.loads(again.stdout)["gain"] == float(rows[2]["gain"])
+    assert "k = 0.5, input_bound (asked) = 0.1: gain 2.0" in done.out and "unstable" in done.out
     page = Path("out/sweep.html").read_text("utf-8")
+    assert "k is swept" in page and "method = sector" in page and 'href="points/k%3D0.5' in page
+    assert "asked_" not in page
     assert "Nothing is proved between the points" in page and "data:image/png" in page
 
 
@@ -113,6 +118,7 @@ def test_a_users_text_stays_text(tmp_path):
         (["--over", "k=1:2:999999999"], "the limit is 10000"),
         (["--over", "k=1", "--set", "k=2"], "both swept and fixed"),
         (["--over", "input_bound=0,1"], "must be positive"),
+        (["--over", "k=1", "--solver", "nope"], "must be an installed cone solver"),
         (["--over", "k=1", "-o", "."], "cpagen did not write it"),
     ],
 )
@@ -124,17 +130,47 @@ def test_unusable_sweeps_are_refused_at_once(cli, arguments, message):
     assert Path("sweep.csv").read_text() == "mine"
 
 
+def test_another_sweep_or_a_users_column_is_kept(tmp_path):
+    def tables(values):
+        cpagen.sweep(LAG, {"k": values}, tmp_path, Inline(), **QUICK)
+        return sorted(path.name for path in tmp_path.glob("*.*"))
+
+    assert tables([1]) == tables([1, 2]) == ["sweep.csv", "sweep.html"]
+    edited = (tmp_path / "sweep.csv").read_text().replace("\n", ",mine\n")
+    (tmp_path / "sweep.csv").write_text(edited)
+    assert tables([1, 2])[:2] == ["sweep-1.csv", "sweep-1.html"]
+    assert (tmp_path / "sweep-1.csv").read_text() == edited
+    assert "sweep-2.csv" in tables([2]) and "k=1" in (tmp_path / "sweep-2.csv").read_text()
+
+
+def test_a_worker_of_another_version_is_not_believed(tmp_path, monkeypatch):
+    monkeypatch.setattr("cpagen.sweeps.worker.Outcome", lambda *parts: Outcome(*parts[:3]))
+    [row] = cpagen.sweep(LAG, {"k": [1]}, tmp_path, Inline(), **QUICK)
+    assert not row["verified"] and "another version" in row["reason"]
+    assert "The sweep is unfinished" in (tmp_path / "sweep.html").read_text("utf-8")
+
+
+def test_a_point_that_kills_its_worker_takes_no_other_with_it():
+    with local_processes(1, 3) as executor:
+        fatal, later = executor.submit(os._exit, 1), executor.submit(abs, -2)
+        assert isinstance(fatal.exception(), BrokenExecutor) and later.result() == 2
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is not a signal there")
-def test_ctrl_c_keeps_what_has_arrived(tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_stopped_sweep_keeps_what_has_arrived_and_leaves_nothing_behind(name, tmp_path):
     (tmp_path / "model.py").write_text(SOURCE)
+    (scratch := tmp_path / "scratch").mkdir()
     command = "-m cpagen sweep model.py --over k=1:2:400 -o out --jobs 1 --method sector -q"
     pipes = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    pipes["env"] = os.environ | {"TMPDIR": str(scratch)}
     process = subprocess.Popen([sys.executable, *command.split()], cwd=tmp_path, **pipes)
     while process.poll() is None and not (tmp_path / "out/sweep.csv").exists():
         time.sleep(0.05)
-    os.killpg(process.pid, signal.SIGINT)
-    errors = process.communicate(timeout=100)[1]
-    assert process.returncode == 1 and "Interrupted" in errors and "Traceback" not in errors
+    (os.killpg if name == "SIGINT" else os.kill)(process.pid, getattr(signal, name))
+    errors = process.communicate(timeout=25)[1]  # the workers hold the pipe until they end
+    assert "Traceback" not in errors and not [*scratch.iterdir()]
+    assert name == "SIGKILL" or process.returncode == 1 and "Interrupted" in errors
     rows = table(tmp_path / "out")
     assert (rows[0]["verified"], rows[-1]["reason"]) == ("True", "Not run yet.")
 

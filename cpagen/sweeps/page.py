@@ -1,6 +1,7 @@
 """sweep.html: a curve for one swept name, a map for two, and always the table."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ from cpagen.codegen.templating import render
 from cpagen.report.drawing import drawing, embedded
 from cpagen.report.search_log import REPORT_MARKER
 from cpagen.solver.common.files import write_whole
-from cpagen.sweeps.table import FIGURES, FOLDER, Row
+from cpagen.sweeps.grid import Point
+from cpagen.sweeps.table import FOLDER, Row, swept_names
+from cpagen.sweeps.worker import Task
+from cpagen.symbolic.written import Written
+from cpagen.terminal import MOST_COLUMNS
 
 PAGE = "sweep.html"
 TITLES = {
@@ -19,10 +24,16 @@ TITLES = {
     "input_bound": "input bound û, proved",
 }
 FAILED: dict[str, Any] = {"marker": "x", "color": "#c0392b", "ls": "", "label": "no certificate"}
+STYLES: list[dict[str, Any]] = [{"marker": "o", "ms": 9, "mfc": "none"}, {"marker": "."}]
 
 
 def _numbers(rows: list[Row], name: str) -> np.ndarray:
     return np.array([row[name] for row in rows], dtype=float)
+
+
+def _failed(rows: list[Row]) -> np.ndarray:
+    """A point that is unfinished has no folder, and has not failed."""
+    return np.array([not row["verified"] and bool(row[FOLDER]) for row in rows])
 
 
 def _scale(values: np.ndarray) -> str:
@@ -42,14 +53,14 @@ def _curves(rows: list[Row], name: str, shown: list[str]) -> Any:
     groups = [[key for key in shown if key != "input_bound"]]
     groups += [["input_bound"]] * ("input_bound" in shown)
     (figure, panels), x = _panels(len(groups)), _numbers(rows, name)
-    failed = x[_numbers(rows, "verified") == 0]
+    failed = x[_failed(rows)]
     for axes, keys in zip(panels, groups):
-        for key, style in zip(keys, ("o:", "+:")):
-            axes.plot(x, _numbers(rows, key), style, label=TITLES[key])
+        for key, style in zip(keys, STYLES):  # rings, so that neither hides the other
+            axes.plot(x, _numbers(rows, key), ls=":", label=TITLES[key], **style)
         if len(failed):
             edge = axes.get_xaxis_transform()
             axes.plot(failed, 0 * failed, transform=edge, clip_on=False, **FAILED)
-        axes.set_xlabel(name, parse_math=False)
+        axes.set_xlabel(swept_names(rows)[name], parse_math=False)
         axes.set(xscale=_scale(x), yscale=_scale(_numbers(rows, keys[0])))
         axes.legend()
     return figure
@@ -58,7 +69,7 @@ def _curves(rows: list[Row], name: str, shown: list[str]) -> Any:
 def _maps(rows: list[Row], names: list[str], shown: list[str]) -> Any:
     """Dots, since a filled cell would suggest a result between the points."""
     (figure, panels), (x, y) = _panels(len(shown)), (_numbers(rows, name) for name in names)
-    failed, side = _numbers(rows, "verified") == 0, max(len(set(x)), len(set(y)))
+    failed, side = _failed(rows), max(len(set(x)), len(set(y)))
     for axes, key in zip(panels, shown):
         values = _numbers(rows, key)
         both = [_numbers(rows, k) for k in shown if (k == "input_bound") == (key == "input_bound")]
@@ -68,8 +79,8 @@ def _maps(rows: list[Row], names: list[str], shown: list[str]) -> Any:
         axes.plot(x[failed], y[failed], **FAILED)
         axes.set(title=TITLES[key], xscale=_scale(x), yscale=_scale(y))
         axes.margins(0.1)
-        axes.set_xlabel(names[0], parse_math=False)
-        axes.set_ylabel(names[1], parse_math=False)
+        axes.set_xlabel(swept_names(rows)[names[0]], parse_math=False)
+        axes.set_ylabel(swept_names(rows)[names[1]], parse_math=False)
     return figure
 
 
@@ -84,9 +95,34 @@ def _pictures(rows: list[Row], names: list[str]) -> Iterator[str]:
             )
 
 
-def write_page(root: Path, model: str, rows: list[Row]) -> None:
-    names = [name for name in rows[0] if name not in (*FIGURES, FOLDER)]
-    context = {"model": model, "names": names, "rows": rows, "pictures": [*_pictures(rows, names)]}
+def described(task: Task, model: Written, point: Point) -> list[str]:
+    """The equations, and all else that is the same at every point."""
+    lines = [f"{x}' = {rate}" for x, rate in model.rates.items()]
+    lines += [f"output: {y} = {text}" for y, text in model.outputs.items()]
+    lines += [
+        f"{name} is swept" if model.label(name) in point else f"where {name} = {text}"
+        for name, text in model.definitions.items()
+    ]
+    lines += [f"{lo} <= {x} <= {hi}" for x, (lo, hi) in (model.domain | model.uncertain).items()]
+    lines += [f"constraint: {left} <= {right}" for left, right in model.constraints]
+    options = {"method": task.method} if task.method else {}
+    for option in (option for option in fields(task.options) if option.name != "quiet"):
+        if (value := getattr(task.options, option.name)) != option.default:
+            options[option.name] = value
+    chosen = ", ".join(f"{name} = {value}" for name, value in options.items())
+    lines.append(f"options: {chosen or 'the defaults'}")
+    return [line if len(line) <= MOST_COLUMNS else f"{line[:MOST_COLUMNS]} ..." for line in lines]
+
+
+def write_page(root: Path, model: str, description: list[str], rows: list[Row]) -> None:
+    names = swept_names(rows)
+    context: dict[str, Any] = {
+        "model": model,
+        "description": description,
+        "names": names,
+        "rows": rows,
+    }
+    context["pictures"] = [*_pictures(rows, [*names])]
     write_whole(
         root / PAGE, render("sweep.html.jinja", marker=REPORT_MARKER, **context), REPORT_MARKER
     )

@@ -3,31 +3,47 @@
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
-from contextlib import AbstractContextManager, suppress
+from concurrent.futures import CancelledError, Executor, Future, as_completed
+from contextlib import AbstractContextManager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from cpagen import __version__
 from cpagen.driver import CERTIFICATE
 from cpagen.errors import ModelError
 from cpagen.methods.choice import method_named
 from cpagen.modelling.arguments import expression
 from cpagen.report.search_log import REPORT_MARKER
 from cpagen.solver.common.files import check_writable
+from cpagen.solver.common.options import UnusableOption
+from cpagen.solver.common.progress import Run
 from cpagen.sweeps.grid import INPUT_BOUND, Point
-from cpagen.sweeps.page import PAGE, write_page
+from cpagen.sweeps.page import PAGE, described, write_page
 from cpagen.sweeps.store import Store
-from cpagen.sweeps.table import FOLDER, TABLE, Row, row, write_table
+from cpagen.sweeps.table import FOLDER, NOT_RUN, TABLE, Row, holds_more_than, row, write_table
 from cpagen.sweeps.worker import Outcome, Task, certify_point, failure, proved_again
-from cpagen.symbolic.written import Scribe
+from cpagen.symbolic.written import Scribe, Written
 
-ATTEMPTS = 3  # one lost process breaks a local pool, and takes every open point with it
+ATTEMPTS = 3  # for a point whose worker is lost
 Workers = Callable[[int], AbstractContextManager[Executor]]  # for that many points
 
 
-def _check(task: Task, point: Point) -> None:
+def _check_solver(task: Task, is_local: bool) -> None:
+    """Other machines may have a solver that this one lacks."""
+    if task.options.solver != "CLARABEL":
+        from cvxpy.settings import SOLVERS
+
+        if is_local or task.options.solver not in SOLVERS:
+            try:
+                Run(task.options).check_solver("second order")  # which any cone solver takes
+            except UnusableOption as error:
+                raise ModelError(str(error)) from None
+
+
+def _checked_model(task: Task, point: Point) -> Written:
     """What would fail at every point is refused before any is started."""
     if task.method is not None:
         method_named(task.method)
@@ -37,7 +53,7 @@ def _check(task: Task, point: Point) -> None:
     swept = {k: expression(value, "over") for k, value in point.items() if k != INPUT_BOUND}
     Scribe(task.model, task.name, task.parameters)
     try:
-        Scribe(task.model, task.name, task.parameters | swept).write()
+        return Scribe(task.model, task.name, task.parameters | swept).write()
     except ModelError as error:
         raise ModelError(str(error).replace("--set names", "--over names")) from None
 
@@ -52,23 +68,27 @@ def _compare_with_code(task: Task, points: list[Point]) -> None:
 
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
-        return future.result()
+        outcome = future.result()
     except (Exception, CancelledError) as error:
         cause = f"{type(error).__name__}: {error}".split("\n")[0]
         return failure(f"The worker failed or was lost ({cause}). Run the sweep again to retry.")
+    if outcome.version != __version__:
+        return failure(f"The worker has another version of cpagen. Install {__version__} there.")
+    return outcome
 
 
 class Sweep:
-    def __init__(self, task: Task, points: list[Point], root: Path) -> None:
-        _check(task, points[0])
+    def __init__(self, task: Task, points: list[Point], root: Path, is_local: bool) -> None:
+        self.description = described(task, _checked_model(task, points[0]), points[0])
+        _check_solver(task, is_local)
         _compare_with_code(task, points)
         check_writable(root / TABLE, FOLDER)
         check_writable(root / PAGE, REPORT_MARKER)
         self.task, self.points, self.store = task, points, Store(root, task)
-        self.rows = [row(point, failure("Not run yet.").figures, None) for point in points]
+        self.rows = [row(point, failure(NOT_RUN).figures, None) for point in points]
         self.open = set(range(len(points)))
         self.futures: dict[Future[Outcome], int] = {}
-        self.next_save = 0.0
+        self.next_save, self.has_table = 0.0, False
 
     def keep(self, k: int, outcome: Outcome) -> None:
         folder = self.store.folder(self.points[k]) if outcome.is_final else None
@@ -76,10 +96,22 @@ class Sweep:
         if outcome.is_final:
             self.open.discard(k)
 
+    def write_table(self) -> None:
+        """An earlier table with other results, or with the user's edits, gets another name."""
+        root = self.store.root
+        if not self.has_table and holds_more_than(root / TABLE, self.rows):
+            names = (f"sweep-{k}" for k in count(1))
+            name = next(name for name in names if not any(root.glob(f"{name}.*")))
+            for file in filter(Path.exists, [root / TABLE, root / PAGE]):
+                file.rename(file.with_stem(name))
+            self.task.options.say(f"The earlier table differs, and is kept as {name}.csv.")
+        write_table(root, self.rows)
+        self.has_table = True
+
     def save_table(self) -> None:
         """After every point, unless the table is so long that this would slow the sweep."""
         if (started := time.monotonic()) >= self.next_save:
-            write_table(self.store.root, self.rows)
+            self.write_table()
             self.next_save = time.monotonic() + 5 * (time.monotonic() - started)
 
     def earlier_figures(self, point: Point) -> dict[str, Any] | None:
@@ -104,9 +136,12 @@ class Sweep:
             say(f"Resuming: {done} of {len(self.points)} points are done.")
 
     def attempt(self, executor: Executor, bar: tqdm) -> None:
-        with suppress(BrokenExecutor):
-            for k in sorted(self.open):
-                self.futures[executor.submit(certify_point, self.task, self.points[k])] = k
+        for k in sorted(self.open):
+            try:
+                future = executor.submit(certify_point, self.task, self.points[k])
+            except Exception as error:  # as when a pool is broken, or a scheduler has gone
+                (future := Future[Outcome]()).set_exception(error)
+            self.futures[future] = k
         for future in as_completed([*self.futures]):
             k, outcome = self.futures.pop(future), _outcome(future)
             self.store.write(self.points[k], outcome)
@@ -128,6 +163,6 @@ class Sweep:
             for future in self.futures:  # on an executor that outlives the sweep
                 future.cancel()
             if len(self.open) < total or self.next_save:  # a failed start leaves an old table
-                write_table(self.store.root, self.rows)
-                write_page(self.store.root, self.task.name, self.rows)
+                self.write_table()
+                write_page(self.store.root, self.task.name, self.description, self.rows)
         return self.rows

@@ -94,7 +94,12 @@ class Store:
 
     def _record(self, point: Point, figures: dict[str, Any], files: dict[str, bytes]) -> None:
         hashes = {name: _hash(content) for name, content in files.items()}
-        record = {"format": RECORD_FORMAT, "point": point, "figures": figures}
+        record = {
+            "format": RECORD_FORMAT,
+            "point": point,
+            "version": __version__,
+            "figures": figures,
+        }
         record |= {"files": [*hashes], "seal": self._seal(figures, hashes)}
         text = json.dumps(record, indent=1) + "\n"
         write_whole(self.root / self.folder(point) / RECORD, text, RECORD_FORMAT)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from cpagen.sweeps.grid import Point
 
 TABLE, FOLDER = "sweep.csv", "cpagen_folder"  # that heading marks the file as cpagen's own
 FIGURES = ["verified", "gain", "input_bound", "reason", "lower_bound", "method", "cut_short"]
+NOT_RUN = "Not run yet."
+MOST_SHOWN = 30
 Row = dict[str, Any]
 
 
@@ -32,7 +35,51 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
-def write_table(root: Path, rows: list[Row]) -> None:
+def _text(rows: list[Row]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(map(_cell, cells) for cells in [rows[0], *map(dict.values, rows)])
-    write_whole(root / TABLE, text.getvalue(), FOLDER)
+    return text.getvalue()
+
+
+def write_table(root: Path, rows: list[Row]) -> None:
+    write_whole(root / TABLE, _text(rows), FOLDER)
+
+
+def holds_more_than(file: Path, rows: list[Row]) -> bool:
+    """Whether the file has anything that these rows lack, other than points left unfinished."""
+    if not file.exists():
+        return False
+    try:
+        old = [*csv.reader(io.StringIO(file.read_bytes().decode("utf-8-sig"), newline=""))]
+    except (UnicodeDecodeError, csv.Error):
+        return True
+    new = {*map(tuple, csv.reader(io.StringIO(_text(rows), newline="")))}
+    is_unfinished = (len(cells) == len(rows[0]) and not cells[-1] for cells in old)
+    return any(
+        cells and not skip and tuple(cells) not in new for cells, skip in zip(old, is_unfinished)
+    )
+
+
+def swept_names(rows: list[Row]) -> dict[str, str]:
+    """By their headings, for a reader."""
+    headings = (heading for heading in rows[0] if heading not in (*FIGURES, FOLDER))
+    return {
+        heading: (
+            f"{name} (asked)" if (name := heading.removeprefix("asked_")) in FIGURES else heading
+        )
+        for heading in headings
+    }
+
+
+def summary(rows: list[Row]) -> str:
+    """For a terminal: the first few points, each with its figures or its reason."""
+    lines = []
+    for entry in rows[:MOST_SHOWN]:
+        place = ", ".join(f"{name} = {entry[key]:g}" for key, name in swept_names(rows).items())
+        if entry["verified"]:
+            bound = f", for inputs up to {entry['input_bound']}" * bool(entry["input_bound"])
+            lines.append(f"{place}: gain {entry['gain']}{bound}")
+        else:
+            lines.append(f"{place}: {textwrap.shorten(entry['reason'], 160, placeholder=' ...')}")
+    rest = len(rows) - MOST_SHOWN
+    return "\n".join(lines + [f"... and {rest} more."] * (rest > 0))

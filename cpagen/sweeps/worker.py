@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cpagen import driver
+from cpagen import __version__, driver
 from cpagen.errors import ModelError
 from cpagen.modelling.arguments import expression, key_name
 from cpagen.modelling.loading import ModelSource, load
@@ -46,10 +46,11 @@ class Outcome:
     figures: dict[str, Any]  # as --json gives them
     files: dict[str, bytes] = field(default_factory=dict)
     is_final: bool = True  # if not, the point is tried again when the sweep resumes
+    version: str = ""  # of the cpagen that solved it; the first releases do not say
 
 
 def failure(reason: str, is_final: bool = False) -> Outcome:
-    return Outcome({"verified": False, "reason": reason}, {}, is_final)
+    return Outcome({"verified": False, "reason": reason}, {}, is_final, __version__)
 
 
 def _system_at(task: Task, point: Point) -> System:
@@ -75,4 +76,4 @@ def certify_point(task: Task, point: Point) -> Outcome:
         except ModelError as error:
             return failure(str(error), is_final=True)
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
-    return Outcome(verdict.figures, files, not verdict.interrupted)
+    return Outcome(verdict.figures, files, not verdict.interrupted, __version__)
