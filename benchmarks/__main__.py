@@ -173,27 +173,31 @@ def peer() -> Rows:
         yield row
 
 
-def _growth(runs: list[Figures], timed: str, titles: dict[str, str]) -> Rows:
+def _growth(runs: list[Figures], timed: str, titles: dict[str, str], most_bytes: int) -> Rows:
+    first = runs[0]
     for got in runs:
-        allowed = 1.5 * got["simplices"] / runs[0]["simplices"]
+        added = got["simplices"] - first["simplices"]
+        each = 1e6 * (got["megabytes"] - first["megabytes"]) / max(added, 1)
         row = {"simplices": got["simplices"]} | {
             title: f"{got[key]:.2f}" for key, title in titles.items()
         }
-        linear = cases.verdict(
-            time=got[timed] <= allowed * runs[0][timed],
-            memory=got["megabytes"] <= allowed * runs[0]["megabytes"],
-        )
-        yield row | {"added MB": round(got["megabytes"]), "about linear": linear}
+        row |= {"added MB": round(got["megabytes"]), "bytes per added simplex": round(each) or ""}
+        allowed = 1.5 * got["simplices"] / first["simplices"] * first[timed]
+        yield row | {
+            "targets": cases.verdict(time=got[timed] <= allowed, memory=each <= most_bytes)
+        }
 
 
 def verifier_scaling() -> Rows:
     runs = [isolated(verify_only, large_certificate(count)) for count in (10_000, 100_000)]
-    return _growth(runs, "verify", {"verify": "verify s"})
+    return _growth(runs, "verify", {"verify": "verify s"}, cases.VERIFIER_BYTES)
 
 
 def solver_scaling() -> Rows:
     runs = [isolated(one_round, count) for count in (2048, 20480)]
-    return _growth(runs, "outside", {"cone": "cone solver s", "outside": "other work s"})
+    return _growth(
+        runs, "outside", {"cone": "cone solver s", "outside": "other work s"}, cases.SOLVER_BYTES
+    )
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {

@@ -108,6 +108,7 @@ CODE = [
     ]
 ]
 KERNELS, MOST_SPREAD = ("Haswell", "Sandybridge"), 0.1  # OpenBLAS's, and between their figures
+VERIFIER_BYTES, SOLVER_BYTES = 4000, 100_000  # for each added simplex
 CAMPAIGNS = {"verdicts": 2000, "tracing": 5000}  # how many models
 SECTOR_GAINS = [
     Case(model, "sector", WHOLE, gain=gain)

@@ -9,6 +9,7 @@ from campaigns.oracle import Oracle
 from cpagen import Model
 
 RUNS, SECONDS, STEP, ROOM = 96, 36, 0.06, 1.05
+ROUNDING = 1e-12  # the simulation's, which shows where an output is exactly 0
 # From points to whether each is in the claim, and V there.
 Certified = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -44,7 +45,8 @@ class Attack:
         """On the states, and then on the output."""
         extent = self.figures.get("extent") or {"states": {}, "outputs": [None]}
         ends = [*extent["states"].values()] or [[-1, 1]] * self.n
-        return np.array([*ends, extent["outputs"][0] or [-np.inf, np.inf]]).T[..., None] * ROOM
+        spans = np.array([*ends, extent["outputs"][0] or [-np.inf, np.inf]])
+        return (spans * ROOM + [-ROUNDING, ROUNDING]).T[..., None]
 
     def run(self, step: float) -> str | None:
         x, energies = self.starts.T.copy(), np.zeros((2, RUNS))
@@ -62,9 +64,7 @@ class Attack:
             x = x + step * self._at(self.rates, middle, u)
             output, *limits = self._at(self.others, middle, u)
             seen = np.r_[x, [output - at_rest]]
-            is_live &= np.isfinite(seen).all(
-                axis=0
-            )  # where the model has no value, a solution ends
+            is_live &= np.isfinite(seen).all(axis=0)  # a solution ends where there is no value
             if not self.has_region:
                 is_live &= (np.abs(x) < 1).all(axis=0) & (np.max([*limits, -1 + 0 * u], axis=0) < 0)
             elif (is_live & ((seen < low) | (seen > high)).any(axis=0)).any():
@@ -73,7 +73,7 @@ class Attack:
                 return "the motion breaks a constraint"
             energies += step * np.where(is_live, [seen[-1] ** 2, u**2], 0)
             norms = np.sqrt(energies)
-            if (norms[0] > ROOM * (self.figures["gain"] * norms[1] + self.bias) + 1e-12).any():
+            if (norms[0] > ROOM * (self.figures["gain"] * norms[1] + self.bias) + ROUNDING).any():
                 return "the output exceeds the gain"
         return None
 

@@ -77,6 +77,7 @@ def test_a_model_may_print_and_import_its_neighbour(cli):
         (MODEL, ["--method", "cqp"], "There is no method cqp"),
         (MODEL, ["--input-bund", "1"], "--input-bound"),
         (MODEL, ["--input-bound", "-1"], "must be a positive number"),
+        (MODEL, ["--input-bound", "1e301"], "beyond the limit"),
         (MODEL, ["--tolerance", "nan"], "must be a positive number"),
         (MODEL, ["--input-bound", "1", "--storage-only"], "drop it"),
         (MODEL, ["--max-simplices", "1"], "the budget is 1 simplices"),
