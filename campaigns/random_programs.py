@@ -36,7 +36,7 @@ FORMS = {
     | (M @ M) | np.logical_and(F, B) | M[0] | (sum(M) >= 2) | (np.prod(M) > 0)""",
     "I": """(I + I) | (I * I) | int(B) | (B + 1) | np.sum(M) | (I & 1) | (~I) | int(2 * np.tanh(F))
     | math.floor(2 * math.cos(F)) | np.count_nonzero(M) | (I // 2) | np.argmax(V) | (I if B else I)
-    | np.searchsorted([-0.3, 0.2], F)""",
+    | np.searchsorted([-0.3, 0.2], F) | round(2 * np.tanh(F)) | round(0.5 * (I % 4))""",
     "V": """(V + V) | (F * V) | np.sin(V) | np.array([F, F]) | np.array([F, B], dtype=float)
     | np.where(M, V, V) | np.maximum(V, F) | (M * V) | M.astype(float) | (V if B else V) | V.copy()
     | np.asarray(V, dtype=float) | np.array(V, copy=False) | V.astype(float, copy=False)
@@ -53,11 +53,16 @@ STATEMENTS = [
     "items = [F]; items.append(F); a = items[B + 0 > 0 and 1 or 0]",
     "state['z'] = F; a = state['z']",
     "b = state['z']",
+    "HALF[1] = F; a = WORK.sum()",
+    "WORK[:2] = V; w = HALF",
 ]
 PRELUDE = """
 import cmath
 import math
 import numpy as np
+
+WORK = np.zeros(3)
+HALF = WORK[1:]
 
 def limited(value, rate):
     if value > 0.4 and rate > 0:
@@ -89,6 +94,7 @@ class Gain:
 
 def dynamics(x, u, p):
     a, b, n, flag, v, w, state = x[0], 0.25, 1, False, x.copy(), np.zeros(2), {"z": 0.1}
+    WORK[:] = 0.2
 """
 
 
@@ -110,6 +116,9 @@ def _block(draw: random.Random, indent: str, count: int) -> list[str]:
             continue
         head = draw.choice(["if B:", "if B:", "if B:", "for _ in range(2):"])
         lines += [indent + _filled(head, draw, 1), *_block(draw, indent + "    ", 2)]
+        if head[0] == "f" and draw.random() < 0.5:
+            skip = _filled("    if B: b = F; continue", draw, 1)
+            lines += [indent + skip, *_block(draw, indent + "    ", 1)]
         if head[0] == "i" and draw.random() < 0.5:
             early = [f"{indent}    return [b, a]"] * (draw.random() < 0.2)
             lines += [f"{indent}else:", *_block(draw, indent + "    ", 1), *early]

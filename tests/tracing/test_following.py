@@ -58,6 +58,37 @@ def limiters(a, b):
     return total
 
 
+def skipping(a, b):
+    total = 0
+    for k in range(1, 13):
+        if k == 3:
+            continue
+        push = a * np.cos(k) + b * np.sin(k)
+        if push > 0.03 * k:
+            total += 0.03 * k
+            continue
+        total += push
+    return total / 20
+
+
+class Preallocated:
+    def __init__(self):
+        self.state = np.zeros(6).reshape(2, 3)
+        self.top, self.sums = self.state[0], {"all": np.ones(2)}
+
+    def force(self, a, b):
+        self.top[:] = [a, b, 0.5]
+        self.state[1][0] = a * b
+        SCRATCH[0] = b
+        if a > 0.2:
+            SCRATCH[0] += a - 0.2
+        self.sums["all"][1] = self.state.sum()
+        return self.sums["all"] @ SCRATCH
+
+
+SCRATCH, PREALLOCATED = np.array([0, 0.3]), Preallocated()
+
+
 def aliased(a, b):
     first = np.array([a, b])
     second, third = np.array(first, copy=False), first.astype(float, copy=False)
@@ -71,6 +102,15 @@ def aliased_on_one_branch(a, b):
     chosen = first if a > 0 else other
     chosen[0] = 0.7
     return first[0] + 2 * other[0]
+
+
+def changed_and_then_aliased(a, b):
+    first = chosen = np.array([a, b])
+    if a > 0:
+        first[0] = 0.7
+    else:
+        chosen = np.zeros(2)
+    return chosen[0]
 
 
 def with_modes(a, b):
@@ -138,11 +178,15 @@ CONTINUOUS = {
     "objects": lambda a, b: Stiff(a).length + Spring.bent(b),
     "attributes": lambda a, b: HOLDER.bend(a) + HOLDER.more["f"](2 + b),
     "aliases": aliased,
+    "continue": skipping,
+    "work arrays": PREALLOCATED.force,
+    "poly1d": lambda a, b: np.poly1d([1, -2, 0.3])(a),
     "broadcast": lambda a, b: np.broadcast_to(np.array([a, b]), (3, 2)).sum(),
     "unreached branch": lambda a, b: math.gamma(a) if a > 2 else a,
 }
 JUMPING = {
     "wrap": lambda a, b: (4 * a + np.pi) % (2 * np.pi) + math.fmod(3 * b, 2),
+    "rounded": lambda a, b: round(3 * a) + np.round(2 * b) + math.remainder(5 * a, 2),
     "counted": lambda a, b: np.sum(np.array([a, b]) > 0.1) + np.mean([a > 0, b > 0]),
     "Python counts, numpy does not": lambda a, b: 1.0 * ((a > 0) + (b > 0))
     + ((float(a) > 0) + (float(b) > 0)),
@@ -151,6 +195,7 @@ JUMPING = {
     "max of tuples": lambda a, b: max((a, 1.0), (b, 2.0))[1],
     "integer array": lambda a, b: np.array([3 * a, b]).astype(int)[0],
     "alias on one branch": aliased_on_one_branch,
+    "changed and then aliased": changed_and_then_aliased,
     "modes": with_modes,
 }
 
@@ -216,6 +261,17 @@ def test_tracing_leaves_the_users_objects_as_they_were():
     with patch("cpagen.modelling.from_code.compare"):
         traced(logged)
     assert vars(log) == {"last": 0.0, "calls": []}
+
+
+def test_a_work_array_that_remembers_is_refused():
+    memory = np.zeros(1)
+
+    def filtered(a, b):
+        memory[0] = 0.9 * memory[0] + a
+        return memory[0]
+
+    with pytest.raises(ModelError, match="no memory"):
+        traced(filtered)
 
 
 def only_when_traced(is_wrong):

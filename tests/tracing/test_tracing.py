@@ -138,7 +138,7 @@ def truncating(x, u):
         (lambda x, u: [reduce(lambda a, _: np.tanh(a), range(180), x[0]), u[0]], "limit of 160"),
         (lambda t, x, u: [np.sin(x[0] - 377 * t), u[0]], "make the state the relative angle"),
         (lambda t, x, u: [np.sin(t) - x[0], u[0]], r"np.sin\(t\)(.|\n)*depends on time"),
-        (lambda x, u: [np.rint(x[0]), u[0]], "rint is not supported"),
+        (lambda x, u: [np.spacing(x[0]), u[0]], "spacing is not supported"),
         (lambda x, u: [x[2], u[0]], r"x\[2\](.|\n)*IndexError"),
         (lambda x, u: [x[0] + RANDOM.normal() / 1e6, u[0]], "differ from the code: at a = "),
         (lambda x, u: [0 * np.sqrt(x[0]), u[0]], "it gives a' = nan"),

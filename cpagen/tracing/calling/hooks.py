@@ -13,6 +13,7 @@ import numpy as np
 
 from cpagen.tracing.calling.adapting import Adapter, is_users
 from cpagen.tracing.calling.rewriting import HOOKS, rewritten
+from cpagen.tracing.calling.work_arrays import named
 from cpagen.tracing.core.journal import changing, consumed, new
 from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.array_functions import call
@@ -92,7 +93,7 @@ def attribute(value: Any, name: str) -> Any:
         return np.dtype(IN_NUMPY[value.kind if isinstance(value, Traced) else kind_in(value)])
     if isinstance(found := _own_method(value, name), property):
         return callee(found.fget)(value)
-    return getattr(value, name)
+    return named(getattr(value, name))
 
 
 def binary(symbol: str, a: Any, b: Any) -> Any:
@@ -136,7 +137,7 @@ class watched:
             return callee(own)(target, index)
         read = partial(entry, target) if isinstance(target, np.ndarray) else target.__getitem__
         if not is_traced(index) or isinstance(target, type):
-            return target[in_numbers(index)]
+            return named(target[in_numbers(index)])
         # What is looked up stays exact, so that the pieces of a table meet.
         return joined("lookup", lambda: _exact(read(_key(target, index))))
 
@@ -281,6 +282,8 @@ def _native(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
 
 def _library(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
     """numpy's and scipy's."""
+    if isinstance(function, np.poly1d):
+        return call(np.polyval, function.coeffs, *arguments)
     if is_traced(arguments) and (table := interpolator(function)):
         return table(*arguments, **keywords)
     return call(function, *arguments, **keywords)

@@ -46,6 +46,18 @@ def _can_move(node: ast.AST) -> bool:
     return not has_else and not any(isinstance(part, ast.Break | ast.Continue) for part in parts)
 
 
+def _without_continue(body: list[Any]) -> list[Any]:
+    """The end of a loop's body, with `else` for `continue`, so that its branches can be joined."""
+    for k, statement in enumerate(body):
+        if isinstance(statement, ast.Continue):
+            return body[:k] or [ast.copy_location(ast.Pass(), statement)]
+        if isinstance(statement, ast.If) and isinstance(statement.body[-1], ast.Continue):
+            statement.body = _without_continue(statement.body)
+            statement.orelse = _without_continue(statement.orelse + body[k + 1 :])
+            return body[: k + 1]
+    return body
+
+
 def _hook(name: str, *arguments: Any) -> ast.Call:
     given = [item if isinstance(item, ast.AST) else ast.Constant(item) for item in arguments]
     return ast.Call(ast.Attribute(ast.Name(HOOKS, ast.Load()), name, ast.Load()), given, [])  # type: ignore[arg-type]
@@ -83,6 +95,8 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def _statement(self, node: Any) -> Any:
+        if not isinstance(node, ast.If):
+            node.body = _without_continue(node.body)
         can_move, parts = _can_move(node), _within(node, (*_SCOPES, *_COMPREHENSIONS))
         names = {p.id for p in parts if isinstance(p, ast.Name) and not isinstance(p.ctx, ast.Load)}
         outer = self.nonlocals
@@ -141,6 +155,10 @@ class _Rewriter(ast.NodeTransformer):
         return ast.Assign(
             [node.target], _hook("in_place", _SYMBOLS[type(node.op)], old, node.value)
         )
+
+    def visit_Name(self, node: ast.Name) -> Any:
+        is_read = isinstance(node.ctx, ast.Load) and node.id not in _FRAME_READERS
+        return _hook("named", node) if is_read else node
 
     def visit_Subscript(self, node: Any) -> Any:
         self.generic_visit(node)

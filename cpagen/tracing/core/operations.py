@@ -38,13 +38,8 @@ def hypot(*sides: Node) -> Node:
     return power(reduce(add, (power(side, 2) for side in sides)), _HALF)
 
 
-def floor(x: Node, most: int = MOST_STEPS) -> Node:
-    """As a choice among the whole numbers that it can be."""
-    if x.op == "number":
-        return number(math.floor(x.value))
-    if x.is_steps:
-        return choice(x.args[0], floor(x.args[1]), floor(x.args[2]))
-    current().indexed.add(x)
+def _whole(x: Node, is_below: Callable[[int], Node], most: int) -> Node:
+    """A choice among the whole numbers that x can be rounded to."""
     start = x.at_guess if math.isfinite(x.at_guess) else 0
     first = math.floor(min(max(start, x.span[0]), x.span[1]))
     most = MOST_STEPS if math.isfinite(x.span[1] - x.span[0]) else most
@@ -52,15 +47,29 @@ def floor(x: Node, most: int = MOST_STEPS) -> Node:
     def step() -> Node:
         k = first
         while abs(k - first) <= most:
-            if decide(apply("lt", x, number(k))):
+            if decide(is_below(k)):
                 k -= 1
-            elif decide(apply("lt", x, number(k + 1))):
+            elif decide(is_below(k + 1)):
                 return number(k)
             else:
                 k += 1
         raise Untraceable(f"This rounds a value to more than {most} different steps.", x)
 
     return Join("floor", step, lambda condition, a, b, _: choice(condition, a, b)).result()
+
+
+def floor(x: Node, most: int = MOST_STEPS) -> Node:
+    if x.op == "number":
+        return number(math.floor(x.value))
+    if x.is_steps:
+        return choice(x.args[0], floor(x.args[1]), floor(x.args[2]))
+    current().indexed.add(x)
+    return _whole(x, lambda k: apply("lt", x, number(k)), most)
+
+
+def rint(x: Node, most: int = MOST_STEPS) -> Node:
+    """A tie goes to the even number."""
+    return _whole(x, lambda k: apply("le" if k % 2 else "lt", x, number(k - _HALF)), most)
 
 
 def ceil(x: Node, most: int = MOST_STEPS) -> Node:
@@ -80,7 +89,7 @@ REAL: dict[str, Callable[..., Node]] = {
     **{name: partial(apply, name) for name in ("erf", "erfc", "sign")},
     **{f"arc{f}": partial(apply, f"a{f}") for f in "sin cos tan sinh cosh tanh tan2".split()},
     **{"add": add, "subtract": minus, "multiply": times, "divide": over, "hypot": hypot},
-    **{"floor": floor, "ceil": ceil, "trunc": trunc},
+    **{"floor": floor, "ceil": ceil, "trunc": trunc, "rint": rint},
     **dict.fromkeys(["positive", "conjugate"], lambda x: x),
     **dict.fromkeys(["power", "float_power"], partial(apply, "pow")),
     **dict.fromkeys(["absolute", "fabs"], partial(apply, "Abs")),

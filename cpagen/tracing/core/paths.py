@@ -114,7 +114,10 @@ class Join:
         for key, (_, old) in self.journal.before.items() if self.place is not None else ():
             sides = first.changes.get(key, old), second.changes.get(key, old)
             changes[key] = self.merge(condition, *sides, self.place)
-        return Outcome(self.merge(condition, first.value, second.value, self.place), changes)
+        value = self.merge(condition, first.value, second.value, self.place)
+        if changes.keys() & current().copied.keys():  # it was copied with its changes undone
+            raise Unmergeable(self.place)
+        return Outcome(value, changes)
 
     def _below(self, forced: list[bool]) -> Outcome | None:
         outcome, decided = self._attempt(forced), list(self.decided.items())

@@ -31,6 +31,7 @@ class State:
         self.is_literal = is_literal
         self.nodes: dict[Any, Node] = {}
         self.unmerged: set[Any] = set()  # the places where paths cannot be joined
+        self.work_arrays: dict[int, Any] = {}  # of floats, made before the call and filled in it
         self.restart()
 
     def restart(self) -> None:
@@ -40,6 +41,7 @@ class State:
         self.requirements: dict[Node, None] = {}  # the equations are the code where these hold
         self.indexed = set["Node"]()  # what floor or searchsorted has turned into cells
         self.notes: dict[str, None] = {}  # for the claim, on how the code was read
+        self.twins: dict[int, Any] = {}  # of the work arrays
         self.forks: dict[Node, None] = {}  # the conditions that were followed both ways
         self.refusal: BaseException | None = None
         self.runs = 0

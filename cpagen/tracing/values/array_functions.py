@@ -89,6 +89,12 @@ def _angle(z: Any, deg: bool = False) -> Any:
     return np.degrees(angle) if deg else angle
 
 
+def _round(a: Any, decimals: int = 0) -> Any:
+    if decimals or kind_in(boxed(a)) != "f":
+        raise Untraceable("Only floats can be rounded, and to whole numbers. Drop the rounding.")
+    return np.rint(boxed(a))
+
+
 def _dot(a: Any, b: Any) -> Any:
     return hooked(new(np.dot(plain(boxed(a)), plain(boxed(b)))))
 
@@ -107,6 +113,8 @@ _REPLACED: dict[Any, Callable[..., Any]] = {
     np.asanyarray: _converter(None),
     **{getattr(np.linalg, f): getattr(linear_algebra, f) for f in ("solve", "inv", "det", "norm")},
     np.array: _converter(True),
+    np.round: _round,
+    np.around: _round,
     np.full_like: lambda like, fill_value, *options, **how: _like(fill_value)(
         like, *options, **how
     ),

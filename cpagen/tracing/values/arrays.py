@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.tracing.core.journal import changing, new
+from cpagen.tracing.core.journal import Unmergeable, changing, new, owner
 from cpagen.tracing.core.state import Untraceable, current
 from cpagen.tracing.values.scalars import (
     IN_NUMPY,
@@ -141,14 +141,24 @@ def entry(array: np.ndarray, index: Any) -> Any:
     return np.ndarray.__getitem__(array, _concrete(index))
 
 
+def _ask_for_twin(array: np.ndarray) -> None:
+    """Starts tracing again with one, unless that has failed already."""
+    state = current()
+    if array.dtype == float and id(array) not in state.work_arrays and not state.is_literal:
+        if state.work_arrays.keys() <= state.twins.keys():
+            state.work_arrays[id(array)] = array
+            raise Unmergeable(id(array))
+
+
 def assign(array: np.ndarray, index: Any, value: Any) -> None:
     changing(array)
     if array.dtype != object:
         if is_traced(value):
+            _ask_for_twin(owner(array))
             raise Untraceable(
                 f"This writes a traced number into an array of {array.dtype} that cannot hold it: "
-                "one of integers would round it, and one made before the call would keep it. "
-                "Fill an array from np.zeros(n) or np.zeros_like(x).",
+                "one of integers would round it. Fill an array from np.zeros(n) or "
+                "np.zeros_like(x), made inside the function.",
                 *(traced(item).node for item in boxed(value).flat),
             )
         array[_concrete(index)] = in_numbers(value)

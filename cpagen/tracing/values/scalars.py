@@ -125,8 +125,10 @@ class Traced:
     def __hash__(self) -> int:
         refuse_cast(self.node)
 
-    def __round__(self, digits: Any = None) -> int:
-        refuse_cast(self.node)
+    def __round__(self, digits: Any = None) -> Any:
+        if digits is not None:
+            refuse_cast(self.node)
+        return cast(operate("rint", cast(self, float)), int)
 
     def __divmod__(self, other: Any) -> Any:
         return self // other, self % other

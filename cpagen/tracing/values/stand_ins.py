@@ -81,6 +81,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     **{target: _converter(target) for target in (bool, int, float, *IN_NUMPY.values())},
     **{target: _converter(target) for target in (np.float32, np.int32)},
     math.log: _logarithm,
+    math.remainder: lambda x, y: cast(x - y * _real("rint")(x / y), float),
     math.hypot: lambda *sides: _real("sqrt")(sum(side**2 for side in sides)),
     math.fsum: lambda items: cast(sum(cast(item, float) for item in items), float),
     **{cmath.exp: _complex("exp"), cmath.log: _complex("log"), cmath.phase: _phase},
