@@ -4,7 +4,7 @@ from campaigns.__main__ import run
 from campaigns.verdicts import hunt
 from cpagen.tracing.values import arrays
 
-SEEDS_THAT_FIND = [4]
+SEEDS_THAT_FIND = [4, 280]  # a root in the output, and an input that wraps
 
 
 def faults(counts):

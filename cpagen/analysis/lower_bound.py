@@ -7,6 +7,7 @@ initial state in its set, and over a long time the term in V(x(0)) stops matteri
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ def _searches(claim: Claim, tick: Callable[..., None]) -> Iterator[tuple[str, fl
     from cpagen.analysis.steady import steady_ratios
 
     steady = (("a steady state", ratio) for ratio in steady_ratios(claim, tick))
-    yield from (found for _, found in zip(range(4), steady))
+    yield from islice(steady, 12 if claim.dynamics.n <= 2 else 4)  # in a plane they are cheap
     # With one state and no feedthrough, no orbit beats the steady states on it.
     if 1 < claim.dynamics.n <= MOST_FOR_ORBITS - claim.dynamics.m:
         yield from (("a periodic orbit", ratio) for ratio in periodic_ratios(claim, tick))

@@ -906,7 +906,7 @@ class Method(NamedTuple):
 def as_float(value: fmpq, direction: str) -> float:
     """A float whose shortest decimal is the value, rounded in that direction."""
     if not fmpq(1, 10**300) < value < 10**300:
-        raise Rejected("the gain or the input bound is beyond the range of floating point")
+        raise Unusable("the gain or the input bound is beyond the range of floating point")
     return float(rounded(value, direction))
 
 

@@ -236,6 +236,8 @@ class Options:
                 if not (is_number and 0 < value < math.inf):
                     whole = "whole " if kind is int else ""
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
+        if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
+            raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())

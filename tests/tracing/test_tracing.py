@@ -138,6 +138,7 @@ def truncating(x, u):
         (lambda x, u: [reduce(lambda a, _: np.tanh(a), range(180), x[0]), u[0]], "limit of 160"),
         (lambda t, x, u: [np.sin(x[0] - 377 * t), u[0]], "make the state the relative angle"),
         (lambda t, x, u: [np.sin(t) - x[0], u[0]], r"np.sin\(t\)(.|\n)*depends on time"),
+        (lambda x, u: [np.float32(0.7) * float(x[0]), u[0]], "computes in float32"),
         (lambda x, u: [np.spacing(x[0]), u[0]], "spacing is not supported"),
         (lambda x, u: [x[2], u[0]], r"x\[2\](.|\n)*IndexError"),
         (lambda x, u: [x[0] + RANDOM.normal() / 1e6, u[0]], "differ from the code: at a = "),

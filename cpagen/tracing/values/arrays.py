@@ -209,8 +209,18 @@ def _ufunc_result(ufunc: np.ufunc, method: str, inputs: Any, how: dict[str, Any]
     return hooked(new(getattr(pairwise, method)(*arrays, **how)))
 
 
+def _check_not_narrow(inputs: Any) -> None:
+    """Beside one of Python's own numbers, a float32 stays one, and so rounds the result."""
+    numbers = [x for x in inputs if isinstance(x, Traced) and x.types & {*IN_PYTHON.values()}]
+    for dtype in (x.dtype for x in inputs if numbers and isinstance(x, np.generic | np.ndarray)):
+        if dtype in (np.float16, np.float32, np.complex64):
+            raise Untraceable(f"This computes in {dtype}. Use float64.", *(x.node for x in numbers))
+
+
 def apply_ufunc(ufunc: np.ufunc, method: str, *inputs: Any, **how: Any) -> Any:
     out = how.pop("out", (None,))[0]
+    if not current().is_literal:
+        _check_not_narrow(inputs)
     if is_traced(inputs) or current().is_literal or method == "at":
         found = _ufunc_result(ufunc, method, inputs, how)
     elif out is not None and how.get("where", True) is not True:
