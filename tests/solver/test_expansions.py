@@ -2,6 +2,7 @@
 
 import json
 import random
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -162,10 +163,11 @@ def test_a_longer_limit_changes_nothing_and_a_shorter_one_cuts_the_widening(monk
     clock = SimpleNamespace(monotonic=ticks.__len__, perf_counter=ticks.__len__)
     monkeypatch.setattr(solver, "time", clock)
     monkeypatch.setattr(solver.Program, "minimise", ticking)
-    unlimited, programs = solver.solve(tmp_path / "whole.json", quiet=True), len(ticks)
-    assert solver.solve(quiet=True, time_limit=programs + 3) == unlimited
+    solve = partial(solver.solve, quiet=True, input_bound=0.1)
+    unlimited, programs = solve(tmp_path / "whole.json"), len(ticks)
+    assert solve(time_limit=programs + 3) == unlimited
     history = json.loads((tmp_path / "whole.search.json").read_text())["history"]
     widening = next(step["seconds"] for step in history if step["stage"] == "region")
-    hurried = solver.solve(quiet=True, time_limit=widening - 1)
+    hurried = solve(time_limit=widening - 1)
     assert hurried["barrier"]["Q"] != unlimited["barrier"]["Q"]
-    assert hurried["barrier"]["input_bound"] >= 0.99 * unlimited["barrier"]["input_bound"]
+    assert hurried["storage"]["gamma"] <= 1.01 * unlimited["storage"]["gamma"]
