@@ -33,6 +33,7 @@ TRIVIAL = "the gain is 0, so every bound on it is true"
 # Whole parts, each of whose refusals has the same reason.
 PARTS = {
     "tracing": TEXT,
+    "networks": TEXT,
     "modelling": TEXT,
     "symbolic/written": TEXT,
     "codegen": OPTION,
