@@ -62,6 +62,8 @@ def _curves(rows: list[Row], name: str, shown: list[str]) -> Any:
             axes.plot(failed, 0 * failed, transform=edge, clip_on=False, **FAILED)
         axes.set_xlabel(swept_names(rows)[name], parse_math=False)
         axes.set(xscale=_scale(x), yscale=_scale(_numbers(rows, keys[0])))
+        if axes.get_yscale() == "linear":  # or a gap of rounding size fills the picture
+            axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.legend()
     return figure
 
