@@ -7,7 +7,8 @@ import numpy as np
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.barrier_program import ENERGY_COST, BarrierInequality
-from cpagen.solver.sector.programs.packing import packed, triangle
+from cpagen.solver.sector.programs.norm_cones import Squares
+from cpagen.solver.sector.programs.packing import packed_products
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
 from cpagen.solver.sector.signals import Bounds
@@ -64,25 +65,24 @@ def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel
     return RangeModel(bounds, ranges * ~np.tile(held, 2)[:, None], limit_slopes, held, watched)
 
 
+def unit_vectors(inequality: BarrierInequality, directions: Array) -> Array:
+    v = directions @ inequality.frame.T
+    return v / np.linalg.norm(v, axis=1, keepdims=True)
+
+
 def first_order_growth(inequality: BarrierInequality, directions: Array) -> Array:
     """Of the square of the reach along each, relative to its own."""
-    v = directions @ inequality.frame.T
-    v = v.T / np.linalg.norm(v, axis=1)
-    return inequality.program.affine(np.ones(len(directions)), Q=-packed(v[:, None] * v[None]).T)
+    v = unit_vectors(inequality, directions)
+    return inequality.program.affine(np.ones(len(v)), Q=-packed_products(v, v))
 
 
 def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float) -> None:
     """With Q = I + D at least I / k, the inverse of Q is at most I - D + k D^2."""
-    program, n, one = inequality.program, inequality.n, inequality.program.affine(trust)
+    program, v = inequality.program, unit_vectors(inequality, directions)
     inequality.at_least(1 / (1 + trust) ** 2)
-    rows, columns, weights = triangle(n)
-    for c, growth in zip(directions @ inequality.frame.T, program["growth"]):
-        v, times_v = c / np.linalg.norm(c), np.zeros((n, len(rows)))
-        times_v[rows, np.arange(len(rows))] = v[columns] / weights
-        times_v[columns, np.arange(len(rows))] = v[rows] / weights
-        moved = program.affine(-v, Q=times_v)
-        spare = (growth + v @ moved) / trust
-        program.second_order(np.r_[[spare + one, spare - one], 2 * (1 + trust) * moved])
+    if len(v):
+        spare = program["growth"][: len(v)] - first_order_growth(inequality, directions)
+        program.squares.append(Squares(spare / (1 + trust) ** 2, v, program.slots["Q"], trust))
 
 
 def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pencil:

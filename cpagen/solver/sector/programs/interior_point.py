@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.programs.cones import Cone
+from cpagen.solver.sector.programs.normal_matrix import NormalMatrix, solved
 
 Parts = list[Array]  # one for each cone
 
@@ -47,18 +47,16 @@ class Iterate:
 
     def advance(self, primal: Parts, dual: Array) -> float:
         """One step against those residuals. Returns its length."""
-        normal = np.zeros((len(self.x), len(self.x)))
+        normal = NormalMatrix(len(self.x))
         self.each("centre", self.s, self.z, [normal] * len(self.cones))
-        point = [cone.point for cone in self.cones]
-        normal[np.diag_indices_from(normal)] += 1e-13 * np.diag(normal) + 1e-18
-        factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
+        point, factor = [cone.point for cone in self.cones], normal.factorised()
         residual = self.each("scaled", primal)
 
         def direction(target: Parts, passes: int) -> tuple[Array, Parts, Parts, float, float]:
             dx, ds = np.zeros(len(self.x)), residual
             for _ in range(passes):  # a second pass refines the first
                 pushed = sum(self.each("adjoint", self.each("dual", moved(target, ds, -1))))
-                dx += scipy.linalg.cho_solve(factor, pushed + dual, check_finite=False)
+                dx += solved(factor, pushed + dual)
                 ds = moved(residual, self.each("scaled", self.applied(dx)))
             dz = moved(target, ds, -1)
             first, second = (1 / max(*self.each("nearness", d), 1e-9) for d in (ds, dz))

@@ -27,5 +27,12 @@ def unpacked(entries: Array, size: int) -> Array:
     return matrix
 
 
+def packed_products(first: Array, second: Array) -> Array:
+    """A row for each symmetric part of an outer product, of a row of each."""
+    rows, columns, weights = triangle(first.shape[1])
+    straight = first.take(rows, axis=1) * second.take(columns, axis=1)
+    return (straight + first.take(columns, axis=1) * second.take(rows, axis=1)) * (weights / 2)
+
+
 def symmetrised(matrices: Array) -> Array:
     return (matrices + matrices.mT) / 2

@@ -1,13 +1,20 @@
 """A symmetric matrix that is affine in the unknowns, kept as the thin products that make it up."""
 
+import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.programs.packing import packed, symmetrised, triangle
+from cpagen.solver.sector.programs.packing import (
+    packed,
+    packed_products,
+    symmetrised,
+    triangle,
+    unpacked,
+)
 
 CHUNK = 24_000  # entries at a time, which stay in the cache
 
@@ -26,11 +33,20 @@ def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> No
         out[start:end, start:], start = part, end
 
 
+class Sandwich(NamedTuple):
+    """sym(left' X right), where X is the packed symmetric matrix in that slot."""
+
+    left: Array
+    right: Array
+    slot: slice
+
+
 class Pencil:
-    """constant + the sum over its terms of (an affine weight) sym(a b'), for two rows a and b."""
+    """A constant, sandwiches, and terms (an affine weight) sym(a b') for two rows a and b."""
 
     def __init__(self, constant: Array, unknowns: int) -> None:
         self.constant, self.size, self.unknowns = symmetrised(constant), len(constant), unknowns
+        self.sandwiches: list[Sandwich] = []
         self._rows = [np.zeros((0, self.size))]
         self._pairs = [np.zeros((2, 0), dtype=int)]
         self._weights = [scipy.sparse.csr_array((0, unknowns))]
@@ -41,13 +57,10 @@ class Pencil:
         self._pairs.append(np.reshape(pairs, (2, -1)) + [[start], [start + len(left)]])
         self._weights.append(weights)
 
-    def _picked(self, places: Array, scales: Any = 1.0) -> Any:
-        entries = (
-            np.ones(places.size) * np.ravel(scales),
-            places.ravel(),
-            np.arange(places.size + 1),
-        )
-        return scipy.sparse.csr_array(entries, (places.size, self.unknowns))
+    def copied(self) -> "Pencil":
+        other = copy.copy(self)
+        vars(other).update((k, list(v)) for k, v in vars(self).items() if isinstance(v, list))
+        return other
 
     def add_each(self, left: Array, right: Array, weights: Array) -> None:
         """Row k of the one with row k of the other, times affine expression k."""
@@ -58,18 +71,13 @@ class Pencil:
 
     def add_block(self, left: Array, right: Array, places: Array) -> None:
         """left' X right, where X holds the unknowns at those places."""
-        self._add(left, right, np.indices(places.shape), self._picked(places))
+        entries = np.ones(places.size), places.ravel(), np.arange(places.size + 1)
+        weights = scipy.sparse.csr_array(entries, (places.size, self.unknowns))
+        self._add(left, right, np.indices(places.shape), weights)
 
     def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
         """The same for a packed symmetric X."""
-        rows, columns, weights = triangle(len(left))
-        places, scales = np.zeros((len(left),) * 2, dtype=int), np.zeros((len(left),) * 2)
-        places[rows, columns] = places[columns, rows] = np.arange(slot.start, slot.stop)
-        scales[rows, columns] = scales[columns, rows] = 1 / weights
-        if right is left:
-            self._add(left, left, [rows, columns], self._picked(places[rows, columns], weights))
-        else:
-            self._add(left, right, np.indices(places.shape), self._picked(places, scales))
+        self.sandwiches.append(Sandwich(left, right, slot))
 
     @cached_property
     def terms(self) -> tuple[Array, Array, Array, Any]:
@@ -87,10 +95,14 @@ class Pencil:
         return order, scipy.sparse.csr_array(entries, (len(rows), len(rows)))
 
     def change(self, x: Array) -> Array:
-        rows, _, _, weights = self.terms
-        order, middle = self._middle
-        middle.data[:] = (weights @ x)[order]
-        return symmetrised(rows.T @ (middle @ rows))
+        (rows, first, _, weights), found = self.terms, np.zeros((self.size, self.size))
+        if len(first):
+            order, middle = self._middle
+            middle.data[:] = (weights @ x)[order]
+            found += rows.T @ (middle @ rows)
+        for left, right, slot in self.sandwiches:
+            found += left.T @ unpacked(x[slot], len(left)) @ right
+        return symmetrised(found)
 
     def at(self, values: Array) -> Array:
         return self.constant + self.change(values[: self.unknowns])
@@ -98,10 +110,17 @@ class Pencil:
     def column_sizes(self) -> Array:
         rows, first, second, weights = self.terms
         sizes = np.abs(rows).max(axis=1, initial=0)
-        return abs(weights).T @ (sizes[first] * sizes[second])
+        found = abs(weights).T @ (sizes[first] * sizes[second])
+        for left, right, slot in self.sandwiches:
+            found[slot] += packed(np.outer(np.abs(left).max(axis=1), np.abs(right).max(axis=1)))
+        return found
 
     def packed_rows(self) -> Array:
         """Dense, with the constant last."""
         rows, first, second, weights = self.terms
-        products = packed(rows[first].T[:, None] * rows[second].T[None])
-        return np.c_[(weights.T @ products.T).T, packed(self.constant)]
+        columns = weights.T @ packed_products(rows[first], rows[second])
+        for left, right, slot in self.sandwiches:
+            p, q, scales = triangle(len(left))
+            both = packed_products(left[p], right[q]) + packed_products(left[q], right[p])
+            columns[slot] += both * scales[:, None] / 2
+        return np.c_[columns.T, packed(self.constant)]

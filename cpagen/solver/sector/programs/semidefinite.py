@@ -9,8 +9,10 @@ import numpy as np
 
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.programs.cones import Cone, Nonnegative, OfBlocks, OfPencil, SecondOrder
+from cpagen.solver.sector.programs.cones import Cone, Nonnegative
 from cpagen.solver.sector.programs.interior_point import Infeasible, interior_point
+from cpagen.solver.sector.programs.matrix_cones import OfBlocks, OfPencil
+from cpagen.solver.sector.programs.norm_cones import OfRows, OfSquares, Squares
 from cpagen.solver.sector.programs.other_solvers import Blocks, by_clarabel, by_cvxpy
 from cpagen.solver.sector.programs.packing import packed, unpacked
 from cpagen.solver.sector.programs.pencil import Pencil
@@ -20,7 +22,7 @@ SMALL, MOST_FOR_CLARABEL = 16, 50  # rows in the largest matrix; past the first,
 
 class Solution(NamedTuple):
     values: Array  # with 1 appended, so that expression @ values is its value
-    dual: Array  # of the first matrix inequality
+    dual: Array  # of the first matrix inequality, summed over its cases
 
 
 class Program:
@@ -31,7 +33,9 @@ class Program:
         self.signs = [self.affine([1.0])]
         self.norms: dict[int, list[Array]] = defaultdict(list)  # by their size
         self.blocks: dict[int, list[Array]] = defaultdict(list)
+        self.squares: list[Squares] = []
         self.pencils: list[Pencil] = []
+        self.cases = 1  # of the first pencil
 
     def affine(self, constant: Any = 0.0, **coefficients: Any) -> Array:
         """Each named group of unknowns has its coefficients along the last axis."""
@@ -63,6 +67,12 @@ class Program:
         self.pencils.append(Pencil(constant, self.size))
         return self.pencils[-1]
 
+    def split_first(self, count: int) -> list[Pencil]:
+        """The first inequality becomes that many cases, to each of which the caller adds more."""
+        self.cases = count
+        self.pencils[:1] = [self.pencils[0].copied() for _ in range(count)]
+        return self.pencils[:count]
+
     def semidefinite_block(self, places: Array) -> None:
         """The symmetric part of a square of consecutive unknowns."""
         if len(places) == 1:
@@ -79,9 +89,8 @@ class Program:
         """
         start, signs = self.affine(1, **near), np.concatenate(self.signs)
         columns = [pencil.column_sizes() + 0 * pencil.constant.sum() for pencil in self.pencils]
-        columns += [
-            np.abs(rows[:, :-1]).max(axis=0) for rows in [signs, *sum(self.norms.values(), [])]
-        ]
+        groups = [signs, *sum(self.norms.values(), []), *(each.limits for each in self.squares)]
+        columns += [np.abs(rows[:, :-1]).max(axis=0) for rows in groups]
         sizes = np.max(columns, axis=0)
         sizes[[k for group in self.blocks.values() for k in np.ravel(group)]] += 1
         if not np.isfinite(sizes + cost[:-1] + signs[:, -1].sum()).all():
@@ -112,13 +121,14 @@ class Program:
         started = time.perf_counter()
         cones: list[Cone] = [OfPencil(pencil, start) for pencil in self.pencils]
         cones += [OfBlocks(np.array(group), start[:-1]) for group in self.blocks.values()]
-        cones += [SecondOrder(shifted(np.array(group))) for group in self.norms.values()]
+        cones += [OfRows(shifted(np.array(group))) for group in self.norms.values()]
+        cones += [OfSquares(squares, start) for squares in self.squares]
         cones.append(Nonnegative(shifted(np.concatenate(self.signs))))
         try:
             found = interior_point(cones, cost, units, accuracy, run.is_over)
         finally:
             run.cone_seconds += time.perf_counter() - started
-        return found and (found[0], found[1][0])
+        return found and (found[0], np.sum(found[1][: self.cases], axis=0))
 
     def _by_another(
         self, cost: Array, start: Array, units: Array, _: float, run: Run
@@ -126,6 +136,7 @@ class Program:
         blocks: Blocks = [("semidefinite", pencil.packed_rows()) for pencil in self.pencils]
         blocks += [("semidefinite", packed(self.picked(p))) for p in sum(self.blocks.values(), [])]
         blocks += [("second order", rows) for rows in sum(self.norms.values(), [])]
+        blocks += [("second order", rows) for squares in self.squares for rows in squares.rows()]
         blocks.append(("nonnegative", np.concatenate(self.signs)))
         blocks = [
             (kind if len(rows) > 1 else "nonnegative", np.c_[rows[:, :-1] * units, rows @ start])
@@ -134,4 +145,5 @@ class Program:
         solve = by_clarabel if run.options.solver == "CLARABEL" else by_cvxpy
         if not (found := solve(blocks, cost * units, run)):
             return None
-        return found[0] * units, unpacked(found[1][: len(blocks[0][1])], self.pencils[0].size)
+        duals = found[1][: self.cases * len(blocks[0][1])].reshape(self.cases, -1)
+        return found[0] * units, unpacked(duals.sum(axis=0), self.pencils[0].size)
