@@ -42,11 +42,10 @@ class Quadratic:
         factor = self.signals.factors[k]
         if "form" in factor:
             return z**2
-        function, rest = getattr(self.signals.plant, factor["function"]), np.float64(
-            factor["rest"][0]
-        )
+        function = getattr(self.signals.plant, factor["function"])
+        rest, moved = np.float64(factor["rest"][0]), z * factor.get("scale", 1)
         with np.errstate(all="ignore"):
-            return function([rest + z])[0] - function([rest])[0] - factor["middle"] * z
+            return function([rest + moved])[0] - function([rest])[0] - factor["middle"] * z
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         gradient = 2 * points @ self.matrix

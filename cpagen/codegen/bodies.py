@@ -1,16 +1,21 @@
 """The bodies of the generated solver's model methods."""
 
 import keyword
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
+from flint import fmpq
+
 from cpagen.codegen.printer import Printer
+from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
 from cpagen.verifier.algebra.expressions import SWITCHES, ZERO, Expr
 
 _RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
+_SUMS, _TERMS = 4, 8  # the fewest sums, and terms in each, that are worth a matrix
 
 
 def identifiers(system: System) -> list[str]:
@@ -42,7 +47,7 @@ def _literal(value: Any, printer: Printer) -> str:
     return printer.text(value)
 
 
-def _recurring(expressions: list[Expr], sides: Mapping[Expr, int]) -> list[Expr]:
+def _uses(expressions: list[Expr], sides: Mapping[Expr, int]) -> dict[Expr, int]:
     """Innermost first. A branch's own terms stay in it: elsewhere they may be undefined."""
     uses, order = Counter[Expr](), []
 
@@ -55,22 +60,54 @@ def _recurring(expressions: list[Expr], sides: Mapping[Expr, int]) -> list[Expr]
 
     for expr in expressions:
         visit(expr)
-    return [expr for expr in order if uses[expr] > 1 and len(order) > _SHARE_ABOVE]
+    return {expr: uses[expr] for expr in order}
+
+
+def _moving(expr: Expr) -> tuple[Expr, ...]:
+    return tuple(term for term in expr.args if term.free)
+
+
+def _layers(exprs: Iterable[Expr]) -> dict[Expr, list[Expr]]:
+    """Each sum that has the same terms as several others, with all of those."""
+    groups: dict[tuple[Expr, ...], list[Expr]] = defaultdict(list)
+    for expr in (expr for expr in exprs if expr.op == "+"):
+        groups[_moving(expr)].append(expr)
+    large = (sums for terms, sums in groups.items() if len(sums) >= _SUMS and len(terms) >= _TERMS)
+    return {expr: sums for sums in large for expr in sums}
+
+
+def _as_product(sums: list[Expr], printer: Printer) -> str:
+    """Thousands of small steps would take numpy far longer."""
+    rows = []
+    for expr in sums:
+        constant = sum(
+            (term.range.middle() * k for term, k in expr.pairs if not term.free), fmpq(0)
+        )
+        rows.append([*(as_float(k) for term, k in expr.pairs if term.free), as_float(constant)])
+    terms = ", ".join(map(printer.text, _moving(sums[0])))
+    return f"np.tensordot({rows}, np.broadcast_arrays({terms}, 1.0), 1)"
 
 
 class Function(NamedTuple):
     value: Any  # an expression, or lists and dicts of them
     variables: Mapping[Expr, str]  # in the order of its argument `point`
     note: str = ""
+    is_numeric: bool = False  # whether it is given only arrays, and no ranges
 
 
 def body(function: Function, sides: Mapping[Expr, int]) -> list[str]:
-    value, variables, note = function
+    value, variables, note, is_numeric = function
     printer, expressions = Printer(variables, sides), list(_leaves(value))
     steps = [f'"""{note}"""'] * bool(note)
     if any(not expr.free.isdisjoint(variables) for expr in expressions):
         steps.append(f"{', '.join(variables.values())}{',' * (len(variables) == 1)} = point")
-    for k, expr in enumerate(_recurring(expressions, sides)):
-        steps.append(f"_t{k} = {printer.text(expr)}")
-        printer.names[expr] = f"_t{k}"
+    uses, numbers = _uses(expressions, sides), count()
+    layers = _layers(uses) if is_numeric else {}
+    for expr in uses if len(uses) > _SHARE_ABOVE else ():
+        if expr in layers and expr not in printer.names:
+            steps.append(f"{(name := f'_t{next(numbers)}')} = {_as_product(layers[expr], printer)}")
+            printer.names |= {row: f"{name}[{k}]" for k, row in enumerate(layers[expr])}
+        elif uses[expr] > 1 and expr not in layers:
+            steps.append(f"{(name := f'_t{next(numbers)}')} = {printer.text(expr)}")
+            printer.names[expr] = name
     return [*steps, f"return {_literal(value, printer)}"]

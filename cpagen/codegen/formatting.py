@@ -2,7 +2,7 @@
 
 import black
 
-MOST_CHARACTERS = 100_000  # as for a network's weights, which black would take seconds to lay out
+MOST_CHARACTERS = 30_000  # as for a network's weights, which black would take seconds to lay out
 
 
 def formatted(source: str) -> str:

@@ -71,7 +71,7 @@ def _read(module: str, features: Mapping[str, bool]) -> Parts:
 def _parts(module: str, features: tuple[tuple[str, bool], ...]) -> Parts:
     """A module's docstring, imports and definitions, each with the comments above it."""
     original = _source(module)
-    source = _fold(original, dict(features))
+    source = _fold(original, dict(features)) if features else original
     tree, lines = ast.parse(source), source.splitlines()
     imports: list[ast.stmt] = []
     definitions = []

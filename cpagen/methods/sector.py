@@ -15,8 +15,8 @@ from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
 from cpagen.symbolic.text import Sketcher, briefly
-from cpagen.verifier.algebra.calculus import derivative
-from cpagen.verifier.algebra.expressions import SWITCHES, Expr, leaf, whole_range
+from cpagen.verifier.algebra.calculus import derivative, substituted
+from cpagen.verifier.algebra.expressions import SWITCHES, Expr, Values, leaf, whole_range
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.reading import FORMATS
 from cpagen.verifier.sector.expansion import MAX_DEGREE
@@ -25,11 +25,23 @@ from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
 from cpagen.verifier.sector.steps import Step, Steps, slope_at_rest
 from cpagen.verifier.verdicts import Rejected
 
-MAX_SIZE = 150  # states, inputs and signals together
+MAX_SIZE = 450  # states, inputs and signals together
 
 
 def _floats(form: Form) -> dict[int, float]:
     return {k: as_float(form[k].middle()) for k in sorted(form)}
+
+
+def _unscaled(shape: Expr) -> tuple[Expr, Expr]:
+    """f and a T + b, for the shape f(a T + b). The neurons of a network then share one f."""
+    pending, parents = [shape], set[Expr]()
+    for expr in pending:
+        parents |= {expr} if T in expr.args else set()
+        pending += [arg for arg in expr.args if arg.free and arg not in pending]
+    [inner, *others] = parents or [T]
+    if others or inner.op != "+" or any(arg.free for arg in inner.args if arg is not T):
+        return shape, T
+    return substituted([shape], {inner: T})[0], inner
 
 
 def _signals(system: System, is_older: bool) -> Signals:
@@ -81,7 +93,10 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
     written, plant, signals = system.written, system.plant, _signals(system, is_older)
     names = dict(zip(plant.x + plant.u + plant.p, identifiers(system)))
     whole = system.whole  # a simulation may pass a jump, which the proof must avoid
-    functions = {"rates": Function(whole.rates, names), "outputs": Function(whole.outputs, names)}
+    functions = {
+        "rates": Function(whole.rates, names, is_numeric=True),
+        "outputs": Function(whole.outputs, names, is_numeric=True),
+    }
     if plant.constraints:
         functions["constraints"] = Function(
             whole.constraints, names, "Each is <= 0 where it holds."
@@ -95,11 +110,12 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
 
     def described(delta: Chord | Spread | Form) -> dict[str, Any]:
         if isinstance(delta, Chord):
-            rest = whole_range(delta.rest)
-            ends = (rest.lo, rest.hi) if delta.rest.free else (rest.middle(),) * 2
-            name = method(delta.shape, derivative(delta.shape, T), {T: "t"})
+            (shape, inner), rest = _unscaled(delta.shape), whole_range(delta.rest)
+            start, scale = Values({T: rest})[inner], derivative(inner, T).rational
+            ends = (start.lo, start.hi) if delta.rest.free else (start.middle(),) * 2
             return {
-                "function": name,
+                "function": method(shape, derivative(shape, T), {T: "t"}),
+                **({} if scale == 1 else {"scale": as_float(scale)}),
                 "rest": tuple(map(as_float, ends)),
                 "middle": as_float(delta.slope),
                 **dead_zone(delta.shape, rest, delta.slope),

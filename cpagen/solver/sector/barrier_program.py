@@ -3,13 +3,13 @@
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Facts
 from cpagen.solver.sector.frame import Frame, is_definite
 from cpagen.solver.sector.programs.packing import packed, unpacked
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
-from cpagen.solver.sector.signals import Bounds
 
 ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
 

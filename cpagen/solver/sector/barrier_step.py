@@ -7,14 +7,15 @@ import numpy as np
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.barrier_program import ENERGY_COST, BarrierInequality
+from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.programs.norm_cones import Squares
 from cpagen.solver.sector.programs.packing import packed_products
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
-from cpagen.solver.sector.signals import Bounds
 from cpagen.solver.sector.storage_program import Storage
 
 FIRM = 10.0  # the weight of a requirement that one step may be too short to meet
+STRICT = 60.0  # and that of the limit on gamma, past which a region is of no use
 
 
 class Goal(NamedTuple):
@@ -27,6 +28,7 @@ class Goal(NamedTuple):
     tolerance: float  # a step that gains less is the last
     most_input: float
     most_gamma: float = np.inf
+    rival: float = -np.inf  # the merit to beat, for a description that challenges another
 
     @property
     def needs_gain(self) -> bool:
@@ -49,7 +51,8 @@ def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel
     steps, count = np.array([trust / 3, -1e-3]), len(sizes)
     moves = np.r_[np.outer([1, 1 + trust], np.ones(count)), *(1 + d * np.eye(count) for d in steps)]
     batch = sizes * moves
-    a, b, limits, output = signals.bounds(Range(-batch[:, :-1], batch[:, :-1]), batch[:, -1])
+    reaches = Range(-batch[:, :-1], batch[:, :-1])
+    a, b, limits, output = signals.bounds(reaches, batch[:, -1], is_rough=True)
     values = np.c_[a, b, limits]
     rises = (values[2:] - values[0]).reshape(2, count, -1) / ((1 + steps) ** 2 - 1)[:, None, None]
     slopes = np.where(np.isfinite(rises[0]), rises[0], 10 * rises[1]).T
@@ -117,12 +120,17 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pe
     return slack
 
 
+def spare_for(trust: float) -> float:
+    """The room that a step leaves for the error of its linearisation."""
+    return 2e-4 + 0.02 * trust**2
+
+
 def propose(
     problem: Problem, region: Ellipsoid, storage: Storage | None, goal: Goal, trust: float
 ) -> tuple[Ellipsoid | None, bool]:
     """Also says whether a range was held, in which case a shorter step may do better."""
     signals, model, most = problem.signals, range_model(problem, region, trust), (1 + trust) ** 2
-    spare, n = 2e-4 + 0.02 * trust**2, signals.n  # for the error of the linearisation
+    spare, n = spare_for(trust), signals.n
     unknowns = {"growth": model.watched.sum(), "alpha": 1, "excess": 1}
     inequality = BarrierInequality(problem, region, model.bounds, **unknowns)
     program, one = inequality.program, inequality.program.affine(1)
@@ -149,13 +157,14 @@ def propose(
         one + alpha - spending - program["sigma"].sum(axis=0),
         excess,
     )
-    cost = FIRM * excess - goal.input * growth[-1]
+    cost = STRICT * excess - goal.input * growth[-1]
     cost += program.affine(Q=goal.volume * inequality.identity / n)
     cost += inequality.energy_cost(max(goal.volume / 2, ENERGY_COST))
     if storage and goal.needs_gain:
         rise = storage.slopes @ ends
         cost += goal.gain * rise
-        room = np.log(goal.most_gamma / storage.gamma) - spare
+        room = np.log(goal.most_gamma / storage.gamma)
+        room -= 0.2 * abs(room) + spare / 4  # gamma curves upwards
         program.nonnegative(one * min(room, 10) + excess - rise)
     if len(problem.inner):
         cost += FIRM * inequality.hold_inner(1 - 5 * spare)

@@ -7,7 +7,7 @@ import numpy as np
 from cpagen.solver.sector.barrier_program import settle
 from cpagen.solver.sector.climbing import Result
 from cpagen.solver.sector.expansions.choosing import expansion_for
-from cpagen.solver.sector.first_ellipsoid import first_ellipsoid, first_shapes, shrunk
+from cpagen.solver.sector.first_ellipsoid import first_ellipsoid, first_guess, first_shapes, shrunk
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 
 FEW, MANY = 300, 900  # unknowns in an expansion's multipliers, at first and at last
@@ -30,13 +30,15 @@ class Description(NamedTuple):
                 return expansion_for(plain, region, self.kind == "axes", self.budget)
         return plain.with_signals(plain.signals, self.kind == "energy")
 
-    def start(self, plain: Problem, wanted: float) -> Result | None:
+    def start(self, plain: Problem, wanted: float, guess: Ellipsoid | None) -> Result | None:
+        """`guess` is the one for the terms as they are written."""
         problem = plain
         if self.is_expansion:  # which must be made for a region, and that needs an expansion
             region = first_shapes(plain, wanted)[-1].scaled(0.3)
             region = shrunk(self._replace(budget=30).about(plain, region), region) or region
             problem = self.about(plain, region)
-        found = first_ellipsoid(problem, wanted)
+            guess = first_guess(problem, wanted)
+        found = guess and first_ellipsoid(problem, guess, wanted)
         return found and Result(problem, found)
 
     def taking_over(self, plain: Problem, region: Ellipsoid, scale: float = 1.0) -> Result | None:

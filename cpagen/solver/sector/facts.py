@@ -1,5 +1,6 @@
 """The quadratic forms that are never negative on the region, and their unknown multipliers."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from cpagen.solver.sector.frame import Frame
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.programs.semidefinite import Program
 
-MOST_FOR_SATURATIONS = 400  # unknowns
+MOST_FOR_SATURATIONS, MOST_FOR_SECTORS = 400, 1300  # unknowns
 
 
 class Multipliers(NamedTuple):
@@ -22,6 +23,43 @@ class Multipliers(NamedTuple):
     def halved(self) -> "Multipliers":
         saturations = {k: (weight / 2, g) for k, (weight, g) in self.saturations.items()}
         return Multipliers({k: S / 2 for k, S in self.sectors.items()}, saturations)
+
+
+class Shape(NamedTuple):
+    """A multiplier with few unknowns: a weight for t't along each axis t, and one for `skew`."""
+
+    axes: Array
+    skew: Array
+
+    @staticmethod
+    def suiting(frame: Frame, k: int) -> "Shape":
+        """It holds the best multiplier for the frame's own function, which pulls by xi'G w."""
+        w, z, _ = frame.facts[k]
+        pull = frame.x.T @ frame.F @ np.linalg.pinv(w)
+        left, sizes, right = np.linalg.svd(z, full_matrices=False)
+        sizes = np.maximum(sizes, 1e-3 * sizes[0])
+        whitened, back = pull @ left * sizes, left / sizes
+        skew = right @ whitened - (right @ whitened).T  # the part of the pull that cancels
+        axes = np.linalg.svd(whitened - right.T @ skew / 2, full_matrices=False)[2] @ back.T
+        skew = back @ skew @ back.T
+        return Shape(
+            axes / np.linalg.norm(axes @ z, axis=1, keepdims=True) * sizes[0],
+            skew / (np.abs(skew).max() or 1),
+        )
+
+    def matrix(self, weights: Array) -> Array:
+        return self.axes.T * weights[:-1] @ self.axes + weights[-1] * self.skew
+
+
+def too_large(frame: Frame) -> list[int]:
+    """The factors that must do without a full multiplier, for a program of a bearable size."""
+    counts = {k: len(units) ** 2 for k, (_, _, units) in frame.facts.items() if len(units) > 3}
+    order = sorted(counts, key=counts.__getitem__)
+    return [
+        k
+        for k, total in zip(order, np.cumsum([counts[k] for k in order]))
+        if total > MOST_FOR_SECTORS
+    ]
 
 
 class Facts:
@@ -38,8 +76,13 @@ class Facts:
         }
         self.zones = dict(list(reached.items())[: MOST_FOR_SATURATIONS // (signals.n + 1)])
         self.root = None if Q is None else root_of_inverse(Q)
+        self.shapes = {k: Shape.suiting(frame, k) for k in too_large(frame)}
+        self.sizes = {
+            k: (len(units) + 1,) if k in self.shapes else (len(units),) * 2
+            for k, (_, _, units) in frame.facts.items()
+        }
         self.counts = {
-            "S": sum(len(units) ** 2 for _, _, units in frame.facts.values()),
+            "S": sum(map(math.prod, self.sizes.values())),
             "saturations": len(self.zones) * (signals.n + 1),
         }
 
@@ -48,9 +91,9 @@ class Facts:
         return w - self.frame.bounds.a[k] * z, self.frame.bounds.b[k] * z - w
 
     def _places(self, program: Program) -> tuple[dict[int, Array], dict[int, Array]]:
-        sizes = [len(units) for _, _, units in self.frame.facts.values()]
-        squares = np.split(program.places("S"), np.cumsum(np.array(sizes, dtype=int) ** 2))
-        sectors = {k: p.reshape(size, size) for k, p, size in zip(self.frame.facts, squares, sizes)}
+        ends = np.cumsum([*map(math.prod, self.sizes.values())], dtype=int)
+        parts = zip(self.sizes.items(), np.split(program.places("S"), ends))
+        sectors = {k: places.reshape(size) for (k, size), places in parts}
         rows = program.places("saturations").reshape(-1, self.frame.signals.n + 1)
         return sectors, dict(zip(self.zones, rows))
 
@@ -65,8 +108,14 @@ class Facts:
         frame, (sectors, saturations) = self.frame, self._places(program)
         for k, places in sectors.items():
             left, right = self.sides(k)
-            slack.add_block(-left, right, places)
-            program.semidefinite_block(places)
+            if shape := self.shapes.get(k):
+                weights = program.picked(places)
+                slack.add_each(-shape.axes @ left, shape.axes @ right, weights[:-1])
+                slack.add_each(-left, shape.skew @ right, weights[-1:].repeat(len(left), axis=0))
+                program.nonnegative(weights[:-1])
+            else:
+                slack.add_block(-left, right, places)
+                program.semidefinite_block(places)
         for k, places in saturations.items():
             (w, z, units), (limit, slope) = frame.facts[k], self.zones[k]
             ball = np.linalg.solve(self.root, frame.basis[: frame.signals.n])  # type: ignore[arg-type]
@@ -84,8 +133,12 @@ class Facts:
         (sectors, saturations), found = self._places(program), Multipliers({}, {})
         for k, places in sectors.items():
             S, units = values[places], self.frame.facts[k][2]
-            lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
-            values[places] = S = S + lift * np.eye(len(S))
+            if shape := self.shapes.get(k):
+                values[places[:-1]] = np.maximum(S[:-1], 1e-8 * np.abs(S).max() + 1e-14)
+                S = shape.matrix(values[places])
+            else:
+                lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
+                values[places] = S = S + lift * np.eye(len(S))
             found.sectors[k] = S / np.outer(units, units)
         for k, places in saturations.items():
             y = values[places[1:]]

@@ -22,7 +22,9 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
 def coupling(problem: Problem, region: Ellipsoid) -> float:
     """The signals' pull on W beside its own fall. Well below 1, they cannot outweigh it."""
     frame = barrier_frame(problem, region, problem.bounds(region))
-    return float(np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.n + problem.signals.m :]))
+    return float(
+        np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.first : problem.signals.size])
+    )
 
 
 def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
@@ -44,16 +46,32 @@ def first_shapes(problem: Problem, wanted: float) -> list[Ellipsoid]:
     return [linear_ellipsoid(problem, sizes, wanted) for sizes in (plump, natural)]
 
 
-def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
+def first_guess(problem: Problem, wanted: float) -> Ellipsoid | None:
     """Shaped like the box if that costs little, since a thin one is slow to widen."""
     starts = (shrunk(problem, shape) for shape in first_shapes(problem, wanted))
     if not (found := list(filter(None, starts))):
         return None
-    region = found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]
+    return found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]
+
+
+def zoomed(problem: Problem, region: Ellipsoid, wanted: float) -> Ellipsoid:
+    """Doubled for as long as û nearly doubles too. That takes far fewer programs than steps do."""
+    while region.u_hat < wanted / 2 and not problem.run.must_finish(
+        4 * problem.run.slowest_program
+    ):
+        larger = problem.fitted(region.scaled(2))
+        if not larger or larger.u_hat < 1.5 * region.u_hat:
+            break
+        if not (found := settle(problem, larger)) or found.u_hat < 0.75 * larger.u_hat:
+            break
+        region = found
+    return region
+
+
+def first_ellipsoid(problem: Problem, region: Ellipsoid, wanted: float) -> Ellipsoid | None:
     for attempt in range(9):
-        if (
-            settled := settle(problem, region._replace(u_hat=min(region.u_hat, wanted)))
-        ) or problem.run.expired():
+        settled = settle(problem, region._replace(u_hat=min(region.u_hat, wanted)))
+        if settled or problem.run.expired():
             return settled
         region = region.scaled(0.6 ** (1 + attempt))._replace(alpha=region.alpha / 2)
     return None

@@ -6,7 +6,8 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.signals import Bounds, Signals
+from cpagen.solver.sector.factor_ranges import Bounds
+from cpagen.solver.sector.signals import Signals
 
 
 class Integrals(NamedTuple):

@@ -37,12 +37,12 @@ def storage_on_box(problem: Problem) -> Storage:
 
     def lacking(u_hat: float) -> list[int]:
         known = np.isfinite(signals.on(reach, u_hat).a)
-        moving = range(signals.n + signals.m, signals.size)
+        moving = range(signals.first, signals.size)
         return [w for w in moving if not any(known[k] for k, _ in signals.facts[w])]
 
     signals.pieces = 128 if not lacking(asked or 0.0) else 2048
     if without := lacking(asked or np.nan):
-        term = signals.plant.signals[without[0] - signals.n - signals.m]
+        term = signals.plant.signals[without[0] - signals.first]
         if not asked and without[0] not in lacking(0.0):
             raise UnusableOption(
                 f"The term {term} is not affine in the input, so --storage-only needs "
@@ -151,10 +151,10 @@ def search_sectors(plant: Plant, run: Run) -> Found:
             failure = error
         except np.linalg.LinAlgError:
             failure = Failure("The model's time scales lie too far apart for floating point")
-    if not search.best:
+    if not (best := search.best or search.reserve):
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
-    assert search.best.storage
-    found = as_found(search.best.problem, search.best.storage, search.best.region)
+    assert best.storage
+    found = as_found(best.problem, best.storage, best.region)
     if search.leader and not run.options.input_bound and not run.cut_short:
         found.notes["obstacle"] = obstacle(search.leader)
     return found

@@ -25,7 +25,8 @@ class Plant(plant.Plant, Protocol):
     avoided: list[int]  # the switches that those guards stand for
     # Each factor has `pairs`, a list of (w, z) with w = delta * z, and delta is one of:
     #   the `form`;
-    #   the slope of a chord of `function` from `rest` over the pair's z, less `middle`;
+    #   the slope of a chord of `function` from `rest` over the pair's z, less `middle`, where
+    #     the function's argument moves by any `scale` times z;
     #   `function` of the `variables`, less `middle`.
     # Each function is a method. It gives a value that must exist, and the slope or delta.
     # If a chord's signal is a `dead_zone`, that gives its limit and its slope beyond.

@@ -15,11 +15,14 @@ from cpagen.solver.sector.descriptions import (
     expansions_of,
     is_cheap,
 )
-from cpagen.solver.sector.search_state import Problem
+from cpagen.solver.sector.first_certificate import first_certificate
+from cpagen.solver.sector.first_ellipsoid import first_guess, zoomed
+from cpagen.solver.sector.search_state import Ellipsoid, Problem
 
 WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
 WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
 PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
+PATIENCE = {False: 3, True: 6}  # steps at its pace in which to catch up, by whether they are cheap
 LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
@@ -27,6 +30,7 @@ class RegionSearch:
     def __init__(self, plain: Problem) -> None:
         self.plain, self.run = plain, plain.run
         self.best: Result | None = None  # the last one that is a whole certificate
+        self.reserve: Result | None = None  # a loose one, in case there is no other
         self.least_input, self.most_gamma = self.run.options.input_bound or 0, np.inf
         self.leader: Result | None = None  # by û, which may not have its storage function yet
         self.history: list[Result] = []  # those that have led
@@ -47,6 +51,12 @@ class RegionSearch:
             if not self.best or not goal.needs_gain or result.merit(goal) > self.best.merit(goal):
                 self.best = result
 
+    def keep_in_reserve(self, guess: Ellipsoid) -> None:
+        found = None if len(self.plain.inner) else first_certificate(self.plain, guess)
+        if found and found.storage and self.serves(found):
+            gain, self.reserve = found.storage.gamma**0.5, found
+            self.run.record("first certificate", None, input_bound=found.region.u_hat, gain=gain)
+
     def is_late(self, goal: Goal) -> bool:
         """A region that would serve must leave time for its storage function."""
         needs_storage = not goal.needs_gain and self.leader and self.serves(self.leader)
@@ -55,10 +65,13 @@ class RegionSearch:
         return self.run.expired()
 
     def pursue(self, start: Result, goal: Goal, growth: float = np.inf) -> Result:
-        """It stops early once û has grown by that factor."""
+        """It stops early once û has grown by that factor, or it cannot catch up with a rival."""
+        patience = PATIENCE[is_cheap(start.problem)]
 
-        def should_stop(current: Result) -> bool:
-            return self.is_late(goal) or current.region.u_hat > growth * start.region.u_hat
+        def should_stop(current: Result, pace: float) -> bool:
+            is_hopeless = current.merit(goal) + patience * pace < goal.rival
+            has_grown = current.region.u_hat > growth * start.region.u_hat
+            return self.is_late(goal) or has_grown or is_hopeless
 
         return climb(start, goal, partial(self.record, goal), should_stop)
 
@@ -71,11 +84,15 @@ class RegionSearch:
         self.record(goal, result)
         if not way.is_expansion:
             return self.pursue(result, goal)
-        best = result = self.pursue(result, goal, growth=3)
+        start, result = result, self.pursue(result, goal, growth=3)
+        best = result
         for _ in range(12):
-            if self.is_done(best, goal) or not (renewed := self.taken_over(way, result, goal)):
+            is_fresh = result.region.u_hat < 1.2 * start.region.u_hat
+            if self.is_done(best, goal) or (is_fresh and best.merit(goal) < goal.rival):
                 break
-            result = self.pursue(renewed, goal, growth=3)
+            if not (renewed := self.taken_over(way, result, goal)):
+                break
+            start, result = renewed, self.pursue(renewed, goal, growth=3)
             gained = result.merit(goal) - best.merit(goal)
             best = result if gained > 0 else best
             if not gained > 4 * WORTHWHILE:
@@ -97,7 +114,9 @@ class RegionSearch:
         found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
         loose = goal._replace(input=min(goal.input, 1))
         if found and found.merit(loose) - result.merit(loose) > PROMISING:
-            rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
+            rough = goal._replace(
+                tolerance=max(goal.tolerance, WORTHWHILE / 3), rival=result.merit(goal)
+            )
             found = self.improve(way, found, rough)
             if found.merit(goal) - result.merit(goal) > WORTHWHILE * (
                 0.2 if goal.needs_gain else 1
@@ -126,9 +145,11 @@ class RegionSearch:
     def raise_input(self, goal: Goal, wanted: float) -> Result:
         """The description with the best start goes first. A cheap plain one always has its turn."""
         starts: list[tuple[Description, Result]] = []
+        if guess := first_guess(self.plain, wanted):
+            self.keep_in_reserve(guess)
         for way in [PLAIN, *expansions_of(self.plain)]:
             is_needed = not starts or not (self.is_late(goal) or self.is_done(starts[0][1], goal))
-            if is_needed and (start := way.start(self.plain, wanted)):
+            if is_needed and (start := way.start(self.plain, wanted, guess)):
                 starts.append((way, start))
                 self.record(goal, start)
         if not starts:
@@ -140,6 +161,7 @@ class RegionSearch:
         results: list[tuple[Description, Result]] = []
         for way, start in entrants.items():
             if not (results and self.is_done(results[0][1], goal)):
+                start = start._replace(region=zoomed(start.problem, start.region, wanted))
                 results.append((way, self.improve(way, start, goal)))
         holder = max(
             results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN)

@@ -10,8 +10,9 @@ from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Multipliers
-from cpagen.solver.sector.signals import Bounds, Signals
+from cpagen.solver.sector.signals import Signals
 
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
 

@@ -7,12 +7,12 @@ import numpy as np
 from cpagen.solver.common.ellipsoids import root_of_inverse, round_lyapunov
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Facts, Multipliers
 from cpagen.solver.sector.frame import Frame, is_definite
 from cpagen.solver.sector.programs.packing import packed, unpacked
 from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Problem
-from cpagen.solver.sector.signals import Bounds
 
 
 class Storage(NamedTuple):

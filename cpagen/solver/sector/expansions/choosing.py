@@ -48,10 +48,10 @@ class Draft:
         frame = barrier_frame(self.problem, region, self.problem.bounds(region))
         self.metric = frame.x[:, : bare.n] @ frame.inverse / np.sqrt(region.alpha)
         sizes = bare.sizes(self.problem.reach(region.Q)[None], np.array([region.u_hat]))
-        self.monomial_sizes, self.extra_sizes = sizes[0][:, 0], sizes[1][:, 0]
+        self.monomial_sizes, self.extra_sizes = sizes.monomials[:, 0], sizes.extras[:, 0]
         # An output or a kink's argument counts by its share of that step's whole size.
         rows = [*bare.model["outputs"], *(polynomials.extras[k].args[0] for k in bare.kinks)]
-        shares = polynomials.terms[rows] / (np.array([*map(sizes[3], rows)]) + 1e-300)
+        shares = polynomials.terms[rows] / (sizes.rows[[bare.sized[row] for row in rows]] + 1e-300)
         columns = np.r_[self.metric @ polynomials.terms[bare.model["rates"]], 0.1 * shares]
         self.pulls = np.linalg.norm(columns, axis=0) * self.monomial_sizes
         self.pulls[: bare.count] = 0

@@ -6,13 +6,16 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials, remainder_size
+from cpagen.solver.sector.chords import with_room
+from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials
+from cpagen.solver.sector.expansions.sizes import Sizer, Sizes
+from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.plant import Form
-from cpagen.solver.sector.signals import Bounds, Signals, chord_range, with_room
+from cpagen.solver.sector.signals import Signals
 
 
 def as_form(row: Array) -> Form:
-    return {int(k): float(row[k]) for k in np.flatnonzero(row)}
+    return dict(zip(np.flatnonzero(row).tolist(), row[row != 0].tolist()))
 
 
 class Expansion(Signals):
@@ -25,7 +28,8 @@ class Expansion(Signals):
         self.polynomials, self.kept, self.mixing = polynomials, kept, mixing
         self.plant, self.model = polynomials.plant, polynomials.plant.expansion
         self.n, self.count, self.pieces = len(polynomials.axes), polynomials.count, 32
-        self.m, self.limit_names = self.count - self.n, self.model["limit_names"]
+        self.m, self.first = len(self.plant.inputs), self.count
+        self.limit_names = self.model["limit_names"]
         self.rests = np.array([rest for rest, _ in self.model["limits"]])
         places = {monomial: k for k, monomial in enumerate(polynomials.monomials)}
         self.kinks = [k for k, extra in enumerate(polynomials.extras) if extra.kind == "kink"]
@@ -49,6 +53,7 @@ class Expansion(Signals):
         self.factors += [{"pairs": []} for _ in self.leftovers]
         self.arrange(F, H)
         self._find_directions()
+        self.sizer = Sizer(polynomials, self.sized)
 
     def _variable(self, k: int) -> Form:
         return as_form(self.polynomials.axes[k]) if k < self.n else {k: 1.0}
@@ -96,67 +101,30 @@ class Expansion(Signals):
         found: dict[bytes, int] = {}
         keys = [(row.round(13) + 0.0).tobytes() if row.any() else b"" for row in units]
         self.owners = np.array([found.setdefault(key, len(found)) if key else 0 for key in keys])
-        self.directions = units[[keys.index(key) for key in found]]
+        self.directions = units[np.unique(self.owners, return_index=True)[1]]
         self.major = int(self.owners[: 2 * n + len(set(first))].max()) + 1
 
-    def monomial_sizes(self, reaches: Array) -> Array:
-        """From those of the variables, with the batch last."""
-        groups, every = [], self.polynomials.monomials
-        for degree in range(1, self.polynomials.degree + 1):
-            groups.append(reaches[[monomial for monomial in every if len(monomial) == degree]])
-        return np.concatenate([group.prod(axis=1) for group in groups])
+    def sizes(self, reach: Array, u_hat: Array, is_rough: bool = False) -> Sizes:
+        n, along = self.n, (reach[:, self.owners] * np.abs(self.lengths)).T
+        variables = np.r_[along[n : 2 * n], np.tile(u_hat, (self.m, 1))]
+        return self.sizer.on(variables, along[2 * n :], self.pieces, is_rough)
 
-    def sizes(self, reach: Array, u_hat: Array) -> tuple[Array, Array, list[Range], Any]:
-        """Of the monomials and the extras; each kink's range; and each step's size, by its row."""
-        polynomials, n, degree = self.polynomials, self.n, self.polynomials.degree
-        along = (reach[:, self.owners] * np.abs(self.lengths)).T
-        monomials = self.monomial_sizes(np.r_[along[n : 2 * n], np.tile(u_hat, (self.m, 1))])
-        terms, weights = np.abs(polynomials.terms[[*self.sized]]), np.abs(polynomials.weights)
-        degrees = np.array([*map(len, polynomials.monomials)])
-        linear = along[2 * n :] + terms[:, n : self.count].sum(axis=1, keepdims=True) * u_hat
-        higher = (terms[:, degrees == k] @ monomials[degrees == k] for k in range(2, degree + 1))
-        by_degree, extras = np.stack([linear, *higher, 0 * linear], axis=1), np.zeros(
-            (weights.shape[1], len(u_hat))
-        )
-        is_cut = np.add.outer(range(degree + 1), range(degree + 1)) + 2 > degree
-        finished, deltas = set[int](), []
-
-        def parts(row: int) -> Array:
-            if row not in finished:
-                finished.add(row)
-                by_degree[self.sized[row], -1] = weights[row] @ extras
-            return by_degree[self.sized[row]]
-
-        for k, (kind, args, detail) in enumerate(polynomials.extras):
-            size = parts(args[0]).sum(axis=0)
-            if kind == "cut":
-                extras[k] = (parts(args[0]) * (is_cut @ parts(args[1]))).sum(axis=0)
-            elif kind == "remainder":
-                extras[k] = remainder_size(detail[0], detail[1], size, degree)
-            else:
-                function, z = getattr(self.plant, detail["function"]), Range(-size, size)
-                slopes = chord_range(function, Range(*detail["rest"]), z, self.pieces) + 0 * size
-                deltas.append(with_room(slopes - detail["middle"], detail["middle"]))
-                extras[k] = size * np.maximum(-deltas[-1].lo, deltas[-1].hi)
-        return monomials, extras, deltas, lambda row: parts(row).sum(axis=0)
-
-    def bounds(self, reach: Range, u_hat: Array) -> Bounds:
-        monomials, extras, deltas, size = self.sizes(reach.hi, u_hat)
-        sizes = [
-            np.abs(terms) @ monomials + np.abs(weights) @ extras
-            for _, terms, weights in self.leftover_rows
-        ]
+    def bounds(self, reach: Range, u_hat: Array, is_rough: bool = False) -> Bounds:
+        monomials, extras, kinks, rows = self.sizes(reach.hi, u_hat, is_rough)
+        sizes = np.zeros((len(self.leftovers), len(u_hat)))
+        for size, (_, terms, weights) in zip(sizes, self.leftover_rows):
+            size += np.abs(terms) @ monomials + np.abs(weights) @ extras
         # What cancels in floats is not quite 0 in the verifier's balls, or the other way round.
-        noise = (
-            1e-14
-            * np.abs(self.polynomials.terms[:, self.count :]).max(axis=0)
-            @ monomials[self.count :]
+        largest = np.abs(self.polynomials.terms[:, self.count :]).max(axis=0)
+        sizes += 1e-14 * largest @ monomials[self.count :]
+        variables, leftovers = (
+            with_room(Range(-r, r), 0) for r in (monomials[: self.count], sizes)
         )
-        deltas = [with_room(Range(-r, r), 0) for r in monomials[: self.count]] + deltas
-        deltas += [with_room(Range(-s - noise, s + noise), 0) for s in sizes]
-        limits = [size(row) + rest for rest, row in self.model["limits"]]
-        outputs = [size(row) for row in self.model["outputs"]]
-        return Bounds.of(deltas, limits, outputs, len(u_hat))
+        a = np.r_[variables.lo, kinks.lo[self.kinks], leftovers.lo]
+        b = np.r_[variables.hi, kinks.hi[self.kinks], leftovers.hi]
+        limits = rows[[self.sized[row] for _, row in self.model["limits"]]].T + self.rests
+        outputs = rows[[self.sized[row] for row in self.model["outputs"]]]
+        return Bounds(a.T, b.T, limits, np.linalg.norm(outputs, axis=0))
 
     def reaches_of(self, k: int) -> list[int]:
         if not self.count <= k < self.count + len(self.kinks):

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpagen.solver.common.ranges import Range, magnitude
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.plant import Plant
 
 Monomial = tuple[int, ...]
-REMAINDER_PIECES = 8
 
 
 @cache
@@ -42,17 +40,6 @@ class Extra(NamedTuple):
     kind: str  # "cut", "remainder" or "kink"
     args: tuple[int, ...]  # the rows on which its size depends
     detail: Any = None
-
-
-def remainder_size(derivatives: Any, rest: float, reach: Array, degree: int) -> Array:
-    """The verifier's bound on Taylor's remainder, for each reach."""
-    shares = np.linspace(0, 1, REMAINDER_PIECES + 1)
-    ends = np.multiply.outer([reach, -reach], shares)
-    found = derivatives([Range.spanning(ends[..., :-1], ends[..., 1:]) + rest])
-    value = Range.of(found[0])
-    highest = magnitude(found[degree + 1]).hi + 0 * (value.lo + value.hi + ends[..., 1:])
-    sides = highest @ -np.diff((1 - shares) ** (degree + 1))
-    return sides.max(axis=0) * reach ** (degree + 1) / math.factorial(degree + 1)
 
 
 class Polynomials:

@@ -36,7 +36,7 @@ class Iterate:
         self.cones, self.cost = cones, cost
         self.h, self.unit = [cone.h for cone in cones], [cone.unit for cone in cones]
         largest = max(np.abs(h).max() for h in self.h)
-        self.x, self.s = np.zeros(len(cost)), [unit * 10 * max(largest, 1) for unit in self.unit]
+        self.x, self.s = np.zeros(len(cost)), [unit * max(largest, 1) for unit in self.unit]
         self.z = [unit * max(np.abs(cost * units).max(), 1) for unit in self.unit]
 
     def each(self, name: str, *vectors: Parts) -> list[Any]:
@@ -65,9 +65,10 @@ class Iterate:
         _, ds, dz, forward, backward = direction([-part for part in point], 1)
         gap, shortest = inner(point, point), min(forward, backward, 1)
         left = inner(moved(point, ds, min(forward, 1)), moved(point, dz, min(backward, 1))) / gap
-        aim = max(left, 0) ** max(1, 3 * shortest**2) * gap / inner(self.unit, self.unit)
+        aim = max(left, 0) ** 3 * gap / inner(self.unit, self.unit)
         wanted = [aim * unit - both for unit, both in zip(self.unit, self.each("product", ds, dz))]
-        dx, ds, dz, forward, backward = direction(moved(self.each("divided", wanted), point, -1), 2)
+        target = moved(self.each("divided", wanted), point, -1)
+        dx, ds, dz, forward, backward = direction(target, 2 if gap < 1e-2 else 1)
         forward, backward = (min((0.9 + 0.08 * shortest) * step, 1) for step in (forward, backward))
         self.x = self.x + forward * dx
         self.s = moved(self.s, moved(primal, self.applied(dx)), forward)

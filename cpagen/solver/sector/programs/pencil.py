@@ -49,13 +49,15 @@ class Pencil:
         self.sandwiches: list[Sandwich] = []
         self._rows = [np.zeros((0, self.size))]
         self._pairs = [np.zeros((2, 0), dtype=int)]
-        self._weights = [scipy.sparse.csr_array((0, unknowns))]
+        self._weights = [np.zeros((3, 0))]  # each column is a term, an unknown and its weight
+        self._counts = 0, 0  # of the rows and the terms
 
     def _add(self, left: Array, right: Array, pairs: Any, weights: Any) -> None:
-        start = sum(map(len, self._rows))
+        start, terms = self._counts
         self._rows += [left, right]
         self._pairs.append(np.reshape(pairs, (2, -1)) + [[start], [start + len(left)]])
-        self._weights.append(weights)
+        self._weights.append(np.add(weights, [[terms], [0], [0]]))
+        self._counts = start + len(left) + len(right), terms + self._pairs[-1].shape[1]
 
     def copied(self) -> "Pencil":
         other = copy.copy(self)
@@ -67,13 +69,13 @@ class Pencil:
         self.constant = self.constant + symmetrised(left.T * weights[:, -1] @ right)
         used = np.flatnonzero(weights[:, :-1].any(axis=1))
         pairs = np.tile(np.arange(len(used)), (2, 1))
-        self._add(left[used], right[used], pairs, scipy.sparse.csr_array(weights[used, :-1]))
+        terms, unknowns = np.nonzero(weights[used, :-1])
+        self._add(left[used], right[used], pairs, (terms, unknowns, weights[used[terms], unknowns]))
 
     def add_block(self, left: Array, right: Array, places: Array) -> None:
         """left' X right, where X holds the unknowns at those places."""
-        entries = np.ones(places.size), places.ravel(), np.arange(places.size + 1)
-        weights = scipy.sparse.csr_array(entries, (places.size, self.unknowns))
-        self._add(left, right, np.indices(places.shape), weights)
+        entries = np.arange(places.size), places.ravel(), np.ones(places.size)
+        self._add(left, right, np.indices(places.shape), entries)
 
     def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
         """The same for a packed symmetric X."""
@@ -83,7 +85,10 @@ class Pencil:
     def terms(self) -> tuple[Array, Array, Array, Any]:
         """The rows, the two that each term takes, and its weights. Nothing may be added now."""
         first, second = np.concatenate(self._pairs, axis=1)
-        return np.concatenate(self._rows), first, second, scipy.sparse.vstack(self._weights, "csr")
+        *places, values = np.concatenate(self._weights, axis=1)
+        entries = values, np.array(places, dtype=int)
+        weights = scipy.sparse.csr_array(entries, (len(first), self.unknowns))
+        return np.concatenate(self._rows), first, second, weights
 
     @cached_property
     def _middle(self) -> tuple[Array, Any]:
