@@ -26,6 +26,44 @@ def chain(count: int) -> Model:
     return _model(x, dynamics, [angle[0]], [0.5] * len(x))
 
 
+def grid(count: int) -> Model:
+    """As examples/grid.py, with any number of generators."""
+    angles, slips = sp.symbols(f"delta:{count}"), sp.symbols(f"omega:{count}")
+    load_angle, accelerations = sp.Rational(2, 5), []
+    for k, (angle, slip) in enumerate(zip(angles, slips)):
+        to_ring = sum(sin(angle - angles[j % count]) / 2 for j in (k - 1, k + 1))
+        accelerations.append(sin(load_angle) + u * int(k == 0) - sin(angle) - to_ring - 0.8 * slip)
+    domain = dict.fromkeys(angles, (0, 0.8)) | dict.fromkeys(slips, (-1, 1))
+    rest = dict.fromkeys(angles, load_angle)
+    rates = [*slips, *accelerations]
+    return Model.from_dynamics(angles + slips, [u], rates, [angles[0]], domain, equilibrium=rest)
+
+
+def policy(*widths: int) -> Model:
+    """An upright pendulum under a tanh network with those layers, fitted to a linear law."""
+    draw = np.random.default_rng(0)
+    layers = [draw.normal(size=(widths[0], 2)) * [0.7, 0.15]]
+    layers += [draw.normal(size=(b, a)) / a**0.5 for a, b in zip(widths, widths[1:])]
+    shifts = [draw.normal(size=width) / 10 for width in widths]
+
+    def features(x: Any) -> Any:
+        for weights, shift in zip(layers, shifts):
+            x = np.tanh(weights @ x + shift)
+        return x
+
+    points = draw.uniform(-1, 1, (500, 2)) * [0.73, 4]
+    table = np.array([*map(features, points)])
+    normal = table.T @ table + 0.01 * np.eye(widths[-1])
+    last = np.linalg.solve(normal, table.T @ (points @ [-2, -0.3]))
+
+    def rates(x: Any, push: Any) -> Any:
+        torque = np.clip(last @ features(x), -0.7, 0.7)
+        return [x[1], 20 * np.sin(x[0]) + (torque + push[0] - 0.05 * x[1]) / 0.0375]
+
+    box = [(-0.73, 0.73), (-4, 4)]
+    return Model.from_function(rates, lambda x, _: x[0], ["angle", "rate"], ["push"], box)
+
+
 def springs(count: int) -> Model:
     """Masses joined by hardening springs; the first is tied to a wall."""
     x = sp.symbols(f"x1:{2 * count + 1}")

@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from cpagen.errors import ModelError, printable, suggestion
 
-MAX_STATES, MAX_CHANNELS = 60, 60
+MAX_STATES, MAX_CHANNELS = 80, 80
 _INEQUALITIES = (sp.Le, sp.Lt, sp.Ge, sp.Gt)
 
 

@@ -163,9 +163,9 @@ def propose(
     if storage and goal.needs_gain:
         rise = storage.slopes @ ends
         cost += goal.gain * rise
-        room = np.log(goal.most_gamma / storage.gamma)
+        room = min(np.log(goal.most_gamma / storage.gamma), 10)
         room -= 0.2 * abs(room) + spare / 4  # gamma curves upwards
-        program.nonnegative(one * min(room, 10) + excess - rise)
+        program.nonnegative(one * room + excess - rise)
     if len(problem.inner):
         cost += FIRM * inequality.hold_inner(1 - 5 * spare)
     solution = program.minimise(cost, problem.run, goal.tolerance / 10, Q=inequality.identity)

@@ -82,7 +82,7 @@ def climb(
     """
     problem, trust, steps, pace = current.problem, 0.4, 1, np.inf
     for _ in range(MOST_STEPS):
-        if trust < 0.01 or should_stop(current, pace):
+        if trust < max(0.01, 1.5 * goal.tolerance) or should_stop(current, pace):
             break
         proposed, count, is_held = stride(current, goal, trust, steps)
         if proposed and is_futile(current, proposed, goal):

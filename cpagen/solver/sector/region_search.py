@@ -114,9 +114,9 @@ class RegionSearch:
         found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
         loose = goal._replace(input=min(goal.input, 1))
         if found and found.merit(loose) - result.merit(loose) > PROMISING:
-            rough = goal._replace(
-                tolerance=max(goal.tolerance, WORTHWHILE / 3), rival=result.merit(goal)
-            )
+            rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
+            if not goal.gain:  # the gain falls by fits and starts, so its pace says little
+                rough = rough._replace(rival=result.merit(goal))
             found = self.improve(way, found, rough)
             if found.merit(goal) - result.merit(goal) > WORTHWHILE * (
                 0.2 if goal.needs_gain else 1
