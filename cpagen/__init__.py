@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cpagen.errors import ModelError
 from cpagen.modelling.model import Model
+from cpagen.modelling.operators import delayed, sampled, stepped
 
 if TYPE_CHECKING:
     from cpagen.api import build, certify, sweep, verify
@@ -14,7 +15,19 @@ if TYPE_CHECKING:
     from cpagen.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Model", "ModelError", "Result", "build", "certify", "load_network", "sweep", "verify"]
+__all__ = [
+    "Model",
+    "ModelError",
+    "Result",
+    "build",
+    "certify",
+    "delayed",
+    "load_network",
+    "sampled",
+    "stepped",
+    "sweep",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

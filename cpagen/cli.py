@@ -98,7 +98,7 @@ def _with_solver_options(command: Callable[..., None]) -> Callable[..., None]:
             kind = option.metadata["kind"]
             flag = typer.Option("--" + option.name.replace("_", "-"), help=option.metadata["help"])
             annotation: Any = Annotated[
-                Literal[kind] if isinstance(kind, tuple) else option.type, flag
+                Literal[kind] | None if isinstance(kind, tuple) else option.type, flag
             ]
             keyword = inspect.Parameter.KEYWORD_ONLY
             parameters.append(

@@ -127,7 +127,7 @@ def verify(system: System, certificate: Path | dict[str, Any], options: Options)
     except Rejected as error:
         return Verdict.failed(error, data=data, unreadable=isinstance(error, Unusable))
     method, code = METHODS[named], system.model._code
-    is_older = document["format"] in reading.FORMATS[:3]
+    is_older = reading.version_of(document) < 4
     method = is_older and method.older or method
     verdict = Verdict.on(data, NewScripts(system, method), method, options.quiet)
     if not verdict.verified and code and is_older:

@@ -23,7 +23,7 @@ def shortened(statement: str, advice: str) -> str:
     kept, equations = [], 0
     for line in lines[:count]:
         is_equation = bool(
-            re.match(r" +(\S+' =|output: \S+ = [^(]|where \S+ =|the code was)", line)
+            re.match(r" +(\S+' =|next \S+ =|output: \S+ = [^(]|where \S+ =|the code was)", line)
         )
         equations += is_equation
         if not is_equation:

@@ -10,24 +10,26 @@ from flint import fmpq
 
 from cpagen.codegen.printer import Printer
 from cpagen.symbolic.floats import as_float
-from cpagen.symbolic.system import System
 from cpagen.verifier.algebra.expressions import SWITCHES, ZERO, Expr
+from cpagen.verifier.common.plant import Plant
 
 _RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
 _SUMS, _TERMS = 4, 8  # the fewest sums, and terms in each, that are worth a matrix
 
 
-def identifiers(system: System) -> list[str]:
-    """The states, inputs and uncertain parameters. d_ marks a deviation from the equilibrium."""
-    names: list[str] = []
-    written, plant = system.written, system.plant
-    rests = plant.rest + plant.written.operating + [ZERO] * len(plant.p)
-    for name, rest in zip([*written.rates, *written.inputs, *written.uncertain], rests):
-        name = name if rest.rational == 0 else f"d_{name}"
-        while name in _RESERVED or name in names or keyword.iskeyword(name):
+def identifiers(plant: Plant) -> dict[Expr, str]:
+    """For its variables and uncertain parameters. d_ marks a deviation from the equilibrium."""
+    equations, names = plant.written, dict[Expr, str]()
+    spelt = dict(zip(plant.x + plant.u, map(equations.spelling.get, equations.x + equations.u)))
+    rests = dict(zip(plant.x + plant.u, plant.rest + equations.operating))
+    earlier = (f"past{k}" for k in count(1))
+    for variable in plant.variables + plant.p:
+        name = spelt.get(variable) or equations.spelling.get(variable) or next(earlier)
+        name = name.replace(" ", "_") if rests.get(variable, ZERO).rational == 0 else f"d_{name}"
+        while name in _RESERVED or name in names.values() or keyword.iskeyword(name):
             name += "_"
-        names.append(name)
+        names[variable] = name
     return names
 
 

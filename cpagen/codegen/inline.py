@@ -142,6 +142,9 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
     own = {node.name for node in ast.parse(user).body if isinstance(node, ast.ClassDef)}
     definitions = [d for module in order for d in _read(module, features)[2] if not d.names & own]
     defined = [name for definition in definitions for name in definition.names]
+    imports = [node for module in order for node in _read(module, features)[1]]
+    outside = (node for node in imports if not getattr(node, "module", "").startswith("cpagen"))
+    defined += {alias.asname or alias.name for node in outside for alias in node.names}  # type: ignore[attr-defined]
     if clashes := {name for name in defined if defined.count(name) > 1}:
         raise NameError(f"two inlined modules define {sorted(clashes)}")
     used = _names_in(ast.parse(user))
@@ -153,5 +156,4 @@ def inline(entries: list[str], user: str, features: Mapping[str, bool]) -> Inlin
             title, *details = _read(module, features)[0].splitlines()
             heading = [f"# ---- {title}", *(f"# {line}" for line in details if line)]
             sections.append("\n".join(heading) + _joined(kept))
-    imports = (node for module in order for node in _read(module, features)[1])
     return Inlined(_import_block(imports, used), "\n\n\n".join(sections))

@@ -86,7 +86,10 @@ class SavedScripts(Scripts):
                 f"The scripts in {folder} are from an older cpagen. Run cpagen build with "
                 f"-o {folder} to renew them; the certificate is kept."
             )
-        if hasattr(plant := self.solver.Plant, "limits") and not hasattr(plant, "limit_names"):
+        plant = self.solver.Plant  # an earlier release's lacks what was added since
+        for feature in ("has_no_input", "has_memory", "has_steps"):
+            setattr(plant, feature, getattr(plant, feature, False))
+        if hasattr(plant, "limits") and not hasattr(plant, "limit_names"):
             plant.limit_names, plant.constraint_count = [], len(plant.limits)  # it has no guards
         if self.solver.Plant.sha256 != self.verifier.Model.sha256:
             raise ModelError(

@@ -56,6 +56,8 @@ def choose_method(system: System, asked: str | None, options: Options) -> Choice
     given = {
         option.name for option in fields(options) if getattr(options, option.name) != option.default
     }
+    if system.timing:
+        return Choice(NewScripts(system, SECTOR), f"Method sector, as {system.timing}.")
     if count > (MOST_ON_A_MESH if given & MESH_OPTIONS else QUICK_ON_A_MESH):
         return Choice(
             NewScripts(system, SECTOR), f"Method sector, as the model has {count} states."
@@ -63,8 +65,9 @@ def choose_method(system: System, asked: str | None, options: Options) -> Choice
     if (terms := _function_count(system)) > QUICK_TERMS and not given & MESH_OPTIONS:
         reason = f"Method sector, as a mesh would be slow with {terms} nonlinear functions."
         return Choice(NewScripts(system, SECTOR), reason)
+    is_for_region = options.goal == "region" or not system.written.inputs
     with EXACT:
-        vanishes = input_at_rest(system) == "zero"
+        vanishes = not is_for_region and input_at_rest(system) == "zero"
     scripts = NewScripts(system, CPA if vanishes else CPQ)
     try:
         assert scripts.solver_source
@@ -72,6 +75,8 @@ def choose_method(system: System, asked: str | None, options: Options) -> Choice
         return Choice(NewScripts(system, SECTOR), f"Method sector, as {error}.")
     if vanishes:
         reason = "Method cpa, as G vanishes at the equilibrium; --method cpq is usually tighter."
+    elif is_for_region:
+        reason = "Method cpq, as a mesh finds the largest region in so few states."
     else:
         reason = "Method cpq, as G does not vanish at the equilibrium, which cpa requires."
     return Choice(scripts, reason, SECTOR)

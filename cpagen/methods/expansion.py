@@ -13,7 +13,7 @@ from cpagen.verifier.algebra.calculus import derivative
 from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
 from cpagen.verifier.algebra.expressions import Expr, Values
 from cpagen.verifier.algebra.intervals import Interval, Undefined
-from cpagen.verifier.common.plant import Plant, switches_of
+from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.sector.signals import T, as_function, is_continuous
 from cpagen.verifier.sector.steps import Steps
 from cpagen.verifier.verdicts import Rejected
@@ -62,7 +62,7 @@ def expandable(system: System) -> Expandable | None:
 
 
 def places_of(avoided: list[Expr], system: System) -> list[int]:
-    return [k for k, g in enumerate(switches_of(system.plant.written)) if g in avoided]
+    return [k for k, g in enumerate(system.plant.written.switches()) if g in avoided]
 
 
 def dead_zone(shape: Expr, rest: Interval, middle: fmpq) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from cpagen.solver.mesh.search_state import linearised
 from cpagen.solver.mesh.triangulation import first_mesh
 from cpagen.symbolic.mesh.form import MeshForm, input_at_rest
 from cpagen.symbolic.system import System
-from cpagen.verifier.common.reading import FORMATS
+from cpagen.verifier.common.reading import FORMATS, version_of
 from cpagen.verifier.mesh.forms import with_forms_named
 from cpagen.verifier.mesh.terms import Naming
 
@@ -26,7 +26,7 @@ from cpagen.verifier.mesh.terms import Naming
 def _plant(system: System, naming: Naming | None = None) -> SolverPlant:
     form, plant = MeshForm(system, naming), system.plant
     form.check_smooth()
-    states = dict(zip(plant.x, identifiers(system)))
+    states = {x: name for x, name in identifiers(plant).items() if x in plant.x}
 
     def lowered(value: Any) -> Any:
         return [*map(lowered, value)] if isinstance(value, list) else form.lowered(value, ())
@@ -53,6 +53,8 @@ def _plant(system: System, naming: Naming | None = None) -> SolverPlant:
 
 def _plant_with_vanishing_input(system: System) -> SolverPlant:
     plant = _plant(system)
+    if not system.written.inputs:
+        raise Unsuitable("it has no input", "Use --method cpq or sector.")
     if input_at_rest(system) == "other":
         raise Unsuitable("G does not vanish at the equilibrium", "Use --method cpq.")
     return plant
@@ -66,7 +68,7 @@ def _features_with_vanishing_input(system: System) -> Mapping[str, bool]:
 def _claim(plant: Any, certificate: dict[str, Any], quadratic: bool) -> Claim:
     storage, barrier = certificate["storage"], certificate.get("barrier")
     cover = None
-    if barrier and certificate["format"] != FORMATS[0] and barrier.get("faces"):
+    if barrier and version_of(certificate) > 1 and barrier.get("faces"):
         points = as_floats(barrier["vertices"])
         box = [(Fraction(axis.min()), Fraction(axis.max())) for axis in points.T]
         inside = points[as_floats(barrier["values"]) <= as_floats(barrier["level"])]

@@ -11,6 +11,7 @@ from cpagen.codegen.emit import SolverPlant
 from cpagen.errors import ModelError
 from cpagen.method import Gallery, Method
 from cpagen.methods.expansion import Expandable, dead_zone, expandable, places_of
+from cpagen.methods.timing import timing_data
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
@@ -53,11 +54,11 @@ def _signals(system: System, is_older: bool) -> Signals:
             "logarithm or a quotient whose argument vanishes there."
         ) from None
     if signals.moving > MAX_SIZE:
-        entries = signals.moving * (signals.moving + 1) // 2
+        minutes = 10 * (signals.moving / MAX_SIZE) ** 3
         raise ModelError(
             f"The model has {signals.moving} states, inputs and nonlinear terms together; the "
-            f"limit is {MAX_SIZE}. Its programs would need roughly {entries**2 / 2.5e7:.0f} GB. "
-            "Simplify it."
+            f"limit is {MAX_SIZE}. The search could take {minutes:.0f} minutes and "
+            f"{2 * (signals.moving / MAX_SIZE) ** 2:.1f} GB, or more. Simplify it."
         )
     return signals
 
@@ -91,8 +92,8 @@ def _label(system: System, expr: Expr) -> str:
 
 def _plant(system: System, is_older: bool = False) -> SolverPlant:
     written, plant, signals = system.written, system.plant, _signals(system, is_older)
-    names = dict(zip(plant.x + plant.u + plant.p, identifiers(system)))
     whole = system.whole  # a simulation may pass a jump, which the proof must avoid
+    names, own_names = identifiers(whole), identifiers(plant)
     functions = {
         "rates": Function(whole.rates, names, is_numeric=True),
         "outputs": Function(whole.outputs, names, is_numeric=True),
@@ -122,7 +123,7 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
             }
         if isinstance(delta, Spread):
             used = [x for x in signals.variables if x in delta.whole.free]
-            name = method(delta.whole, delta.expr, {x: names[x] for x in used + plant.p})
+            name = method(delta.whole, delta.expr, {x: own_names[x] for x in used + plant.p})
             indexes = list(map(signals.variables.index, used))
             return {"function": name, "variables": indexes, "middle": as_float(delta.middle)}
         return {"form": _floats(delta)}
@@ -155,8 +156,9 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
 
     factors = list(signals.factors.values())
     data = {
-        "format": FORMATS[3],
-        "inputs": [written.label(u) for u in written.inputs],
+        "format": FORMATS[4 if system.timing else 3],
+        "inputs": [written.label(plant.written.spelling[u]) for u in plant.written.u],
+        **timing_data(system),
         "uncertain": [(as_float(p.range.lo), as_float(p.range.hi)) for p in plant.p],
         "signals": [_label(system, source) for source in signals.sources],
         "moving": signals.moving,

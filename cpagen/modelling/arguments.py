@@ -68,9 +68,9 @@ def expression(value: Any, what: str) -> sp.Expr:
 
 def variables(value: Any, what: str) -> list[sp.Expr]:
     items = _flat(value, what)
-    limit = MAX_STATES if what == "states" else MAX_CHANNELS
-    if not 0 < len(items) <= limit:
-        raise ModelError(f"The model has {len(items)} {what}; cpagen takes 1 to {limit}.")
+    least, limit = (1, MAX_STATES) if what == "states" else (0, MAX_CHANNELS)
+    if not least <= len(items) <= limit:
+        raise ModelError(f"The model has {len(items)} {what}; cpagen takes {least} to {limit}.")
     for item in items:
         if not is_variable(item):
             raise ModelError(f"{what} holds {item!r:.60}; list sympy symbols or dynamicsymbols.")
@@ -90,6 +90,20 @@ def vector(value: Any, what: str, length: int | None = None) -> list[sp.Expr]:
     if not 0 < len(items) <= MAX_CHANNELS:
         raise ModelError(f"{what} has {len(items)} entries; give 1 to {MAX_CHANNELS}.")
     return [expression(item, what) for item in items]
+
+
+def is_empty(value: Any) -> bool:
+    return _is_sequence(value) and not _items(value)
+
+
+def time_step(value: Any) -> sp.Expr | None:
+    """As in python-control, 0 means continuous time, and True a step of no stated length."""
+    if value is None or value is True:
+        return value and sp.S.One
+    step = expression(value, "dt")
+    if step.is_number and not (step.is_finite and step.is_nonnegative):
+        raise ModelError(f"dt must be a positive number, not {step}.")
+    return None if step.is_zero else step
 
 
 def input_matrix(value: Any, states: int) -> list[list[sp.Expr]]:

@@ -155,6 +155,6 @@ def traced_system(given: Any, options: dict[str, Any]) -> TracedCode:
     name = given.name if "sys[" not in given.name else None  # python-control numbers the rest
     code = code_of_system(system, _constraint_function(options))
     names = system.state_labels, system.input_labels
-    traced = TracedCode(code, names, {"name": name} | options, system.params)
+    traced = TracedCode(code, names, {"name": name, "dt": system.dt} | options, system.params)
     traced.warn_of_unread()
     return traced

@@ -8,12 +8,14 @@ from typing import Any
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from cpagen.modelling.operators import Delayed, Sampled, Stepped
 from cpagen.modelling.trees import bottom_up, unevaluated
 from cpagen.tracing.core.graph import CONDITIONS, Node, in_order
 
 SMALL = 60  # nodes; sympy may tidy an expression up to this size
 _KINDS = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow, "and": sp.And, "or": sp.Or, "not": sp.Not}
 _KINDS |= {"lt": sp.Lt, "le": sp.Le, "eq": sp.Eq}
+_KINDS |= {"delayed": Delayed, "sampled": Sampled, "stepped": Stepped}
 _DOMAINS = dict.fromkeys(["pow", "log"], (0, math.inf))  # of the first argument
 _DOMAINS |= dict.fromkeys(["asin", "acos", "atanh"], (-1, 1))
 _OPPOSITES = {sp.Lt: sp.Ge, sp.Le: sp.Gt, sp.Ge: sp.Lt, sp.Gt: sp.Le, sp.Eq: sp.Ne, sp.Ne: sp.Eq}

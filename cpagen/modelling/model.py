@@ -40,6 +40,7 @@ class Model:
     _requirements: Sequence[Any] = ()
     _notes: Sequence[str] = ()  # for the claim
     _keys: Mapping[str, str] = {}
+    _dt: sp.Expr | None = None  # the step, if the dynamics give the next state
     _declared: Sequence[sp.Symbol] = ()  # those with assumptions that parameters name by a string
 
     def __init__(
@@ -114,11 +115,19 @@ class Model:
         domain: Mapping[Any, Any] | None = None,
         **options: Any,
     ) -> "Model":
-        """The system x' = dynamics(x, u), y = outputs(x, u)."""
+        """The system x' = dynamics(x, u), y = outputs(x, u).
+
+        With `dt`, time is discrete and the dynamics give the next state. With inputs=[], the
+        outputs may be left out, and the claim is a region of attraction.
+        """
+        dt, has_input = arguments.time_step(options.pop("dt", None)), not arguments.is_empty(inputs)
+        required = {"outputs": outputs} if has_input else {}
         _check_arguments(
-            options, states=states, inputs=inputs, dynamics=dynamics, outputs=outputs, domain=domain
+            options, states=states, inputs=inputs, dynamics=dynamics, **required, domain=domain
         )
         model = cls.__new__(cls)
+        if dt is not None:
+            model._dt = dt
         model.states = arguments.variables(states, "states")
         model._inputs = arguments.variables(inputs, "inputs")
         for u in model._inputs:
@@ -127,7 +136,8 @@ class Model:
                     f"{arguments.label(u)} is both a state and an input; list it once."
                 )
         model._dynamics = arguments.vector(dynamics, "dynamics", len(model.states))
-        model.h = arguments.vector(outputs, "outputs")
+        has_output = has_input or not (outputs is None or arguments.is_empty(outputs))
+        model.h = arguments.vector(outputs, "outputs") if has_output else []
         model._set_options(model._inputs, domain, **options)
         return model
 
@@ -144,14 +154,17 @@ class Model:
         """Traces the numpy functions dynamics(x, u) and outputs(x, u).
 
         `states` and `inputs` are names, which the other arguments take as keys. A function with
-        a third argument gets a dict of the parameters.
+        a third argument gets a dict of the parameters. All else is as for `from_dynamics`.
         """
         from cpagen.modelling.from_code import traced_functions  # scipy is slow to load
 
+        dt = options.pop("dt", None)
+        if outputs is None and arguments.is_empty(inputs):
+            outputs = _no_outputs
         _check_arguments(
             options, dynamics=dynamics, outputs=outputs, states=states, inputs=inputs, domain=domain
         )
-        options["domain"] = domain
+        options |= {"domain": domain, "dt": dt}
         return cls._traced(traced_functions((dynamics, outputs), (states, inputs), options))
 
     @classmethod
@@ -181,15 +194,25 @@ class Model:
     def __repr__(self) -> str:
         if self._dynamics:
             parts = f"inputs={self._inputs}, dynamics={self._dynamics}, outputs={self.h}"
+            parts += "" if self._dt is None else f", dt={self._dt}"
             return f"Model.from_dynamics(states={self.states}, {parts}, domain={self.domain})"
         return (
             f"Model(states={self.states}, f={self.f}, G={self.G}, h={self.h}, domain={self.domain})"
         )
 
 
+def _no_outputs(x: Any, u: Any) -> list[Any]:
+    return []
+
+
 def _check_arguments(options: Mapping[str, Any], **required: Any) -> None:
+    if "dt" in options:
+        raise ModelError(
+            "Give dt to Model.from_dynamics or Model.from_function. A python-control system "
+            "brings its own."
+        )
     for key in (key for key in options if key not in _OPTIONS):
-        known = dict.fromkeys([*required, *_OPTIONS])
+        known = dict.fromkeys([*required, *_OPTIONS, "dt"])
         raise ModelError(f"Model has no option {key}. {suggestion(key, known)}")
     missing = [key for key, value in required.items() if value is None]
     if missing:

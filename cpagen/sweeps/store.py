@@ -44,6 +44,7 @@ def task_key(task: Task) -> str:
     skipped = ("f", "G", "_code") if task.model._dynamics else ()
     model = {name: value for name, value in vars(task.model).items() if name not in skipped}
     choices = [task.name, task.method, replace(task.options, quiet=True), task.lower_bound]
+    choices += ["region"] * (task.options.goal == "region")  # which the options' repr leaves out
     return _hash(repr([__version__, spelt(model), spelt(task.parameters), choices]))
 
 

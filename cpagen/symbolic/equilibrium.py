@@ -18,7 +18,8 @@ from cpagen.verifier.algebra.expressions import Expr, Values
 from cpagen.verifier.algebra.identities import is_affine, is_zero
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.algebra.switches import Signs, branches
-from cpagen.verifier.common.plant import Equations, Plant
+from cpagen.verifier.common.equations import Equations
+from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.verdicts import Rejected
 
 Point = tuple[dict[str, str], dict[str, str]]  # the verifier's `equilibrium` and `roots`
@@ -144,7 +145,8 @@ class Finder:
 
     def check_stays(self, values: list[fmpq]) -> None:
         rates = self.equations.at(self.equations.rates, self.x)
-        for name, p in zip(self.model.uncertain, self.equations.p):
+        for p in self.equations.p:
+            name = self.equations.spelling[self.equations.names.past.origins.get(p, [p])[0]]
             for value in (p.range.lo, p.range.hi, (2 * p.range.lo + 5 * p.range.hi) / 7):
                 at = Values(zip(self.x, map(Interval.of, values)))
                 at |= {

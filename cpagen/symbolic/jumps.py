@@ -12,7 +12,8 @@ from cpagen.verifier.algebra.avoidance import conditions_in
 from cpagen.verifier.algebra.continuity import Jump, check_has_value, find_jump
 from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
 from cpagen.verifier.algebra.switches import factors
-from cpagen.verifier.common.plant import Equations, near_rest, switches_of
+from cpagen.verifier.common.equations import Equations
+from cpagen.verifier.common.plant import near_rest
 from cpagen.verifier.verdicts import Rejected
 
 _POINTS, _CROSSINGS, _HALVINGS = 600, 12, 50
@@ -32,19 +33,21 @@ def _jump_in(expr: Expr) -> Jump | None:
 
 
 def _samples(equations: Equations) -> np.ndarray:
-    """A column for each state, parameter and input."""
+    """A column for each state, parameter and input, and then for each earlier value of one."""
     random = np.random.default_rng(0)
     ends = [(as_float(x.range.lo), as_float(x.range.hi)) for x in equations.x + equations.p]
     sizes = 10 ** random.uniform(-3, 2, (_POINTS, 1))
     inputs = random.normal(size=(_POINTS, len(equations.u))) * sizes
     inputs += [approximately(value) for value in equations.operating]
     low, high = np.transpose(ends)
-    return np.c_[random.uniform(low, high, (_POINTS, len(ends))), inputs]
+    present = np.c_[random.uniform(low, high, (_POINTS, len(ends))), inputs]
+    places = map((equations.x + equations.p + equations.u).index, equations.sources.values())
+    return np.column_stack([present, *(random.permutation(present[:, k]) for k in places)])
 
 
 def _seen_to_jump(equations: Equations, conditions: list[Expr]) -> list[Expr]:
     """In floats. It spares the algebra a long search for a continuity that is not there."""
-    variables = equations.x + equations.p + equations.u
+    variables = [*equations.x, *equations.p, *equations.u, *equations.sources]
     exprs = equations.rates + equations.outputs + equations.constraints
 
     def at(chosen: list[Expr], points: np.ndarray) -> np.ndarray:
@@ -115,11 +118,10 @@ class JumpFinder:
 
     def __init__(self, equations: Equations, rest: list[Expr], names: dict[Expr, str]) -> None:
         self.equations, self.rest, self.names = equations, rest, names
-        self.switches = switches_of(equations)
+        self.switches = equations.switches()
         at_rest = zip(self.switches, equations.at(self.switches, rest))
         self.avoidable = [g for g, value in at_rest if value.sign() and not _only_steps(g)]
-        self.groups = [equations.rates, equations.outputs, equations.constraints]
-        self.groups.append(equations.names.holes)
+        self.groups = equations.groups()
 
     def _blamed(self, original: Expr, seam: list[Expr], avoided: list[Expr]) -> list[Expr]:
         """The switches on that seam; or failing those, all that are left in the expression."""

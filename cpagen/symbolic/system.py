@@ -16,7 +16,7 @@ from typing import Any
 from cpagen.errors import ModelError
 from cpagen.modelling.arguments import expression, key_name
 from cpagen.modelling.model import Model
-from cpagen.symbolic import assumptions
+from cpagen.symbolic import assumptions, memory
 from cpagen.symbolic.equilibrium import Finder
 from cpagen.symbolic.floats import approximately
 from cpagen.symbolic.jumps import JumpFinder, first_jump
@@ -25,7 +25,8 @@ from cpagen.symbolic.text import Writer, named_briefly
 from cpagen.symbolic.written import Scribe, Written
 from cpagen.verifier.algebra.calculus import substituted
 from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
-from cpagen.verifier.common.plant import Equations, Plant
+from cpagen.verifier.common.equations import Equations
+from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.statement import has_moved
 from cpagen.verifier.verdicts import Rejected
 
@@ -55,6 +56,13 @@ class System:
     def is_as_guessed(self) -> bool:
         return self.written.equilibrium == self.written.guess
 
+    @property
+    def timing(self) -> str:
+        """What sets its time apart from that of a differential equation, as a clause."""
+        if self.written.dt is not None:
+            return "the model's time is discrete"
+        return "the model has delays or holds" if self.plant.written.sources else ""
+
     @cached_property
     def whole(self) -> Plant:
         """With the jumps that `plant` leaves out."""
@@ -80,7 +88,7 @@ class System:
         plant, equations = self.plant, self.plant.written
         pairs = zip(equations.x + equations.u, plant.rest + equations.operating)
         back = dict(zip(plant.x + plant.u, (variable - rest for variable, rest in pairs)))
-        return substituted([expr], back)[0]
+        return substituted([expr], back | memory.past_unshifted(plant))[0]
 
     def first_jump(self) -> str:
         return first_jump(self.plant.written, self.avoided, _names(self.plant.written))
@@ -90,11 +98,9 @@ class System:
 
 
 def _names(equations: Equations) -> dict[Expr, str]:
-    model = equations.model
-    labels = (
-        model.labels.get(name, name) for name in [*model.rates, *model.inputs, *model.uncertain]
-    )
-    return dict(zip(equations.x + equations.u + equations.p, labels))
+    labels = equations.model.labels
+    names = {variable: labels.get(name, name) for variable, name in equations.spelling.items()}
+    return names | memory.past_names(equations, names)
 
 
 def _check_boxes(written: Written, equations: Equations) -> None:
@@ -121,12 +127,18 @@ def _check_equations(equations: Equations) -> None:
     for what, exprs in groups.items():
         if UNDEFINED in exprs:
             raise ModelError(f"{what} is not finite and real with these numbers. Check them.")
-    if all(expr.free.isdisjoint(equations.u) for expr in equations.rates + equations.outputs):
-        raise ModelError("G is zero, so no input enters and there is no gain to bound.")
+    earlier = [variable for variable, now in equations.sources.items() if now in equations.u]
+    if any(not g.free.isdisjoint(equations.u + earlier) for g in equations.constraints):
+        raise ModelError("A constraint holds an input. Bound the inputs with --input-bound.")
+    if not equations.model.inputs:
+        return
+    if all(f.free.isdisjoint(equations.u + earlier) for f in equations.rates + equations.outputs):
+        raise ModelError(
+            "G is zero, so no input enters and there is no gain to bound. For a region of "
+            "attraction alone, use Model.from_dynamics with inputs=[]."
+        )
     if not any(output.free for output in equations.outputs):
         raise ModelError("h does not depend on the states, so there is no gain to bound.")
-    if any(not g.free.isdisjoint(equations.u) for g in equations.constraints):
-        raise ModelError("A constraint holds an input. Bound the inputs with --input-bound.")
 
 
 def _check_assumptions(scribe: Scribe, equations: Equations) -> None:
@@ -154,7 +166,7 @@ def _check_rest(written: Written, plant: Plant) -> None:
             )
     if UNDEFINED in plant.outputs:
         raise ModelError("h has no value at the equilibrium. Check it, or set equilibrium.")
-    if all(output is ZERO for output in plant.outputs):
+    if written.inputs and all(output is ZERO for output in plant.outputs):
         raise ModelError("h does not depend on the states, so there is no gain to bound.")
     if has_moved(plant):
         pairs = zip(written.rates, plant.rest)
@@ -187,7 +199,11 @@ def _plant(written: Written, equations: Equations) -> tuple[Plant, list[Expr]]:
 def _fingerprint(plant: Plant) -> str:
     exprs = plant.rates + plant.outputs + plant.constraints + plant.x + plant.p
     inner = [(end.lo, end.hi) for ends in plant.inner for end in ends]
-    return hashlib.sha256(repr([[expr.order for expr in exprs], inner]).encode()).hexdigest()
+    parts = [[expr.order for expr in exprs], inner]
+    for variable, (source, chain) in plant.written.names.past.origins.items():
+        parts.append([variable.order, source.order, *((name, time.order) for name, time in chain)])
+    parts += [[plant.model.dt]] * (plant.model.dt is not None)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> System:
@@ -210,9 +226,11 @@ def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> Sys
 
 def _equations(scribe: Scribe, drifting_only: bool) -> Equations:
     written = scribe.written
+    memory.check_one_kind_of_time(written)
     leave_out(written, spectators(written, drifting_only))
     equations = Equations(written)
     _check_boxes(written, equations)
+    memory.check_operators(written, equations)
     _check_assumptions(scribe, equations)
     _check_equations(equations)
     return equations

@@ -15,6 +15,7 @@ import sympy as sp
 
 from cpagen.errors import MAX_DEPTH, MAX_OPERATIONS, ModelError
 from cpagen.modelling.arguments import is_variable
+from cpagen.modelling.operators import Operator, Stepped
 from cpagen.modelling.trees import arguments_of, bottom_up
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, number, quotient, signed
 from cpagen.verifier.algebra.calculus import SLOPES
@@ -75,7 +76,8 @@ def _is_number(node: sp.Basic) -> bool:
 
 
 class Transcriber:
-    """`name_of` gives each symbol's name; `define` names a large subexpression that recurs."""
+    """`name_of` gives each symbol's name; `define` names a large subexpression that recurs; and
+    `time_of` gives an operator's delay or period."""
 
     def __init__(
         self,
@@ -83,9 +85,10 @@ class Transcriber:
         uses: Counter[sp.Basic],
         name_of: Callable[[sp.Expr, str], str],
         define: Callable[[str], str],
+        time_of: Callable[[Operator], str],
     ) -> None:
         self.ranks = {variable: k for k, variable in enumerate(variables)}
-        self.uses, self.name_of, self.define = uses, name_of, define
+        self.uses, self.name_of, self.define, self.time_of = uses, name_of, define, time_of
         self.known: dict[sp.Basic, Text] = {}
         self.measures: dict[sp.Basic, tuple[int, int]] = {}
 
@@ -136,6 +139,14 @@ class Transcriber:
                 for value, when in (piece.args for piece in node.args)
             )
             return f"Piecewise({', '.join(pieces)})", ATOM
+        if isinstance(node, Stepped):
+            raise ModelError(
+                f"{what} uses stepped inside an expression. It must be the whole rate of a digital "
+                "state; elsewhere, use that state, or sampled."
+            )
+        if isinstance(node, Operator):
+            name = type(node).__name__.lower()
+            return f"{name}({self.text(node.args[0], what)}, {self.time_of(node)})", ATOM
         return self._call(node, what)
 
     def _product(self, factors: Iterable[Any], what: str) -> Text:

@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from cpagen.errors import ModelError, printable, suggestion
 from cpagen.modelling.arguments import is_variable, key_name, label
 from cpagen.modelling.model import Model
+from cpagen.modelling.operators import Delayed, Operator, Stepped
 from cpagen.symbolic.assumptions import assumed
 from cpagen.symbolic.names import Namer
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, signed
@@ -25,6 +26,8 @@ class Written:
 
     name: str
     rates: dict[str, str] = field(default_factory=dict)
+    dt: str | None = None
+    stepped: dict[str, str] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)
@@ -49,10 +52,15 @@ class Written:
     def can_jump(self) -> bool:
         return bool(self.requirements) or self.uses("Piecewise", "sign", "Heaviside")
 
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.stepped) or self.uses(r"(delayed|sampled)(?=\()")
+
     def uses(self, *words: str) -> bool:
         """Whether any of these functions or constants occurs."""
         texts: list[dict[str, Any]] = [self.rates, self.inputs, self.outputs, self.definitions]
         texts += [self.domain, self.inner, self.uncertain, self.guess, self.equilibrium]
+        texts += [self.stepped, {"dt": self.dt}]
         whole = repr(
             [self.constraints, self.requirements, *(list(part.values()) for part in texts)]
         )
@@ -84,6 +92,7 @@ class Scribe:
         given = [*(model._dynamics or [*model.f, *sum(model.G, [])]), *model.h, *model.constraints]
         given += [*ends, *model.equilibrium.values(), *model._operating, *model.parameters.values()]
         given += [end for ends in model.uncertain.values() for end in ends]
+        given += [] if model._dt is None else [model._dt]
         uses = count_uses([*given, *model._requirements, *overrides.values()])
         used = {label(node) for node in uses if is_variable(node)}
         self.used = used
@@ -97,7 +106,8 @@ class Scribe:
         }
         self.parameters: dict[str, str | None] = {}  # None while its value is being written
         self.counter = itertools.count(1)
-        self.transcriber = Transcriber(variables, uses, self.name_of, self.define)
+        self.transcriber = Transcriber(variables, uses, self.name_of, self.define, self.time_of)
+        self.varying_times: dict[Any, str] = {}
         self.text = self.transcriber.text
 
     def name_of(self, variable: sp.Expr, what: str) -> str:
@@ -142,6 +152,32 @@ class Scribe:
             raise ModelError(f"{what} must hold real numbers, not {value}.")
         return self.text(value, what)
 
+    def time_of(self, operator: Operator) -> str:
+        """One that varies becomes an uncertain parameter. Equal ranges of periods share a clock,
+        while each call of delayed has a delay of its own."""
+        word = "delay" if isinstance(operator, Delayed) else "period"
+        if any(end.has(*self.model.states, *self.model._inputs) for end in operator.args[1:3]):
+            raise ModelError(
+                f"A {word} depends on a state or an input, which the proof cannot follow. Give its "
+                "range instead, as in delayed(x, (0.1, 0.3)); that covers every such dependence."
+            )
+        low, *others = (self.text(end, f"A {word}") for end in operator.args[1:3])
+        if others in ([], [low]):
+            return low
+        call = operator.args[3:] or operator.args[:1]
+        key = word, low, *others, call if word == "delay" else None
+        if key not in self.varying_times:
+            count = 1 + sum(other[0] == word for other in self.varying_times)
+            self.varying_times[key] = self.namer.fresh(f"{word}{count}")
+            self.written.uncertain[self.varying_times[key]] = low, others[0]
+        return self.varying_times[key]
+
+    def rate_of(self, state: str, rate: sp.Expr) -> str:
+        """Or for a digital state, its next value."""
+        if isinstance(rate, Stepped):
+            self.written.stepped[state] = self.time_of(rate)
+        return self.text(rate.args[0] if isinstance(rate, Stepped) else rate, "f")
+
     def box(self, given: Mapping[Any, Any], what: str) -> dict[str, tuple[str, str]]:
         pairs = ((self.symbols[state], given[state]) for state in self.model.states if given)
         return {x: (self.constant(lo, what), self.constant(hi, what)) for x, (lo, hi) in pairs}
@@ -149,7 +185,9 @@ class Scribe:
     def numbered(self, letter: str, count: int) -> list[str]:
         return [self.namer.fresh(f"{letter}{k + 1}" if count > 1 else letter) for k in range(count)]
 
-    def affine_rate(self, drift: sp.Expr, row: list[sp.Expr], inputs: list[str]) -> str:
+    def affine_rate(self, state: str, drift: sp.Expr, row: list[sp.Expr], inputs: list[str]) -> str:
+        if all(entry == 0 for entry in row):
+            return self.rate_of(state, drift)
         first = self.text(drift, "f")
         terms: list[Text] = [(first, PRODUCT)] * (first != "0")  # a first term needs no brackets
         for entry, u in zip(row, inputs):
@@ -174,12 +212,13 @@ class Scribe:
         states = [self.symbols[state] for state in model.states]
         if model._dynamics:
             inputs = [self.symbols[u] for u in model._inputs]
-            rates = [self.text(rate, "f") for rate in model._dynamics]
+            rates = [*map(self.rate_of, states, model._dynamics)]
         else:
             inputs = self.numbered("u", len(model.G[0]))
-            rates = [self.affine_rate(drift, row, inputs) for drift, row in zip(model.f, model.G)]
+            rates = [self.affine_rate(*each, inputs) for each in zip(states, model.f, model.G)]
         outputs = [self.text(output, "h") for output in model.h]
         written.rates = dict(zip(states, rates))
+        written.dt = None if model._dt is None else self.constant(model._dt, "dt")
         written.outputs = dict(zip(self.numbered("y", len(outputs)), outputs))
         written.inputs = {
             u: self.constant(v, "equilibrium") for u, v in zip(inputs, model._operating)

@@ -36,7 +36,7 @@ def _realised(control: Any, system: Any) -> Any:
     entries = control.append(*(control.ss(system[i, j]) for i, j in np.ndindex(rows, columns)))
     spread, summed = np.tile(np.eye(columns), (rows, 1)), np.eye(rows).repeat(columns, axis=1)
     matrices = entries.A, entries.B @ spread, summed @ entries.C, summed @ entries.D @ spread
-    return control.ss(*matrices, inputs=system.input_labels, name=system.name)
+    return control.ss(*matrices, system.dt, inputs=system.input_labels, name=system.name)
 
 
 class _Reader:
@@ -98,18 +98,13 @@ def in_state_space(system: Any) -> Any:
             "Model.from_control needs a python-control system from nlsys, ss, tf, interconnect "
             f"or feedback, not {type(system).__name__}."
         )
-    if not system.isctime():
-        raise ModelError(
-            f"{system.name} is a discrete-time system, and the proof is for continuous time. Give "
-            "the continuous model, with dt=0."
-        )
     if isinstance(system, control.TransferFunction):
         try:
             system = _realised(control, system)
         except ValueError as error:
             raise ModelError(f"The transfer function has no state-space form: {error}.") from None
-    if not system.nstates or not system.ninputs:
-        raise ModelError(f"{system.name} needs states and inputs; declare both in nlsys.")
+    if not system.nstates:
+        raise ModelError(f"{system.name} needs states; declare them in nlsys.")
     return system
 
 

@@ -24,7 +24,7 @@ from cpagen.verifier.algebra.expressions import Values
 from cpagen.verifier.algebra.identities import is_zero
 from cpagen.verifier.algebra.intervals import Interval, Undefined
 from cpagen.verifier.algebra.switches import branches
-from cpagen.verifier.common.plant import Equations
+from cpagen.verifier.common.equations import Equations
 from tests.support import planar, x, y
 
 k, tiny = sp.symbols("k tiny")

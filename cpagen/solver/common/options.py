@@ -35,12 +35,18 @@ class Options:
         4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
     )
     quiet: bool = described(False, "Print no progress.")
+    # A released sweep's folders are named by the repr of the options above.
+    goal: str | None = field(
+        default=None,
+        repr=False,
+        metadata={"help": "Seek the largest input bound or region.", "kind": ("input", "region")},
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value, kind = getattr(self, option.name), option.metadata["kind"]
             flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
+            if isinstance(kind, tuple) and value not in (*kind, option.default):
                 raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
             if kind in (int, float) and value is not option.default:
                 is_number = isinstance(value, Integral if kind is int else Real)
@@ -49,6 +55,8 @@ class Options:
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
         if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
             raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
+        if self.goal and self.storage_only:
+            raise UnusableOption("--storage-only has no region and no goal; drop it or --goal.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())

@@ -17,3 +17,6 @@ class Plant(Protocol):
     input_limit: float | None  # beyond it, an input would break what its symbol assumes
     has_constraints: bool
     has_inner: bool
+    has_no_input: (
+        bool  # it then gets one that enters nowhere, and its states as outputs if it has none
+    )

@@ -28,8 +28,10 @@ def salvaged(raw: Any) -> Any:
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
+        """`hidden` names the values that mean nothing for this model."""
+        self.options, self.hidden = options, hidden
+        self.input_bound = options.input_bound  # the one to reach, if it is fixed
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
@@ -120,6 +122,7 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
         )
@@ -128,7 +131,9 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
-        self._show(f"{start}{shown or 'nothing found'}", stage)
+        self._show(
+            f"{start}{shown or ('found' if any(values.values()) else 'nothing found')}", stage
+        )
 
     def say(self, message: str) -> None:
         self._show(message, None)

@@ -1,6 +1,7 @@
 """Running one method's search, and writing down what it found."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -81,7 +82,23 @@ def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
     )
 
 
+def near_zero(typical: float) -> float:
+    """The input bound for the largest region, from one that the model might withstand."""
+    return float(f"{typical / 1000:.0e}")
+
+
+def for_attraction(options: Options) -> Options:
+    """For a model with no input."""
+    if options.input_bound or options.goal == "input":
+        raise UnusableOption("The model has no input, so drop --input-bound and --goal input.")
+    return options if options.storage_only else replace(options, goal="region")
+
+
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
+    if plant.has_no_input:
+        run = Run(options := for_attraction(options), hidden=("gain", "input_bound", "b1", "b2"))
+    else:
+        run = Run(options)
     if (options.input_bound or (np.inf if options.storage_only else 0)) > largest_allowed_input(
         plant
     ):
@@ -92,12 +109,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     if output is not None:
         check_writable(Path(output), CERTIFICATE_FORMAT)
         check_writable(log_path(Path(output)), LOG_FORMAT)
-    run = Run(options)
 
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
-        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted, "goal": options.goal}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
         if run.aborted:  # all that was found is saved, so the caller may now be stopped too
@@ -115,7 +131,10 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     if output is not None:
         write_whole(Path(output), as_text(certificate), CERTIFICATE_FORMAT)
     write_log(certificate=fingerprint(certificate), **found.notes)
-    run.say(f"Found a candidate in {run.elapsed():.1f} s: {found.summary}.")
+    if plant.has_no_input:
+        run.say(f"Found a candidate in {run.elapsed():.1f} s.")
+    else:
+        run.say(f"Found a candidate in {run.elapsed():.1f} s: {found.summary}.")
     if run.cut_short:
         run.say("The search was cut short, so this is the best so far.")
     return certificate

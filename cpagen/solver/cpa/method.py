@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from cpagen.solver.common.options import UnusableOption
 from cpagen.solver.common.solving import Failure, Method
 from cpagen.solver.cpa.barrier_search import affine_barriers
 from cpagen.solver.cpa.error_bounds import affine_controls
@@ -17,6 +18,8 @@ from cpagen.solver.mesh.whole_search import search_on_meshes
 
 def search_affine(problem: Problem) -> None:
     dynamics, run = problem.dynamics, problem.run
+    if run.options.goal == "region":
+        raise UnusableOption("Method cpa has no --goal region. Use --method cpq or sector.")
     P = np.eye(dynamics.n) if run.options.storage_init == 1 else problem.linear.riccati()[0]
 
     def guess(mesh: Mesh) -> Guess:

@@ -22,6 +22,7 @@ from cpagen.solver.mesh.search_state import Barrier, Problem, worst_places
 from cpagen.solver.mesh.volume import on_rim, volume_gradient
 
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+REGION_EFFORT = 4  # times as much, if the region is the goal
 INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
@@ -205,7 +206,7 @@ class BarrierSearch:
 
     def barriers(self) -> Iterator[Barrier]:
         """The best barrier; then smaller ones, in case no storage function covers it."""
-        asked = self.run.options.input_bound
+        asked = self.run.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, INPUT_TIME if asked is None else np.inf)
         current = self.raised(raised)
@@ -220,6 +221,9 @@ class BarrierSearch:
                 current, f"The largest input bound found is {found:.4g}, not {asked:g}"
             )
         self.trail.append(current)
+        if self.run.options.goal == "region":
+            self.full_effort *= REGION_EFFORT
+            self.limit = max(self.problem.allowance(0.45), self.limit)
         self.pursue(current, volume_goal(wanted))
         least, ceiling = 1e-300 if asked is None else wanted, np.inf
         usable = [c for c in self.trail if c.input_bound >= least and not c.uncovered().any()]

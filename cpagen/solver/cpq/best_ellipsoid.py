@@ -1,6 +1,6 @@
 """The ellipsoid that withstands the largest input, judged at sample points of its surface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import minimize
@@ -12,6 +12,7 @@ from cpagen.solver.common.ellipsoids import (
     round_lyapunov,
 )
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import LARGEST_INPUT
 from cpagen.solver.mesh.search_state import Problem
 
 SHELLS = np.array([1, 0.7, 0.35])  # inside, it need only fall with no input
@@ -30,6 +31,10 @@ class EllipsoidSearch:
         self.decay = -np.linalg.eigvals(self.linear.A).real.max()
         self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * caution
         self.roundness = ROUNDNESS * caution
+        self.enough = LARGEST_INPUT
+        if problem.run.options.goal == "region" and (wanted := problem.run.input_bound):
+            # Once it withstands that input with room to spare, only its size counts.
+            self.enough, self.roundness = 1.2 * wanted / self.dynamics.input, 0.5
         self.random = np.random.default_rng(0)
         self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
 
@@ -72,7 +77,7 @@ class EllipsoidSearch:
             found = trials[bounds(trials).argmin(axis=0), np.arange(len(found))]
         inside = self.rates(T, SHELLS[1:, None, None] * pool)[0].max()
         is_valid = inside < 0 and self.excess(T, pool).max() < 1e-3
-        return found, min(float(bounds(found).min()), 1e4) if is_valid else -np.inf
+        return found, min(float(bounds(found).min()), self.enough) if is_valid else -np.inf
 
     def step(self, T: Array, bound: float, weak: Array, trust: float) -> Array:
         n, lower = len(T), np.tril_indices(len(T))
@@ -103,7 +108,8 @@ class EllipsoidSearch:
             np.zeros(len(gains)),
             jac=True,
             method="SLSQP",
-            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0]) + [(-0.5, 4 * trust)],
+            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0])
+            + [(-0.5, min(4 * trust, self.enough / bound - 1))],
             constraints={"type": "ineq", "fun": slack},
             options={"maxiter": 6, "ftol": 1e-4},
         )
@@ -128,8 +134,8 @@ class EllipsoidSearch:
     def merit(self, T: Array, bound: float) -> float:
         return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
 
-    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
-        """From two starts, since a thin ellipsoid along the driven motion is a local optimum."""
+    def starts(self) -> Iterator[Array]:
+        """A thin one and a fat one, since a thin one along the driven motion is a local optimum."""
         A, B = self.linear.A, self.linear.B
         units = (natural_sizes(A, B, self.room), self.room)
         thin = [Q for sizes in units for Q, _ in driven_ellipsoids(A, B, sizes)[::2]]
@@ -137,10 +143,14 @@ class EllipsoidSearch:
             round_lyapunov((A * sizes / sizes[:, None]).T, np.eye(len(A))) / np.outer(sizes, sizes)
             for sizes in units
         ]
+        return (start for start in map(self.best_size, (thin, fat)) if start is not None)
+
+    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
         found: list[tuple[Array, float]] = []
-        for shapes in (thin, fat):
-            if not (found and is_late()) and (start := self.best_size(shapes)) is not None:
-                found.append(self.improved(start, is_late))
+        for start in self.starts():
+            found.append(self.improved(start, is_late))
+            if is_late():
+                break
         return max(found, key=lambda pair: self.merit(*pair), default=None)
 
     def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:

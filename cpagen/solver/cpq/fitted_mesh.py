@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.common.solving import largest_allowed_input, near_zero
 from cpagen.solver.cpq.best_ellipsoid import EllipsoidSearch
 from cpagen.solver.cpq.first_barrier import ellipsoid_candidate, fitted_limit
 from cpagen.solver.mesh.dynamics import Cover, Dynamics
@@ -114,11 +115,12 @@ def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
 def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     """Curvature and the domain's faces cost a smaller ellipsoid less, so it shrinks for as long as
     the budget may then prove a larger input bound."""
-    asked = problem.run.options.input_bound
+    asked = problem.run.input_bound
     if len(T) < 3 or problem.dynamics.plant.has_inner:
         return fitted_to(problem, T, bound)
     # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
     needed = ROOM * asked / problem.dynamics.input / bound if asked else 1
+    needed = 1 if problem.run.options.goal == "region" else needed
     best, proved = None, 0.0
     for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
         hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
@@ -134,13 +136,23 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     return best
 
 
+def typical_input(problem: Problem) -> float:
+    """One that some ellipsoid withstands, in the user's units."""
+    search, dynamics = EllipsoidSearch(problem), problem.dynamics
+    bounds = [search.weakest(T, 6)[1] for T in search.starts()] * (not dynamics.plant.has_no_input)
+    typical = min(max(bounds, default=search.decay), 1) * dynamics.input
+    return min(typical, largest_allowed_input(dynamics.plant))
+
+
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
     is_late = partial(problem.run.should_settle, 0.35)
+    if problem.run.options.goal == "region" and not problem.run.input_bound:
+        problem.run.input_bound = near_zero(typical_input(problem))
     if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
     T, bound = found
-    if len(T) <= 3 and problem.run.options.input_bound is None:
+    if len(T) <= 3 and problem.run.input_bound is None:
         utmost = EllipsoidSearch(problem, caution=0).improved(T, is_late)[1]
         problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound

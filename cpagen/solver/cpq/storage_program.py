@@ -85,7 +85,7 @@ class StorageProgram:
         r = r * np.sqrt(guess.gamma / units)[:, None, None]
         program.nonpositive(-relative, free)
         program.nonpositive(-nu, self.on_rim)
-        program.nonpositive(mu - 1e4)
+        program.nonpositive(mu - (1 if problem.dynamics.plant.has_no_input else 1e4))
         nodes, old = relative * self.node_units, guess.controls * kappa_share
         unknowns = nodes[mesh.nodes] / units[:, None, None], nu, r
         outputs = [part.output / units[part.cells.owners, None] for part in self.parts]

@@ -48,7 +48,7 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         "barrier": None,
     }
     if barrier:
-        input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = float(problem.run.input_bound or barrier.input_bound * dynamics.input)
         input_bound = min(input_bound, largest_allowed_input(dynamics.plant))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)

@@ -178,6 +178,9 @@ def find_storage(
                 problem.keep(best, barrier)
         elif not best and smooth.all():
             guess = guess._replace(feasible=False)
+        if problem.dynamics.plant.has_no_input:  # any V proves that the state converges
+            if best:
+                return best
         # A program that went wrong says nothing about convergence.
         if best and (not own_refine or storage and guess.gamma < 1.002 * best.gamma):
             rounds.append((len(cells), best.gamma**0.5))

@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Facts
 from cpagen.solver.sector.frame import Frame, is_definite
+from cpagen.solver.sector.past.functional import Functional
+from cpagen.solver.sector.past.terms import form_of, start_pieces
 from cpagen.solver.sector.programs.packing import packed, unpacked
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
 
-ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
-
 
 def barrier_frame(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Frame:
     sizes = region.u_hat / np.sqrt(region.alpha), 1 / np.sqrt(region.alpha)
-    return Frame(problem.signals, bounds, problem.parts[0], region.Q, region.alpha, sizes)
+    return Frame(problem, bounds, region.Q, region.alpha, sizes)
 
 
 class BarrierInequality:
@@ -37,6 +38,9 @@ class BarrierInequality:
         self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
         counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
         counts |= {"up": count, "down": count, **self.facts.counts}
+        if signals.plant.has_memory:
+            self.functional = Functional(self.frame, region.alpha)
+            counts |= self.functional.counts
         self.program = Program(**counts, inner=len(problem.inner), level=min(len(problem.inner), 1))
         self.ends = bounds.a[self.energy.factors, None], bounds.b[self.energy.factors, None]
         # What the integrals add to the quadratic form above W, along each one's c.
@@ -47,6 +51,8 @@ class BarrierInequality:
         frame, program, alpha = self.frame, self.program, self.region.alpha
         slack, bounded = program.semidefinite(-margin), np.r_[frame.u, frame.leftovers]
         slack.add_symmetric(frame.x, -2 * frame.F - alpha * frame.x, program.slots["Q"])
+        if self.problem.signals.plant.has_steps:
+            slack.add_symmetric(frame.F, -frame.F, program.slots["Q"])
         slack.add_each(bounded, bounded, program["sigma"])
         (_, _, c, w, z, units), (a, b) = self.energy, self.ends
         for integrand, weights in [(w - a * z, program["up"]), (b * z - w, program["down"])]:
@@ -57,9 +63,25 @@ class BarrierInequality:
         self.facts.subtract_from(slack, program, spare)
         return slack
 
-    def energy_cost(self, weight: float = ENERGY_COST) -> Array:
-        """The integrals' share of the trace of the form above W."""
-        return weight * (self.energy.c**2).sum(axis=1) @ self.above / self.n
+    def finished(self, slack: Pencil, margin: float) -> list[Pencil]:
+        """Once all else is in the slack: every matrix that the verifier will check."""
+        if self.problem.signals.plant.has_memory:
+            return self.functional.impose(self.program, margin)
+        else:
+            return [slack]
+
+    def size_cost(self, weight: float, energy_weight: float) -> Array:
+        """The traces of the forms that bound W, which are small if the region is large."""
+        columns = root_of_inverse(self.frame.own(self.region.Q + self.region.start))
+        cost = self.program.affine(Q=weight * packed(columns @ columns.T) / self.n)
+        if self.problem.signals.plant.has_memory:
+            cost += self.functional.cost(
+                self.program, self.frame.T @ columns * (weight / self.n) ** 0.5
+            )
+        return (
+            cost
+            + energy_weight * ((self.energy.c @ columns) ** 2).sum(axis=1) @ self.above / self.n
+        )
 
     def at_least(self, factor: float) -> None:
         """Q >= factor I."""
@@ -78,6 +100,11 @@ class BarrierInequality:
         pencil = program.semidefinite(last.T @ last * aim / self.unit)
         pencil.add_symmetric(x, -x / self.unit, program.slots["Q"])
         pencil.add_each(self.energy.c @ x, -self.energy.c @ x / self.unit, self.above)
+        if self.problem.signals.plant.has_memory:
+            start = [
+                p._replace(weight=-p.weight / self.unit) for p in start_pieces(self.frame.history)
+            ]
+            self.functional.add(pencil, program, start, self.frame.T @ x)
         pencil.add_each(first, second, program["inner"])
         pencil.add_each(last, last, program["level"])
         program.nonnegative(program["inner"], program["level"])
@@ -99,6 +126,10 @@ class BarrierInequality:
             [region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]
         ]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
+        if signals.plant.has_memory:
+            memory = self.functional.matrices(self.program, values)
+            start = form_of(start_pieces(self.frame.history), memory)
+            region = region._replace(memory=memory, start=start)
         return region._replace(
             Q=self.frame.users(Q),
             bounds=self.frame.bounds,
@@ -119,17 +150,17 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     for margin in MARGINS:
         inequality = BarrierInequality(problem, region, bounds)
         program, frame, identity = inequality.program, inequality.frame, inequality.identity
-        slack = inequality.slack(margin * np.eye(problem.signals.size))
+        slack = inequality.slack(margin * np.eye(len(frame.basis)))
+        checked = inequality.finished(slack, margin)
         inequality.at_least(1)
-        cost = program["sigma"].sum(axis=0) + program.affine(Q=1e-2 * identity / inequality.n)
-        cost += inequality.energy_cost(1e-2)
+        cost = program["sigma"].sum(axis=0) + inequality.size_cost(1e-2, 1e-2)
         if len(problem.inner):
             cost += 100 * inequality.hold_inner(1 - 1e-4)
         solution = program.minimise(cost, problem.run, 1e-4, Q=identity)
         if not solution or not (found := inequality.result(solution.values)):
             return None
         is_within = is_definite(frame.own(found.Q) - np.eye(inequality.n), -1e-7)
-        if is_within and is_definite(slack.at(solution.values), -0.9 * margin):
+        if is_within and all(is_definite(p.at(solution.values), -0.9 * margin) for p in checked):
             left = (1 - 1e-9) - found.spent.sum()
             most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)
             slopes = inequality.facts.range_slopes(found.multipliers, solution.dual)

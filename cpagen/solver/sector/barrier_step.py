@@ -6,14 +6,14 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.barrier_program import ENERGY_COST, BarrierInequality
+from cpagen.solver.sector.barrier_program import BarrierInequality
 from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.programs.norm_cones import Squares
 from cpagen.solver.sector.programs.packing import packed_products
-from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
 from cpagen.solver.sector.storage_program import Storage
 
+ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
 FIRM = 10.0  # the weight of a requirement that one step may be too short to meet
 STRICT = 60.0  # and that of the limit on gamma, past which a region is of no use
 
@@ -29,6 +29,10 @@ class Goal(NamedTuple):
     most_input: float
     most_gamma: float = np.inf
     rival: float = -np.inf  # the merit to beat, for a description that challenges another
+
+    @property
+    def is_for_size(self) -> bool:
+        return self.volume == 1
 
     @property
     def needs_gain(self) -> bool:
@@ -88,7 +92,7 @@ def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float
         program.squares.append(Squares(spare / (1 + trust) ** 2, v, program.slots["Q"], trust))
 
 
-def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pencil:
+def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> None:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
     program, frame, region, facts = (
         inequality.program,
@@ -117,7 +121,6 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pe
         )
         slack.add_each(2 * z, c @ frame.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
-    return slack
 
 
 def spare_for(trust: float) -> float:
@@ -139,6 +142,11 @@ def propose(
     changes[model.watched] = growth
     ends = model.slopes @ changes
     moving_slack(inequality, ends, spare)
+    if signals.plant.has_memory:
+        slacks = inequality.functional.impose(program, MARGINS[0])
+        inequality.functional.follow_alpha(slacks[:-1], region.memory, alpha)
+    if signals.plant.has_steps:
+        program.nonnegative(one * (0.999 / region.alpha - 1) - alpha)
     bound_reaches(inequality, signals.directions[model.watched[:-1]], trust)
 
     caps = np.full(len(model.watched), most)
@@ -158,8 +166,7 @@ def propose(
         excess,
     )
     cost = STRICT * excess - goal.input * growth[-1]
-    cost += program.affine(Q=goal.volume * inequality.identity / n)
-    cost += inequality.energy_cost(max(goal.volume / 2, ENERGY_COST))
+    cost += inequality.size_cost(goal.volume, max(goal.volume / 2, ENERGY_COST))
     if storage and goal.needs_gain:
         rise = storage.slopes @ ends
         cost += goal.gain * rise

@@ -26,6 +26,13 @@ class Result(NamedTuple):
             storage=self.storage or find_storage(self.problem, self.region.bounds, cover)
         )
 
+    def size(self, goal: Goal) -> float:
+        """What that goal makes grow."""
+        return float(np.exp(self.region.log_radius())) if goal.is_for_size else self.region.u_hat
+
+    def progress(self, aim: Goal) -> float:
+        return self.merit(aim) if aim.is_for_size else self.region.u_hat
+
     def merit(self, goal: Goal) -> float:
         _, region, storage = self
         merit = 2 * goal.input * np.log(min(region.u_hat, goal.most_input))

@@ -51,12 +51,14 @@ def certified(problem: Problem, region: Ellipsoid) -> Result | None:
     bounds, signals = problem.bounds(region), problem.signals
     frame = barrier_frame(problem, region, bounds)
     fall, facts = -2 * frame.x.T @ frame.F, np.zeros_like(frame.basis)
+    if signals.plant.has_steps:
+        fall -= frame.F.T @ frame.F
     shares = shares_of(frame)
     for k, (w, z, _) in frame.facts.items():
         facts += (w - bounds.a[k] * z).T * shares[k] @ (bounds.b[k] * z - w)
     slack = fall - region.alpha * frame.x.T @ frame.x
     sigma, weight = min((input_price(frame, slack - weight * facts), weight) for weight in WEIGHTS)
-    H = signals.H @ frame.basis
+    H = frame.H
     scales = (np.linalg.norm(H, 2) ** 2 or problem.dynamics.output**2) * np.geomspace(0.5, 1e6, 24)
     slacks = ((fall - weight * facts - H.T @ H / scale, scale) for scale in scales)
     price, scale = min((input_price(frame, slack) * scale, scale) for slack, scale in slacks)
@@ -87,7 +89,8 @@ def certified(problem: Problem, region: Ellipsoid) -> Result | None:
 
 def first_certificate(problem: Problem, region: Ellipsoid) -> Result | None:
     """On a part of that ellipsoid. With a kink at rest or an uncertain parameter, it may fail."""
-    for share in 0.3 ** np.arange(12):
-        if found := certified(problem, region.scaled(share)._replace(alpha=region.alpha / 2)):
-            return found
-    return None
+    if problem.signals.plant.has_memory:  # which needs a functional, and so a program
+        return None
+    else:
+        smaller = (region.scaled(0.3**k)._replace(alpha=region.alpha / 2) for k in range(12))
+        return next(filter(None, (certified(problem, each) for each in smaller)), None)

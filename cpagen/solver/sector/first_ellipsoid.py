@@ -12,6 +12,11 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
     """Of the least ones that bounded inputs stay in, the one with the largest û in the domain."""
     (A, B, *_), n = problem.parts, problem.signals.n
     found = [Ellipsoid(Q, alpha, 1.0) for Q, alpha in driven_ellipsoids(A, B, sizes)]
+    if problem.signals.plant.has_memory:  # their shadows on the model's own states
+        found = [
+            region._replace(Q=np.linalg.inv(np.linalg.inv(region.Q)[:n, :n])) for region in found
+        ]
+    found = [region._replace(alpha=min(region.alpha, 1.4 * problem.decay)) for region in found]
     found = [region.scaled((problem.room / problem.reach(region.Q)[:n]).min()) for region in found]
     if not B.any():
         return found[0]._replace(u_hat=problem.dynamics.input / 10)
@@ -41,8 +46,8 @@ def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
 
 def first_shapes(problem: Problem, wanted: float) -> list[Ellipsoid]:
     """One that is more like the box, and one that follows the inputs."""
-    natural = natural_sizes(problem.parts[0], problem.parts[1], problem.room)
-    plump = np.maximum(natural, problem.room * 0.3 * (natural / problem.room).max())
+    natural = natural_sizes(problem.parts[0], problem.parts[1], problem.rooms)
+    plump = np.maximum(natural, problem.rooms * 0.3 * (natural / problem.rooms).max())
     return [linear_ellipsoid(problem, sizes, wanted) for sizes in (plump, natural)]
 
 

@@ -11,6 +11,9 @@ from cpagen.solver.common.solving import Failure, Found, Method, check_stable
 from cpagen.solver.sector.diagnosis import gain_costs, obstacle
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.facts import Multipliers
+from cpagen.solver.sector.past.functional import listed_functional
+from cpagen.solver.sector.past.history import History
+from cpagen.solver.sector.past.stability import check_stable_in_time, choose_level
 from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.region_search import RegionSearch
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
@@ -75,6 +78,8 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
         "dropping --storage-only, or a smaller domain": options.storage_only,
         "narrower ranges for the uncertain parameters": bool(dynamics.plant.uncertain),
     }
+    if dynamics.plant.has_memory:  # near the limit of stability, the proof gives out first
+        remedies["shorter delays and periods, or narrower ranges for them"] = True
     sentences = [str(failure)]
     if not dynamics.is_smooth:
         sentences.append(
@@ -99,7 +104,7 @@ def listed_multipliers(multipliers: Multipliers, signals: Signals) -> dict[str, 
 
 
 def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
-    signals, asked = problem.signals, problem.run.options.input_bound
+    signals, asked = problem.signals, problem.run.input_bound
     ends = np.c_[storage.bounds.a, storage.bounds.b][
         : len(signals.factors) - len(signals.leftovers)
     ]
@@ -129,14 +134,36 @@ def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Fo
         summary += f", for inputs up to {asked or region.u_hat:.4g}"
     elif asked:
         parts["storage"]["input_bound"] = float(asked)
+    if signals.plant.has_memory:
+        history = History(signals, problem.level, problem.loop.speed)
+        parts["memory"], parts["storage"]["inputs"] = history.choices(), storage.loans.tolist()
+        parts["storage"]["memory"] = listed_functional(history, storage.memory)
+        if region:
+            parts["barrier"]["memory"] = listed_functional(history, region.memory)
     return Found(parts, summary, notes)
+
+
+def check_stable_in_steps(problem: Problem) -> None:
+    poles = np.linalg.eigvals(problem.A) + 1
+    pole = poles[np.abs(poles).argmax()]
+    if problem.dynamics.is_smooth and (abs(pole) > 1 + 1e-7 or abs(pole + 1) < 1e-7):
+        raise Failure(
+            f"The equilibrium is not stable: its linearisation has the eigenvalue "
+            f"{pole if pole.imag else pole.real:.4g}, which is not inside the unit circle. Close a "
+            "stabilising loop, or take shorter steps."
+        )
 
 
 def search_sectors(plant: Plant, run: Run) -> Found:
     run.check_solver("semidefinite")
     dynamics = Dynamics(plant)
     problem = Problem(dynamics, run)
-    check_stable(dynamics, problem.linear)
+    if plant.has_steps:
+        check_stable_in_steps(problem)
+    if plant.has_memory:
+        check_stable_in_time(problem)
+    if not problem.decay > 1e-13 * np.abs(np.linalg.eigvals(problem.A)).max():
+        check_stable(dynamics, problem.linear)
     if not problem.decay > 0:
         raise explained(
             problem, Failure("The mean of the slopes at the equilibrium is not stable"), False
@@ -144,6 +171,8 @@ def search_sectors(plant: Plant, run: Run) -> Found:
     search, failure = RegionSearch(problem), Failure("The search was interrupted")
     with run.interruptible():
         try:
+            if plant.has_memory:
+                choose_level(problem)
             if run.options.storage_only:
                 return as_found(problem, storage_on_box(problem), None)
             search.search()
@@ -155,7 +184,7 @@ def search_sectors(plant: Plant, run: Run) -> Found:
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
     assert best.storage
     found = as_found(best.problem, best.storage, best.region)
-    if search.leader and not run.options.input_bound and not run.cut_short:
+    if search.leader and not run.input_bound and not run.cut_short:
         found.notes["obstacle"] = obstacle(search.leader)
     return found
 

@@ -4,7 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from cpagen.solver.common.solving import KEPT_INPUT, LARGEST_INPUT, Failure, largest_allowed_input
+from cpagen.solver.common.solving import (
+    KEPT_INPUT,
+    LARGEST_INPUT,
+    Failure,
+    largest_allowed_input,
+    near_zero,
+)
 from cpagen.solver.sector.barrier_step import FIRM, Goal
 from cpagen.solver.sector.climbing import Result, climb
 from cpagen.solver.sector.descriptions import (
@@ -26,13 +32,21 @@ PATIENCE = {False: 3, True: 6}  # steps at its pace in which to catch up, by whe
 LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
+def check_reached(result: Result, asked: float | None) -> None:
+    if asked and (found := result.region.u_hat) < asked:
+        raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
+
+
 class RegionSearch:
     def __init__(self, plain: Problem) -> None:
         self.plain, self.run = plain, plain.run
         self.best: Result | None = None  # the last one that is a whole certificate
         self.reserve: Result | None = None  # a loose one, in case there is no other
-        self.least_input, self.most_gamma = self.run.options.input_bound or 0, np.inf
-        self.leader: Result | None = None  # by û, which may not have its storage function yet
+        self.least_input, self.most_gamma = self.run.input_bound or 0, np.inf
+        self.aim = Goal("input bound", 1, 0, 0.01, 0.006, np.inf)
+        self.leader: Result | None = (
+            None  # towards that aim, which may not have its storage function yet
+        )
         self.history: list[Result] = []  # those that have led
         self.way = PLAIN  # the description that has won
 
@@ -44,7 +58,7 @@ class RegionSearch:
         radius = np.exp(region.log_radius() - np.log(self.plain.dynamics.widths).mean())
         gain = storage.gamma**0.5 if storage else None
         self.run.record(goal.stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
-        if not self.leader or region.u_hat > self.leader.region.u_hat:
+        if not self.leader or result.progress(self.aim) > self.leader.progress(self.aim):
             self.leader = result
             self.history.append(result)
         if storage and self.serves(result) and storage.gamma <= self.most_gamma:
@@ -65,12 +79,12 @@ class RegionSearch:
         return self.run.expired()
 
     def pursue(self, start: Result, goal: Goal, growth: float = np.inf) -> Result:
-        """It stops early once û has grown by that factor, or it cannot catch up with a rival."""
+        """It stops early once it has grown by that factor, or it cannot catch up with a rival."""
         patience = PATIENCE[is_cheap(start.problem)]
 
         def should_stop(current: Result, pace: float) -> bool:
             is_hopeless = current.merit(goal) + patience * pace < goal.rival
-            has_grown = current.region.u_hat > growth * start.region.u_hat
+            has_grown = current.size(goal) > growth * start.size(goal)
             return self.is_late(goal) or has_grown or is_hopeless
 
         return climb(start, goal, partial(self.record, goal), should_stop)
@@ -87,7 +101,7 @@ class RegionSearch:
         start, result = result, self.pursue(result, goal, growth=3)
         best = result
         for _ in range(12):
-            is_fresh = result.region.u_hat < 1.2 * start.region.u_hat
+            is_fresh = result.size(goal) < 1.2 * start.size(goal)
             if self.is_done(best, goal) or (is_fresh and best.merit(goal) < goal.rival):
                 break
             if not (renewed := self.taken_over(way, result, goal)):
@@ -104,7 +118,8 @@ class RegionSearch:
             floor = self.plain.linear.gain * self.plain.linear.is_floor
             gain = self.plain.dynamics.user_gain(floor**2)
             return bool(result.storage and result.storage.gamma**0.5 < 1.02 * gain)
-        return result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
+        is_reached = result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
+        return is_reached and not goal.is_for_size
 
     def challenge(
         self, way: Description, holder: tuple[Description, Result], goal: Goal
@@ -172,22 +187,37 @@ class RegionSearch:
         """With a storage function; or failing that, an earlier region that has one."""
         if result.region.inner_level > 1:
             raise Failure("No invariant region that holds the inner set was found")
-        earlier = [other for other in self.history if other.region.u_hat < result.region.u_hat]
+        earlier = [
+            other for other in self.history if other.progress(self.aim) < result.progress(self.aim)
+        ]
         for trial in [result, *earlier[-1:], *earlier[len(earlier) // 2 :][:1], *earlier[:1]]:
             if (trial := trial.with_storage()).storage:
                 self.record(goal._replace(stage="storage"), trial)
                 return trial
         raise Failure("No storage function covers the region")
 
+    def seek_largest(self, most: float) -> None:
+        """For the goal of the largest region, whatever its gain."""
+        guess = first_guess(self.plain, np.inf)
+        wanted = self.run.input_bound or near_zero(min(guess.u_hat if guess else np.inf, most))
+        self.run.input_bound = self.least_input = wanted
+        result = self.raise_input(self.aim._replace(most_input=wanted), np.inf)
+        check_reached(result, self.run.options.input_bound)
+        self.aim = Goal("region", FIRM, 0, 1, 0.006, wanted)
+        result = self.race(
+            (self.way, self.improve(self.way, result, self.aim)), self.aim, {self.way}
+        )
+        self.cover(result, self.aim)
+
     def search(self) -> None:
         """Leaves its result in `best`."""
-        dynamics, asked = self.plain.dynamics, self.run.options.input_bound
+        dynamics, asked = self.plain.dynamics, self.run.input_bound
         most = min(LARGEST_INPUT * dynamics.input, largest_allowed_input(dynamics.plant))
-        goal = Goal("input bound", 1, 0, 0.01, 0.006, asked or most)
+        if self.run.options.goal == "region":
+            return self.seek_largest(most)
+        goal = self.aim._replace(most_input=asked or most)
         result = self.cover(self.raise_input(goal, asked * 1.1 if asked else most), goal)
-        if asked and result.region.u_hat < asked:
-            found = result.region.u_hat
-            raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
+        check_reached(result, asked)
         if not self.best:
             return
         assert result.storage

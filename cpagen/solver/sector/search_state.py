@@ -9,9 +9,10 @@ from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.dynamics import Dynamics, at_midpoints
 from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Multipliers
+from cpagen.solver.sector.past.approximation import LinearLoop
 from cpagen.solver.sector.signals import Signals
 
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
@@ -31,26 +32,41 @@ class Ellipsoid(NamedTuple):
     costs: Array = np.zeros(0)  # the share of that budget that each range costs, to first order
     energy: Array = np.zeros((0, 2))  # the weights of each integral in W
     above: Any = 0.0  # W is at most the form of Q plus this
+    memory: dict[Any, Array] = {}  # the matrices of what W keeps of the past
+    start: Any = 0.0  # that part is at most this form at t = 0
     inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
     inner_level: float = 0.0  # that bound
 
     def scaled(self, factor: float) -> "Ellipsoid":
         return self._replace(
-            Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor
+            Q=self.Q / factor**2,
+            above=self.above / factor**2,
+            start=self.start / factor**2,
+            u_hat=self.u_hat * factor,
         )
 
     def log_radius(self) -> float:
         """Of the ball with about the same volume."""
-        return float(np.log(np.diag(root_of_inverse(self.Q + self.above / 2))).mean())
+        return float(np.log(np.diag(root_of_inverse(self.Q + self.start + self.above / 2))).mean())
 
 
 class Problem:
     def __init__(self, dynamics: Dynamics, run: Run) -> None:
         self.dynamics, self.run, self.signals = dynamics, run, dynamics.signals
         self.linear = dynamics.linearisation()
-        self.parts = dynamics.linear_parts()
-        self.decay = float(-np.linalg.eigvals(self.parts[0]).real.max())
         self.room = np.minimum(-dynamics.lo, dynamics.hi) * dynamics.widths
+        # A linear system to start from, whose first states are the model's; and the room of each.
+        self.parts: tuple[Array, ...] = dynamics.linear_parts()
+        self.A, self.rooms = self.parts[0], self.room
+        self.decay = float(-np.linalg.eigvals(self.A).real.max())
+        if dynamics.plant.has_steps:
+            self.parts = at_midpoints(*dynamics.linear_parts(), 1)
+            self.decay = min(1 - np.abs(np.linalg.eigvals(self.A) + 1).max(), 0.6)
+        if dynamics.plant.has_memory:
+            self.loop = LinearLoop(*dynamics.slopes(), dynamics.plant.readings, dynamics.m)
+            self.decay, self.level = -self.loop.growth(self.loop.worst_setting()), 1
+            self.parts, sources = self.loop.averaged(abs(self.decay) + 1e-9 * self.loop.speed)
+            self.rooms = np.abs(sources) @ np.r_[self.room, [dynamics.input] * dynamics.m]
         self.inner = np.array(dynamics.plant.inner, dtype=float)
         self.uses_energy = False
 

@@ -8,6 +8,7 @@ import numpy as np
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.factor_ranges import Bounds, FactorRanges, forms_of
+from cpagen.solver.sector.past.readings import channels_of, delayed_inputs, rows_read
 from cpagen.solver.sector.plant import Form, Plant
 
 Key = tuple[tuple[int, float], ...]  # a form in x
@@ -17,9 +18,8 @@ class Signals:
     """In the user's units. `directions` are the forms in x on whose reach the ranges depend."""
 
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
+        self.count_variables(plant)
         self.size, self.factors, self.pieces = plant.moving, plant.factors, 32
-        self.first = self.n + self.m  # the place in xi of the first signal
         self.count = self.first + len(plant.signals)  # with those that serve only the limits
         self.integrals = [(w, k) for w, k in plant.integrals if w < self.size]
         self.leftovers: list[tuple[int, int]] = []  # the w and the factor of each
@@ -28,10 +28,21 @@ class Signals:
         self.arrange(plant.F, plant.H)
         forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
         forms += [z for factor in self.factors for _, z in factor["pairs"]]
+        forms += [{k: 1.0} for k in range(self.n + self.m, self.first)]
         keys = dict.fromkeys(key for form in forms for key in self._keys(form))
         self._index = {key: k for k, key in enumerate(keys)}
         self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
         self.major = len(keys)  # the search follows any later ones only to first order
+
+    def count_variables(self, plant: Plant) -> None:
+        """xi starts with n states and m inputs, and its signals start at `first`."""
+        self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
+        if plant.has_memory:
+            self.m += len(delayed_inputs(plant))
+            self.past = rows_read([channel for _, channel in channels_of(plant)], self.n)
+        else:
+            self.past = np.zeros((0, self.n))  # the forms in x that it reads at earlier times
+        self.first = self.n + self.m + len(self.past)
 
     def arrange(self, F: list[Form], H: list[Form]) -> None:
         self.F, self.H = self.rows(F), self.rows(H)
@@ -60,6 +71,10 @@ class Signals:
     def _keys(self, form: Form) -> list[Key]:
         """The forms in x whose reaches add up to that of its part in the states."""
         parts = [tuple((k, c) for k, c in sorted(form.items()) if k < self.n)]
+        if self.plant.has_memory:
+            for places, channel in channels_of(self.plant):
+                row = [form.get(k, 0.0) for k in places] @ rows_read([channel], self.n)
+                parts.append(tuple((k, c) for k, c in enumerate(row.tolist()) if c))
         return [part for part in parts if part]
 
     def directions_in(self, form: Form) -> list[int]:
@@ -95,7 +110,7 @@ class Signals:
         return found
 
     def closed(self, deltas: Array) -> Array:
-        """xi as a linear function of (x, u), if each factor had this value."""
+        """xi as a linear function of the entries before w, if each factor had this value."""
         xi = np.eye(self.size, self.first)
         for w in range(self.first, self.size):
             k, z = self.facts[w][0]

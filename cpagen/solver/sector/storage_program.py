@@ -1,8 +1,9 @@
 """The least gain for given ranges: one semidefinite program."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from cpagen.solver.common.ellipsoids import root_of_inverse, round_lyapunov
 from cpagen.solver.common.linearisation import peak_gain
@@ -10,6 +11,9 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Facts, Multipliers
 from cpagen.solver.sector.frame import Frame, is_definite
+from cpagen.solver.sector.past.functional import Functional
+from cpagen.solver.sector.past.readings import delayed_inputs
+from cpagen.solver.sector.past.terms import form_of, start_pieces
 from cpagen.solver.sector.programs.packing import packed, unpacked
 from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Problem
@@ -25,6 +29,8 @@ class Storage(NamedTuple):
     leftovers: Array  # their weights
     slopes: Array  # of log gamma, with each a and then each b
     bounds: Bounds
+    memory: dict[Any, Array] = {}  # the matrices of what V keeps of the past
+    loans: Array = np.zeros(0)  # the weight that each delayed input borrows from its source
 
 
 class Cover(NamedTuple):
@@ -41,14 +47,16 @@ class Cover(NamedTuple):
 
 def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> tuple[Array, float]:
     """P and gamma for the linearisation, with every state counted as a small output."""
-    A, B, C, D = problem.parts
-    T = root_of_inverse(shape)
+    (A, B, C, D), T, n = problem.parts, root_of_inverse(shape), len(shape)
+    if problem.signals.plant.has_memory:  # with the states of the filters that stand for it
+        scale = np.mean(np.linalg.norm(T, axis=1) / problem.room)
+        T = scipy.linalg.block_diag(T, np.diag(problem.rooms[n:] * scale))
     A, B, C = np.linalg.solve(T, A @ T), np.linalg.solve(T, B), C @ T
     size = np.linalg.norm(C, 2) or np.nan_to_num(bounds.output) or problem.dynamics.output
-    weight = C.T @ C + 1e-2 * size**2 * np.eye(len(A))
+    weight = C.T @ C + 1e-2 * size**2 * np.diag(np.where(np.arange(len(A)) < n, 1, 1e-4))
     gain = peak_gain(A, B, np.linalg.cholesky(weight).T)[0] + np.linalg.norm(D, 2)
     P, inverse = round_lyapunov(A.T, weight), np.linalg.inv(T)
-    return inverse.T @ P @ inverse, float(gain or size / u_hat) ** 2
+    return (inverse.T @ P @ inverse)[:n, :n], float(gain or size / u_hat) ** 2
 
 
 def _solve(
@@ -57,20 +65,32 @@ def _solve(
     """Twice the inequality, with gamma in that unit. Also says whether it passes a fresh check."""
     signals, (a, b, *_), n = problem.signals, frame.bounds, problem.signals.n
     facts, (usable, factors, c, w, _, units) = Facts(frame, cover.Q), frame.integrals()
-    count, H, identity = len(units), signals.H @ frame.basis, np.eye(n)
+    count, H, identity = len(units), frame.H, np.eye(n)
     unknowns = {"up": count, "down": count, "leftovers": len(frame.leftovers), **facts.counts}
+    if signals.plant.has_memory:
+        functional, lenders = Functional(frame, 0.0), delayed_inputs(signals.plant)
+        unknowns |= {"loans": len(lenders), **functional.counts}
     program = Program(P=n * (n + 1) // 2, gamma=1, **unknowns)
     up, down, per_unit = program["up"], program["down"], 1 / units[:, None]
 
-    slack = program.semidefinite(-H.T @ H - margin * np.eye(signals.size))
+    slack = program.semidefinite(-H.T @ H - margin * np.eye(len(frame.basis)))
     slack.add_symmetric(frame.x, -2 * frame.F, program.slots["P"])
-    slack.add_each(frame.u, frame.u, program["gamma"].repeat(signals.m, axis=0))
+    if signals.plant.has_steps:
+        slack.add_symmetric(frame.F, -frame.F, program.slots["P"])
+    supplies = program["gamma"].repeat(problem.dynamics.m, axis=0)
+    if signals.plant.has_memory:
+        np.subtract.at(supplies, lenders, program["loans"])
+        supplies = np.r_[supplies, program["loans"]]
+        program.nonnegative(program["loans"])
+    slack.add_each(frame.u, frame.u, supplies)
     slack.add_each(-2 * w * per_unit, c @ frame.F, up - down)
     facts.subtract_from(slack, program)
     sizes = b[[k for _, k in signals.leftovers]]
     if len(sizes):  # each is within its size times the norm of `gauge`
         states = np.linalg.solve(root_of_inverse(cover.shape), frame.basis[:n])
-        gauge = np.r_[states, frame.basis[n : n + signals.m] / cover.u_hat]
+        reaches = np.linalg.norm(signals.past @ root_of_inverse(cover.shape), axis=1) * (1 - 1e-9)
+        others = np.r_[[cover.u_hat] * signals.m, reaches]
+        gauge = np.r_[states, frame.basis[n : signals.first] / others[:, None]]
         share = frame.basis[signals.leftovers[0][0]].sum() / sizes[0]
         slack.add_each(frame.leftovers, frame.leftovers, program["leftovers"])
         total = program["leftovers"].sum(axis=0, keepdims=True) / share**2
@@ -84,7 +104,11 @@ def _solve(
 
     # The small costs keep V no larger than the gain requires.
     small = {"P": 1e-6 * packed(identity) / n, "up": [1e-6] * count, "down": [1e-6] * count}
-    solution = program.minimise(program.affine(gamma=[1], **small), problem.run, P=packed(identity))
+    cost, checked = program.affine(gamma=[1], **small), [slack, lower]
+    if signals.plant.has_memory:
+        checked[:1] = functional.impose(program, margin)
+        cost += functional.cost(program, frame.T * 1e-3)
+    solution = program.minimise(cost, problem.run, P=packed(identity))
     if solution is None:
         return None
     values, slots = solution.values, program.slots
@@ -100,7 +124,10 @@ def _solve(
         leftovers = leftovers / (share * sizes) ** 2 / 2
     P = frame.users(unpacked(values[slots["P"]], n))
     storage = Storage(gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, frame.bounds)
-    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in (slack, lower))
+    if signals.plant.has_memory:
+        values[slots["loans"]] = loans = np.maximum(values[slots["loans"]], 0)
+        storage = storage._replace(memory=functional.matrices(program, values), loans=loans * unit)
+    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in checked)
 
 
 def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | None:
@@ -113,7 +140,7 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             gamma**-0.5,
             np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat,
         )
-        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, sizes)
+        frame = Frame(problem, bounds, P, problem.decay / 10, sizes)
         found = _solve(problem, frame, cover, gamma, least, margin)
         if found is None:
             # Any barrier is also a storage function, once it is large enough.
@@ -127,6 +154,8 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             if best and (is_near or best is not storage or least):
                 break
             own = frame.own(storage.P)
+            if problem.signals.plant.has_memory:
+                own += frame.own(form_of(start_pieces(frame.history), storage.memory))
             lifted = np.abs(np.linalg.eigvalsh(own)[0]) * 2 + 1e-3 * min(storage.gamma / gamma, 1)
             P, gamma = frame.users(own + lifted * np.eye(len(own))), storage.gamma
         if problem.run.expired() or (best and margin != MARGINS[0]):

@@ -59,6 +59,8 @@ class MeshForm:
 
     def _check_inputs(self) -> None:
         written, plant = self.system.written, self.plant
+        if reason := self.system.timing:
+            raise Unsuitable(reason)
         if len(plant.x) > MAX_STATES:
             raise Unsuitable(f"the model has {len(plant.x)} states, and a mesh takes {MAX_STATES}")
         if plant.p:

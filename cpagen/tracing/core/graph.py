@@ -19,6 +19,7 @@ from cpagen.tracing.core.state import TooLarge, current
 
 RELATIONS = {"lt": operator.lt, "le": operator.le, "eq": operator.eq}
 CONDITIONS = {*RELATIONS, "and", "or", "not", "truth"}
+MEMORY = ("delayed", "sampled", "stepped")  # of a value, and then its times
 IN_FLOATS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "sin cos tan sinh cosh tanh exp log sign".split()},
     **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh tan2".split()},
@@ -26,6 +27,7 @@ IN_FLOATS: dict[str, Callable[..., Any]] = {
     **{"Max": np.maximum, "Min": np.minimum, "Abs": np.abs, "Heaviside": np.heaviside},
     **{"and": np.logical_and, "or": np.logical_or, "not": np.logical_not},
     **{"erf": scipy.special.erf, "erfc": scipy.special.erfc, **RELATIONS},
+    **dict.fromkeys(MEMORY, lambda value, *_: value),
 }
 _EXACTLY: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -114,6 +116,8 @@ def _beside_number(op: str, known: Node, other: Node, is_first: bool) -> Node | 
 
 def apply(op: str, *args: Node) -> Node:
     """Any operation on numbers."""
+    if op in MEMORY:  # a condition that holds now says nothing of the past
+        return _node(op, args)
     if all(arg.op == "number" for arg in args):
         return _folded(op, args) or _node(op, args)
     for k, arg in enumerate(args if len(args) == 2 else ()):

@@ -36,13 +36,14 @@ def _in_domain(condition: Node) -> bool | None:
     return condition.op != "eq" if hi < low else False if lo > high else None
 
 
-def _taken() -> dict[Node, bool]:
+def open_branches() -> dict[Node, bool]:
+    """The conditions on which the present path rests."""
     return {c: holds for join in current().joins for c, holds in join.decided.items()}
 
 
 def require(condition: Node) -> None:
     """On the present path, the equations are the code only where this holds."""
-    elsewhere = (negated(c) if holds else c for c, holds in _taken().items())
+    elsewhere = (negated(c) if holds else c for c, holds in open_branches().items())
     whole = reduce(lambda a, b: connected("or", a, b), elsewhere, condition)
     if whole is not truth(True):
         current().requirements[whole] = None

@@ -32,6 +32,8 @@ def _power(lo: float, hi: float, power: float) -> Span:
 
 def span_of(op: str, args: tuple[Any, ...]) -> Span:
     """Of one operation. As in the verifier, it is unbounded if any argument is."""
+    if op in ("delayed", "sampled"):
+        return args[0].span
     spans = [arg.span for arg in args[op == "choice" :]]
     (lo, hi), (low, high) = spans[0], spans[-1]
     if not all(math.isfinite(a - b) for a, b in spans):

@@ -50,6 +50,10 @@ class State:
 _STATE = ContextVar[State]("state")
 
 
+def is_tracing() -> bool:
+    return _STATE.get(None) is not None
+
+
 def current() -> State:
     if state := _STATE.get(None):
         return state

@@ -12,6 +12,7 @@ from flint import fmpq
 from cpagen.verifier import features
 from cpagen.verifier.algebra.calculus import HALF, PI, SLOPES, call
 from cpagen.verifier.algebra.expressions import ONE, ZERO, Expr, total
+from cpagen.verifier.algebra.past import Operator, Past
 from cpagen.verifier.verdicts import Rejected
 
 MAX_POWER = 200
@@ -74,6 +75,8 @@ class Names(dict[str, Expr]):
 
     def __init__(self, definitions: dict[str, str]) -> None:
         self.definitions, self.holes = definitions, list[Expr]()
+        if features.has_memory:
+            self.past = Past([])
 
     def __missing__(self, name: str) -> Expr:
         self[name] = self.read(self.definitions[name])
@@ -117,6 +120,11 @@ class Names(dict[str, Expr]):
                 case ast.Call(ast.Name("atan2"), [rise, run], []):
                     y, x = part(rise), part(run)
                     return call("atan", y / x) if x.sign() > 0 else call("atan2", y, x)
+        if features.has_memory:
+            match tree:
+                case ast.Call(ast.Name("delayed" | "sampled" as name), [t, time], []):
+                    # No condition that holds now says anything about the earlier time.
+                    return self.past.applied(Operator(name, part(time, ONE)), part(t, ONE))
         if features.has_switches:
             match tree:
                 case ast.Call(ast.Name("Max"), args, []):

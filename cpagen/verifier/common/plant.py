@@ -1,82 +1,21 @@
-"""The model as written, and the same measured from its equilibrium."""
+"""The model measured from its equilibrium. See "The model and its equilibrium" in methods.md."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from flint import fmpq
 
 from cpagen.verifier import features
-from cpagen.verifier.algebra.avoidance import conditions_in, on_side_of_rest
-from cpagen.verifier.algebra.calculus import PI, substituted
-from cpagen.verifier.algebra.expressions import ONE, ZERO, Expr, leaf, whole_range
+from cpagen.verifier.algebra.avoidance import on_side_of_rest
+from cpagen.verifier.algebra.calculus import substituted
+from cpagen.verifier.algebra.expressions import ZERO, Expr, leaf, whole_range
 from cpagen.verifier.algebra.identities import is_zero
-from cpagen.verifier.algebra.intervals import Interval, hull
-from cpagen.verifier.algebra.parsing import Names
-from cpagen.verifier.common.equilibrium import RADIUS, check_has_root, coefficients, is_rounding
-from cpagen.verifier.common.written import Model
+from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.algebra.past import Chain
+from cpagen.verifier.common.channels import Channel, channel_of
+from cpagen.verifier.common.equations import Equations
+from cpagen.verifier.common.equilibrium import is_rounding
 from cpagen.verifier.verdicts import Rejected, rounded
-
-
-class Equations:
-    """In the user's coordinates."""
-
-    def __init__(self, model: Model) -> None:
-        taken = [
-            "pi",
-            *model.rates,
-            *model.inputs,
-            *model.outputs,
-            *model.definitions,
-            *model.uncertain,
-        ]
-        if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
-            raise Rejected("each name needs one meaning, and each state one range")
-        self.model, self.names = model, Names(model.definitions)
-        self.names["pi"] = PI
-        self.p: list[Expr] = []  # the uncertain parameters
-        if features.has_uncertain:
-            for k, ends in enumerate(model.uncertain.values()):
-                span = hull(self.names.constant(end).range for end in ends)
-                self.p.append(leaf("variable", f"p{k:03}", span))
-            self.names.update(zip(model.uncertain, self.p))
-        self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
-        self.operating = [self.names.constant(value) for value in model.inputs.values()]
-        spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
-        self.x = [leaf("variable", f"x{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(model.inputs))]
-        self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
-        self.rates = [self.names.read(text) for text in model.rates.values()]
-        self.outputs = [self.names.read(text) for text in model.outputs.values()]
-        if features.has_requirements:
-            unmet = [ONE - self.names.read(text) for text in model.requirements]
-            self.names.holes += [hole for hole in unmet if hole is not ZERO]
-        self.constraints: list[Expr] = []  # each is <= 0 where it holds
-        if features.has_constraints:
-            self.constraints = [
-                self.names.read(a) - self.names.read(b) for a, b in model.constraints
-            ]
-
-    def at(self, exprs: list[Expr], point: list[Expr]) -> list[Expr]:
-        """With each input at its operating value."""
-        return substituted(exprs, dict(zip(self.x + self.u, point + self.operating)))
-
-    def proved_root(self, point: list[Expr], roots: dict[str, str]) -> list[Expr]:
-        """The point, with each state that it names replaced by a constant that makes it rest."""
-        unknowns, constants = {}, {}
-        for x, text in ((self.names[name], text) for name, text in roots.items()):
-            radius = RADIUS * (x.range.hi - x.range.lo)
-            span = Interval(-radius, radius) + self.names.constant(text).range.lo
-            unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
-            constants[x] = leaf("constant", f"root {x.weights[0]}", span)
-        rates = self.at(self.rates, substituted(point, unknowns))
-        if features.has_uncertain:
-            rates = [part for rate in rates for part in coefficients(rate, self.p)]
-        check_has_root(rates, list(unknowns.values()))
-        return substituted(point, constants)
-
-
-def switches_of(written: Equations) -> list[Expr]:
-    groups = [written.rates, written.outputs, written.constraints, written.names.holes]
-    return conditions_in(sum(groups, []))
 
 
 def near_rest(
@@ -92,7 +31,10 @@ def near_rest(
 
 
 class Plant:
-    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
+    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0.
+
+    It is the model only where each of its `guards` is negative.
+    """
 
     def __init__(
         self,
@@ -101,51 +43,97 @@ class Plant:
         roots: dict[str, str],
         avoided: Sequence[Expr] = (),
     ) -> None:
-        self.model, self.written, self.removed = written.model, written, list[str]()
-        self.p = written.p
+        self.model, self.written, self.p = written.model, written, written.p
+        self.removed: list[str] = []  # what the claim must say of any constant that was removed
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
         if features.has_roots:
             if roots:
                 self.rest, is_root = written.proved_root(self.rest, roots), True
-        self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
+        self._measure_domain()
+        groups, guards = written.groups(), list[Expr]()
+        if features.has_guards:
+            groups, guards = near_rest(written, self.rest, groups, avoided)
+        *groups, self.holes = groups
+        self.unshifted = sum(groups, []) + guards  # which must be continuous
+        self.rates, outputs, self.constraints, self.guards = self._shifted([*groups, guards])
+        if not is_root:
+            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
+        self.inner: list[list[Interval]] = []
+        if features.has_inner:
+            self._measure_inner()
+
+    def _measure_domain(self) -> None:
+        """The equilibrium is strictly inside it."""
+        self.ends = [self.measured(ends, rest) for ends, rest in zip(self.written.ends, self.rest)]
         if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
             raise Rejected("the equilibrium is not a point strictly inside the domain")
         spans = [Interval(lo.lo, hi.hi) for lo, hi in self.ends]
         self.x = [leaf("variable", f"dx{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
-        shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
-        moved = {old: new + rest for old, new, rest in shifts}
-        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
-        guards: list[Expr] = []
-        if features.has_guards:
-            groups, guards = near_rest(written, self.rest, groups, avoided)
-        rates, outputs, constraints, self.holes = groups
-        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
-        self.guards = substituted(guards, moved)  # this is the model only where they are negative
-        self.rates = substituted(rates, moved)
-        if not is_root:
-            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        outputs = substituted(outputs, moved)
-        self.outputs_at_rest = [*map(self.at_rest, outputs)]
-        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
-        self.constraints = substituted(constraints, moved)
-        self.inner: list[list[Interval]] = []
-        if features.has_inner:
-            for x, rest, (low, high) in zip(self.model.inner, self.rest, self.ends):
-                near, far = self.measured([*map(written.names.constant, self.model.inner[x])], rest)
-                if (
-                    list(self.model.inner) != list(self.model.rates)
-                    or not low.hi < near.lo < far.hi < high.lo
-                ):
-                    raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
-                self.inner.append([near, far])
+        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(self.written.u))]
+        self.variables = self.x + self.u
+
+    def _measure_inner(self) -> None:
+        """The inner set is strictly inside the domain."""
+        inner, constant = self.model.inner, self.written.names.constant
+        for x, rest, (low, high) in zip(inner, self.rest, self.ends):
+            near, far = self.measured([*map(constant, inner[x])], rest)
+            if list(inner) != list(self.model.rates) or not low.hi < near.lo < far.hi < high.lo:
+                raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
+            self.inner.append([near, far])
+
+    def _shifted(self, groups: list[list[Expr]]) -> list[list[Expr]]:
+        """In the deviations."""
+        written = self.written
+        rests = dict(zip(written.x + written.u, self.rest + written.operating))
+        moved = {old: new + rests[old] for old, new in zip(rests, self.x + self.u)}
+        if features.has_memory:
+            readings = self._read_past()
+            moved |= {old: new + rests[written.sources[old]] for old, new in readings.items()}
+            return self._in_channels([substituted(group, moved) for group in groups], readings)
+        else:
+            return [substituted(group, moved) for group in groups]
+
+    def _read_past(self) -> dict[Expr, Expr]:
+        """A deviation for each earlier value. An input that is delayed is one more input."""
+        written, readings = self.written, {}
+        self.delayed_inputs: list[tuple[int, Expr]] = []  # the source and the delay of each
+        for old, source in written.sources.items():
+            chain = written.names.past.origins[old][1]
+            now = self.variables[(written.x + written.u).index(source)]
+            readings[old] = leaf("variable", f"d{old.weights[0]}", now.range)
+            if source in written.u:
+                if not all(operator.is_constant_delay for operator in chain):
+                    raise Rejected("an input is sampled, or delayed by a time that varies")
+                self.delayed_inputs.append((written.u.index(source), chain[0].time))
+                self.u.append(readings[old])
+        return readings
+
+    def _in_channels(
+        self, groups: list[list[Expr]], readings: dict[Expr, Expr]
+    ) -> list[list[Expr]]:
+        """With the states' earlier values in a few linear forms."""
+        written, by_chain = self.written, defaultdict[Chain, dict[int, Expr]](dict)
+        for old, source in written.sources.items():
+            if source in written.x:
+                by_chain[written.names.past.origins[old][1]][written.x.index(source)] = readings[
+                    old
+                ]
+        self.channels: list[Channel] = []
+        for chain, own in by_chain.items():
+            channel, stand_ins = channel_of(chain, own, sum(groups, []))
+            groups = [substituted(group, stand_ins) for group in groups]
+            self.channels += [channel] * bool(channel.variables)
+        self.variables = self.x + self.u + [z for each in self.channels for z in each.variables]
+        return groups
 
     @staticmethod
     def measured(values: list[Expr], rest: Expr) -> list[Interval]:
         return [whole_range(value - rest) for value in values]
 
     def at_rest(self, expr: Expr) -> Expr:
-        return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+        return substituted([expr], dict.fromkeys(self.variables, ZERO))[0]
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""

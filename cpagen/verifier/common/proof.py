@@ -10,8 +10,9 @@ from cpagen.verifier import features
 from cpagen.verifier.algebra.continuity import check_continuous, check_has_value
 from cpagen.verifier.algebra.expressions import Expr
 from cpagen.verifier.algebra.intervals import Interval, upper_root
-from cpagen.verifier.common.plant import Equations, Plant, switches_of
-from cpagen.verifier.common.reading import FORMATS, indexes, parse
+from cpagen.verifier.common.equations import Equations
+from cpagen.verifier.common.plant import Plant
+from cpagen.verifier.common.reading import indexes, parse, version_of
 from cpagen.verifier.common.statement import Extent, Proved, theorem
 from cpagen.verifier.common.written import Model
 from cpagen.verifier.verdicts import Rejected, Unusable, rounded
@@ -41,7 +42,7 @@ def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
     """The states in the user's coordinates, and the outputs as the claim has them."""
     names = (plant.model.labels.get(x, x) for x in plant.model.rates)
     states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
-    outputs = [span and outwards(span) for span in extent.outputs]
+    outputs = [span and outwards(span) for span in extent.outputs[: len(plant.model.outputs)]]
     return {"states": dict(zip(names, states)), "outputs": outputs}
 
 
@@ -49,12 +50,12 @@ def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
     """The model about its equilibrium, proved to have a value and to be continuous."""
     written, point, roots = Equations(model), model.guess, dict[str, str]()
     if features.has_guess:
-        if certificate["format"] != FORMATS[0]:  # version 1 measures from the point as written
+        if version_of(certificate) > 1:  # version 1 measures from the point as written
             point, roots = model.equilibrium, model.roots
     avoided: list[Expr] = []
     if features.has_guards:
-        if certificate["format"] not in FORMATS[:3]:
-            switches = switches_of(written)
+        if version_of(certificate) >= 4:
+            switches = written.switches()
             chosen = indexes(certificate.get("avoided", []), "avoided", len(switches))
             avoided = [switches[k] for k in chosen]
     plant = Plant(written, point, roots, avoided)
@@ -98,6 +99,8 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
         "simplices": proved.simplices,
         "method": method.name,
     }
+    if features.has_no_input:
+        figures |= {} if model.inputs else {"gain": None, "input_bound": None}
     rest = (float(rounded(x.range.middle(), digits=20)) for x in plant.rest)
     equilibrium = {model.labels.get(x, x): value for x, value in zip(model.rates, rest)}
     extent = {"extent": proved.extent and extent_figures(plant, proved.extent)}

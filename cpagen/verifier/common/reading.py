@@ -9,7 +9,7 @@ from flint import fmpq
 
 from cpagen.verifier.verdicts import Rejected, Unusable
 
-FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4, 5))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -66,6 +66,10 @@ def parse(data: bytes) -> dict[str, Any]:
     if layer:
         raise Unusable(too_deep)
     return document
+
+
+def version_of(certificate: dict[str, Any]) -> int:
+    return FORMATS.index(certificate["format"]) + 1
 
 
 def number(value: Any, what: str) -> fmpq:

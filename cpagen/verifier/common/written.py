@@ -7,7 +7,9 @@ class Model(Protocol):
     """Every expression is text in the user's own coordinates, and the claim prints it as it is."""
 
     name: str
-    rates: dict[str, str]  # each state's derivative
+    rates: dict[str, str]  # each state's derivative, or its next value if it moves in steps
+    dt: str | None  # in discrete time, the length of a step
+    stepped: dict[str, str]  # the period of each digital state
     inputs: dict[str, str]  # each input's operating value
     outputs: dict[str, str]
     definitions: dict[str, str]  # parameters, and subexpressions that recur

@@ -80,7 +80,9 @@ def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fm
 def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
     f, G = split_rates(plant)
     for x, row in zip(plant.model.rates, G):
-        names = (f"the factor of {u} in {x}'" for u in plant.model.inputs)
+        names = (
+            f"the factor of {u} in {x}'" for u in map(plant.written.spelling.get, plant.written.u)
+        )
         row[:] = [plant.vanishing(entry, name) for entry, name in zip(row, names)]
     method = MeshMethod(affine_controls, vertex_H, vertex_DW)
     return prove_on_meshes(Terms(plant, f, G), method, certificate)

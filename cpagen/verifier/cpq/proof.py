@@ -14,7 +14,7 @@ from flint import fmpq, fmpq_mat
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.proof import Method
-from cpagen.verifier.common.reading import FORMATS, indexes, listed, number, positive
+from cpagen.verifier.common.reading import indexes, listed, number, positive, version_of
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.enclosures import bends, enclosure
 from cpagen.verifier.mesh.forms import with_forms_named
@@ -178,7 +178,7 @@ def cubic_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmp
 def prove_cpq(plant: Plant, certificate: dict[str, Any]) -> Proved:
     method = MeshMethod(quadratic_controls, cubic_H, cubic_DW)
     # Older versions keep the bounds on curvature for which they were made.
-    naming = None if certificate["format"] in FORMATS[:2] else with_forms_named
+    naming = None if version_of(certificate) < 3 else with_forms_named
     return prove_on_meshes(Terms(plant, *split_rates(plant), naming), method, certificate)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpagen.verifier import features
-from cpagen.verifier.common.reading import FORMATS, indexes, listed, number, positive, section
+from cpagen.verifier.common.reading import indexes, listed, number, positive, section, version_of
 from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
 from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
@@ -45,7 +45,7 @@ def read_faces(plant: Terms, storage: Mesh, barrier: dict[str, Any]) -> None:
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
     storage, part = Mesh(plant, certificate.get("storage"), "storage"), certificate.get("barrier")
-    is_new = part is not None and certificate["format"] != FORMATS[0]
+    is_new = part is not None and version_of(certificate) > 1
     if is_new:
         read_faces(plant, storage, section(part, "barrier"))
     check_triangulates_domain(plant, storage)
@@ -62,7 +62,7 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
         )
     barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
-    if certificate["format"] not in FORMATS[:2] and "parents" in storage.part:
+    if version_of(certificate) >= 3 and "parents" in storage.part:
         parents = listed(storage.part["parents"], "parents", count)
         storage.parents = [indexes([i], "parents", len(barrier.simplices))[0] for i in parents]
     region = Region(barrier, method.controls(barrier))

@@ -54,6 +54,12 @@ def has_constant_slope(expr: Expr, inputs: list[Expr]) -> bool:
 
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
     """f and G. They are the model only where `check_smooth` passes; see `Terms.admit`."""
+    if features.has_memory:
+        if plant.written.sources:
+            raise Rejected("a mesh cannot take delayed, sampled or stepped")
+    if features.has_steps:
+        if plant.model.dt is not None:
+            raise Rejected("a mesh cannot take discrete time")
     rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
     direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
     if (

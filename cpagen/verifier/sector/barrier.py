@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 from flint import arb_mat, fmpq
 
+from cpagen.verifier import features
 from cpagen.verifier.algebra.intervals import Interval
+from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.reading import listed, number, positive
 from cpagen.verifier.sector.ellipsoid import Ellipsoid
-from cpagen.verifier.sector.facts import entries, nonnegative_form, nonnegative_numbers
-from cpagen.verifier.sector.matrices import check_positive_definite, diagonal, rows_of
+from cpagen.verifier.sector.facts import nonnegative_form, nonnegative_numbers
+from cpagen.verifier.sector.functional import Functional
+from cpagen.verifier.sector.matrices import check_positive_definite, diagonal, entries, rows_of
 from cpagen.verifier.sector.signals import Chord
 from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected
@@ -60,21 +63,48 @@ def half_gradient(size: int, region: Ellipsoid, energies: list[Energy]) -> arb_m
     return found
 
 
-def check_invariant(
-    system: LinearSystem, part: dict[str, Any], region: Ellipsoid, energies: list[Energy], m: int
-) -> None:
-    """W' < -alpha (W - sum of tau v^2) <= 0 wherever W is 1 or a little more.
+def input_budget(system: LinearSystem, part: dict[str, Any], plant: Plant) -> arb_mat:
+    """The form sum of tau v^2, which is at most 1 when each v keeps to its bound.
 
-    The v are the m inputs and the leftovers, each of which has a known size.
+    The v are the inputs and the leftovers.
     """
-    n, size, alpha = region.n, system.size, positive(part, "alpha")
+    n, m = len(plant.x), len(plant.u)
     places = [*range(n, n + m), *(leftover.w for leftover in system.leftovers)]
-    sizes = [positive(part, "input_bound")] * m + [leftover.size for leftover in system.leftovers]
+    bounds = [positive(part, "input_bound")] * m + [leftover.size for leftover in system.leftovers]
     taus = [number(tau, "tau") for tau in listed(part.get("tau"), "tau", len(places))]
-    if not sum(abs(tau) * bound**2 for tau, bound in zip(taus, sizes)) <= 1:
+    if not sum(abs(tau) * bound**2 for tau, bound in zip(taus, bounds)) <= 1:
         raise Rejected("the input bound is too large for tau")
-    x, v = entries(range(n), size), entries(places, size)
-    rise = half_gradient(size, region, energies).transpose() * rows_of(system.F, size) * 2
-    fall = x.transpose() * upper_matrix(region, energies) * x - v.transpose() * diagonal(taus) * v
-    slack = -rise - fall * alpha - nonnegative_form(system, part, region)
+    v = entries(places, system.size)
+    return v.transpose() * diagonal(taus) * v
+
+
+def check_invariant(
+    plant: Plant,
+    system: LinearSystem,
+    part: dict[str, Any],
+    region: Ellipsoid,
+    energies: list[Energy],
+) -> Ellipsoid:
+    """W' < alpha (1 - W) wherever the ranges hold, so W cannot rise through 1.
+
+    Returns the ellipsoid that holds the starts. See "Invariance" in sector.md.
+    """
+    alpha, size = positive(part, "alpha"), system.size
+    x, F = entries(range(region.n), size), rows_of(system.F, size)
+    rise = half_gradient(size, region, energies).transpose() * F * 2
+    if features.has_steps:
+        if plant.model.dt is not None:  # the next W is then below (1 - alpha) W + alpha
+            if not alpha <= 1:
+                raise Rejected("in discrete time, alpha must be at most 1")
+            rise += F.transpose() * region.Q * F
+    above_W = x.transpose() * upper_matrix(region, energies) * x
+    allowed_rise = (input_budget(system, part, plant) - above_W) * alpha
+    slack = allowed_rise - rise - nonnegative_form(system, part, region)
+    if features.has_memory:
+        if system.history:
+            functional = Functional(system.history, part, alpha)
+            functional.check_nonnegative()
+            functional.check_rate_below(slack, "the barrier inequality fails")
+            return Ellipsoid(region.Q + functional.start())
     check_positive_definite(slack, "the barrier inequality fails")
+    return region

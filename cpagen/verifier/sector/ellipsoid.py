@@ -13,7 +13,6 @@ from cpagen.verifier.common.reading import listed, number
 from cpagen.verifier.sector.matrices import (
     check_positive_definite,
     inverse,
-    read_square,
     rows_of,
     symmetric,
 )
@@ -25,9 +24,8 @@ BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region
 
 
 class Ellipsoid:
-    def __init__(self, plant: Plant, part: dict[str, Any]) -> None:
-        self.n = len(plant.x)
-        self.Q = symmetric(read_square(part.get("Q"), "Q", self.n))
+    def __init__(self, Q: arb_mat) -> None:
+        self.n, self.Q = Q.nrows(), symmetric(Q)
         check_positive_definite(self.Q, "Q is not positive definite")
         self.shape = inverse(self.Q)
         self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]

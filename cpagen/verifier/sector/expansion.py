@@ -62,6 +62,11 @@ class Expansion:
         self.count = len(self.model.variables)
         self.degree = indexes([part.get("degree")], "degree", MAX_DEGREE + 1)[0] or 1
         self.input_size = positive(part, "input_size")
+        # The bound on each variable that is not a state.
+        self.gauge = dict.fromkeys(range(self.n, self.n + len(plant.u)), self.input_size)
+        if features.has_memory:
+            forms = [form for channel in plant.channels for form in channel.C]
+            self.gauge |= enumerate((region.reach(z).hi for z in forms), self.n + len(plant.u))
         self.axes = read_square(part.get("axes"), "axes", self.n)
         kinks = sum(step.kind == "kink" for step in self.model.steps)
         self.claimed = read_ranges(certificate.get("ranges"), self.count + kinks)
@@ -109,8 +114,8 @@ class Expansion:
 
     def _linear_size(self, terms: dict[Monomial, arb]) -> arb:
         on_axes = arb_mat([[terms.get((k,), 0) for k in range(self.n)]])
-        inputs = (abs(terms.get((k,), arb(0))) for k in range(self.n, self.count))
-        return self.region.reach_along(on_axes * self.axes) + sum(inputs, arb(0)) * self.input_size
+        others = (abs(terms.get((k,), arb(0))) * bound for k, bound in self.gauge.items())
+        return self.region.reach_along(on_axes * self.axes) + sum(others, arb(0))
 
     def _sizes(self, part: Deviation) -> list[arb]:
         """Of the terms of each degree, and then of the extras."""
@@ -217,7 +222,7 @@ class Expansion:
             limits,
             outputs,
             leftovers,
-            self.input_size,
+            self.gauge,
         )
 
 

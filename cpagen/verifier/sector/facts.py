@@ -10,16 +10,11 @@ from cpagen.verifier.algebra.expressions import Values, whole_range
 from cpagen.verifier.algebra.intervals import Interval, hull
 from cpagen.verifier.common.reading import indexes, listed, number, positive, section
 from cpagen.verifier.sector.ellipsoid import Box, Ellipsoid
-from cpagen.verifier.sector.matrices import check_positive_definite, read_square, rows_of
+from cpagen.verifier.sector.matrices import check_positive_definite, entries, read_square, rows_of
 from cpagen.verifier.sector.ranges import check_within
 from cpagen.verifier.sector.signals import Chord, T
 from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected
-
-
-def entries(places: Any, size: int) -> arb_mat:
-    """The rows that pick those entries of xi."""
-    return rows_of([{k: Interval.of(1)} for k in places], size)
 
 
 def nonnegative_numbers(value: Any, what: str, count: int) -> list[fmpq]:

@@ -1,20 +1,25 @@
 """Matrices of Arb's balls, and the proof that every matrix in one is positive definite."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from flint import arb, arb_mat, fmpq
 
+from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.equilibrium import as_ball
 from cpagen.verifier.common.reading import listed, number
 from cpagen.verifier.sector.signals import Form
 from cpagen.verifier.verdicts import Rejected
 
 
+def read_matrix(value: Any, what: str, height: int, width: int) -> arb_mat:
+    rows = listed(value, what, height)
+    return arb_mat([[number(entry, what) for entry in listed(row, what, width)] for row in rows])
+
+
 def read_square(value: Any, what: str, size: int) -> arb_mat:
-    rows = listed(value, what, size)
-    return arb_mat([[number(entry, what) for entry in listed(row, what, size)] for row in rows])
+    return read_matrix(value, what, size, size)
 
 
 def diagonal(entries: Sequence[Any]) -> arb_mat:
@@ -29,6 +34,16 @@ def rows_of(forms: Sequence[Form], size: int) -> arb_mat:
         for q, coefficient in form.items():
             matrix[p, q] = as_ball(coefficient)
     return matrix
+
+
+def entries(places: Iterable[int], size: int) -> arb_mat:
+    """The rows that pick those entries of xi."""
+    return rows_of([{k: Interval.of(1)} for k in places], size)
+
+
+def rows_of_matrices(matrices: Iterable[arb_mat]) -> arb_mat:
+    """One below the other."""
+    return arb_mat([row for matrix in matrices for row in matrix.tolist()])
 
 
 def symmetric(matrix: arb_mat) -> arb_mat:

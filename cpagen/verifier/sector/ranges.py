@@ -5,10 +5,12 @@ from typing import Any
 
 from flint import fmpq
 
+from cpagen.verifier import features
 from cpagen.verifier.algebra.calculus import derivative
 from cpagen.verifier.algebra.expressions import Values, whole_range
 from cpagen.verifier.algebra.intervals import Interval, Undefined, hull
 from cpagen.verifier.common.reading import listed, number
+from cpagen.verifier.sector.history import forms_in_states
 from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
 from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected, rounded, with_progress
@@ -79,9 +81,11 @@ class Ranges:
     ) -> None:
         self.signals, self.reach, self.n = signals, reach, len(signals.plant.x)
         self.inputs = None if u_hat is None else Interval(-u_hat, u_hat)
-        self.known: dict[int, Interval | None] = dict.fromkeys(
-            range(self.n, len(signals.variables)), self.inputs
-        )
+        inputs = range(self.n, self.n + len(signals.plant.u))
+        self.known: dict[int, Interval | None] = dict.fromkeys(inputs, self.inputs)
+        if features.has_memory:
+            past = range(inputs.stop, len(signals.variables))  # which `span` bounds form by form
+            self.known |= dict.fromkeys(past, Interval.of(0))
         self.claimed = read_ranges(given, len(signals.factors))
         self.facts: dict[int, list[tuple[Interval, Form]]] = {}
         # A factor's range rests only on signals that come before its own first one.
@@ -100,6 +104,8 @@ class Ranges:
 
     def span(self, form: Form) -> Interval | None:
         result = self.reach({k: c for k, c in form.items() if k < self.n})
+        if features.has_memory:
+            result += sum(map(self.reach, forms_in_states(self.signals.plant, form)))
         for k in (k for k in form if k >= self.n):
             if not (span := self.of_signal(k)):
                 return None

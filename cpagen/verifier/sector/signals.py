@@ -82,7 +82,7 @@ class Signals:
         rates, outputs = plant.rates, plant.outputs
         if not is_older:
             rates, outputs = [*map(gathered, rates)], [*map(gathered, outputs)]
-        self.plant, self.variables, self.size = plant, plant.x + plant.u, len(plant.x + plant.u)
+        self.plant, self.variables, self.size = plant, plant.variables, len(plant.variables)
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
         self.integrals: list[tuple[int, Factor, Chord]] = []  # those that V may integrate
@@ -105,6 +105,9 @@ class Signals:
 
     def allow_integral(self, key: Any, chord: Chord) -> None:
         """For the newest signal, if it is a function of one linear form in x."""
+        if features.has_steps:
+            if self.plant.model.dt is not None:
+                return
         if max(chord.z) < len(self.plant.x) and not chord.rest.free:
             self.integrals.append((self.size - 1, self.factors[key], chord))
 

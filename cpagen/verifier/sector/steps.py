@@ -28,7 +28,7 @@ class Step(NamedTuple):
     shape: Expr = ZERO  # of a function or a kink, in T
     is_curved: bool = False  # whether it rests on any product or function
     is_linear: bool = True  # in the states alone
-    is_integrable: bool = False  # a kink of such a step has
+    is_integrable: bool = False  # a kink of such a step is, in continuous time
 
 
 def slope_at_rest(shape: Expr, rest: Interval) -> fmpq:
@@ -42,7 +42,9 @@ class Steps:
     def __init__(self, plant: Plant) -> None:
         if plant.p:
             raise Rejected("an expansion cannot take uncertain parameters")
-        self.variables = plant.x + plant.u
+        self.variables, self.is_continuous_time = plant.variables, True
+        if features.has_steps:
+            self.is_continuous_time = plant.model.dt is None
         self.at_rest = Values(dict.fromkeys(self.variables, Interval.of(0)))
         self.at_rest.bits = PRECISION
         self.steps = [
@@ -67,7 +69,7 @@ class Steps:
             step._replace(
                 is_curved=is_curved,
                 is_linear=of_states and step.kind == "sum",
-                is_integrable=of_states and step.kind == "kink",
+                is_integrable=of_states and step.kind == "kink" and self.is_continuous_time,
             )
         )
         return len(self.steps) - 1

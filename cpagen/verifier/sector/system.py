@@ -1,7 +1,7 @@
 """What the matrix inequalities know of the model: x' = F xi and y = H xi, and facts about xi."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -27,4 +27,5 @@ class LinearSystem(NamedTuple):
     limits: Sequence[Interval | None]  # of each constraint and guard, less its value at rest
     outputs: Sequence[Interval | None]
     leftovers: list[Leftover] = []
-    input_size: fmpq = fmpq(1)  # the bound on the inputs for which the leftovers have their sizes
+    gauge: dict[int, fmpq] = {}  # the bounds on entries beside x, for which those sizes hold
+    history: Any = None  # more entries of xi, if the model reads its past

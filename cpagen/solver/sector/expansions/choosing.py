@@ -103,7 +103,7 @@ def expansion_for(problem: Problem, region: Ellipsoid, is_turned: bool, budget: 
 
     `budget` limits the unknowns in its multipliers.
     """
-    count = problem.signals.n + problem.signals.m
+    count = problem.signals.first
     degree = next((d for d in (4, 3) if math.comb(count + d, d) <= MOST_TERMS), 2)
     axes = principal_axes(problem, region.Q) if is_turned else np.eye(problem.signals.n)
     return problem.with_signals(Draft(problem, region, axes, degree).finished(budget), False)

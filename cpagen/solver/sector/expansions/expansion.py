@@ -26,9 +26,8 @@ class Expansion(Signals):
         self, polynomials: Polynomials, kept: list[Monomial], mixing: Array | None
     ) -> None:
         self.polynomials, self.kept, self.mixing = polynomials, kept, mixing
-        self.plant, self.model = polynomials.plant, polynomials.plant.expansion
-        self.n, self.count, self.pieces = len(polynomials.axes), polynomials.count, 32
-        self.m, self.first = len(self.plant.inputs), self.count
+        self.count_variables(polynomials.plant)
+        self.model, self.count, self.pieces = self.plant.expansion, polynomials.count, 32
         self.limit_names = self.model["limit_names"]
         self.rests = np.array([rest for rest, _ in self.model["limits"]])
         places = {monomial: k for k, monomial in enumerate(polynomials.monomials)}
@@ -95,19 +94,20 @@ class Expansion(Signals):
         first += [row for _, row in self.model["limits"]]
         self.sized = {row: k for k, row in enumerate(dict.fromkeys([*first, *sorted(sized)]))}
         linear = polynomials.terms[[*self.sized], :n] @ polynomials.axes
-        every = np.r_[np.eye(n), polynomials.axes, linear]
+        every = np.r_[np.eye(n), polynomials.axes, self.past, linear]
+        self.start = len(every) - len(linear)
         self.lengths = every[np.arange(len(every)), np.abs(every).argmax(axis=1)]
         units = every / np.where(self.lengths, self.lengths, 1)[:, None]
         found: dict[bytes, int] = {}
         keys = [(row.round(13) + 0.0).tobytes() if row.any() else b"" for row in units]
         self.owners = np.array([found.setdefault(key, len(found)) if key else 0 for key in keys])
         self.directions = units[np.unique(self.owners, return_index=True)[1]]
-        self.major = int(self.owners[: 2 * n + len(set(first))].max()) + 1
+        self.major = int(self.owners[: self.start + len(set(first))].max()) + 1
 
     def sizes(self, reach: Array, u_hat: Array, is_rough: bool = False) -> Sizes:
         n, along = self.n, (reach[:, self.owners] * np.abs(self.lengths)).T
-        variables = np.r_[along[n : 2 * n], np.tile(u_hat, (self.m, 1))]
-        return self.sizer.on(variables, along[2 * n :], self.pieces, is_rough)
+        variables = np.r_[along[n : 2 * n], np.tile(u_hat, (self.m, 1)), along[2 * n : self.start]]
+        return self.sizer.on(variables, along[self.start :], self.pieces, is_rough)
 
     def bounds(self, reach: Range, u_hat: Array, is_rough: bool = False) -> Bounds:
         monomials, extras, kinks, rows = self.sizes(reach.hi, u_hat, is_rough)
@@ -130,10 +130,10 @@ class Expansion(Signals):
         if not self.count <= k < self.count + len(self.kinks):
             return []
         row = self.polynomials.extras[self.kinks[k - self.count]].args[0]
-        return [int(self.owners[2 * self.n + self.sized[row]])]
+        return [int(self.owners[self.start + self.sized[row]])]
 
     def name_of(self, k: int) -> str:
-        names = [*self.plant.states, *self.plant.inputs]
+        names = [*self.plant.states, *self.plant.inputs, *["earlier values"] * self.count]
         if k >= self.count:
             step = self.factors[k].get("step")
             return self.model["names"].get(step, "terms of higher order")

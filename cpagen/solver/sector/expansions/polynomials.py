@@ -48,7 +48,7 @@ class Polynomials:
     def __init__(self, plant: Plant, axes: Array, degree: int) -> None:
         self.plant, self.axes, self.degree = plant, axes, degree
         self.steps, n = plant.expansion["steps"], len(axes)
-        self.count = count = n + len(plant.inputs)
+        self.count = count = sum(step[0] == "variable" for step in self.steps)
         self.monomials, self.extras = monomials_of(count, degree), list[Extra]()
         kinds = [step[0] for step in self.steps]
         self.rows = len(kinds)

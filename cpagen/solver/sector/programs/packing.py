@@ -27,6 +27,15 @@ def unpacked(entries: Array, size: int) -> Array:
     return matrix
 
 
+@cache
+def unpacking(size: int) -> tuple[Array, Array, Array]:
+    """Each entry's row and column, its place in the packed vector, and its scale."""
+    rows, columns = pairs = np.indices((size, size)).reshape(2, -1)
+    last = np.maximum(rows, columns)
+    places = last * (last + 1) // 2 + np.minimum(rows, columns)
+    return pairs, places, np.where(rows == columns, 1, np.sqrt(0.5))
+
+
 def packed_products(first: Array, second: Array) -> Array:
     """A row for each symmetric part of an outer product, of a row of each."""
     rows, columns, weights = triangle(first.shape[1])

@@ -14,9 +14,11 @@ from cpagen.solver.sector.programs.packing import (
     symmetrised,
     triangle,
     unpacked,
+    unpacking,
 )
 
 CHUNK = 24_000  # entries at a time, which stay in the cache
+MOST_IN_TERMS = 8  # rows; a symmetric unknown this small is quicker as a term for each entry
 
 
 def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> None:
@@ -79,7 +81,11 @@ class Pencil:
 
     def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
         """The same for a packed symmetric X."""
-        self.sandwiches.append(Sandwich(left, right, slot))
+        if len(left) > MOST_IN_TERMS:
+            self.sandwiches.append(Sandwich(left, right, slot))
+        else:
+            pairs, places, scales = unpacking(len(left))
+            self._add(left, right, pairs, (np.arange(len(places)), slot.start + places, scales))
 
     @cached_property
     def terms(self) -> tuple[Array, Array, Array, Any]:
