@@ -92,7 +92,7 @@ def solve(scripts: NewScripts, folder: Path, job: Job) -> Verdict:
         verdict = Verdict.on(path.read_bytes(), scripts, scripts.method, job.options.quiet)
     search = read_search(folder, solver.Plant, verdict.data)
     verdict.interrupted, verdict.obstacle = search.interrupted, search.obstacle
-    verdict.is_largest = not job.options.input_bound and not search.cut_short
+    verdict.is_largest = not (job.options.input_bound or search.cut_short or search.is_for_region)
     verdict.figures |= {"cut_short": search.cut_short} if verdict.verified else {}
     return verdict
 
@@ -163,14 +163,18 @@ def spot_check(system: System, verdict: Verdict, options: Options) -> None:
 def bound(verdict: Verdict, options: Options, deadline: float | None = None) -> Verdict:
     """The other side of both figures: an input that escapes, and a lower bound on the gain."""
     from cpagen.analysis.escape import find_escape  # scipy.integrate is slow to load
+    from cpagen.analysis.timed.escape import find_timed_escape
 
     now = time.monotonic()
     deadline = now + MOST_FOR_LOWER_BOUND if deadline is None else deadline
     if verdict.verified:
         verdict.figures |= {"lower_bound": None, "escape": None}
+        if verdict.figures["gain"] is None:  # the model has no input
+            return verdict
         with _keeping_the_verdict("The search for an escape", options):
             if verdict.claim.W:
-                verdict.add_escape(find_escape(verdict.claim, now + ESCAPE * (deadline - now)))
+                find: Any = find_timed_escape if verdict.claim.is_timed else find_escape
+                verdict.add_escape(find(verdict.claim, now + ESCAPE * (deadline - now)))
     if verdict.verified:
         with _keeping_the_verdict("The lower bound", options):
             verdict.add_lower_bound(lower_bound(verdict.claim, deadline, options.say))

@@ -37,7 +37,7 @@ class Result:
 
     @property
     def gain(self) -> float | None:
-        """The proved bound on the L2 gain, rounded up."""
+        """The proved bound on the L2 gain, rounded up. None if the model has no input."""
         return self._verdict.figures.get("gain")
 
     @property
@@ -138,14 +138,15 @@ class Result:
         return self._at(self._claim.W, x, np.nan)
 
     def contains(self, x: ArrayLike) -> Any:
-        """Whether x is in the region; without a barrier, in the domain and the constraints."""
+        """Whether x is in the region of starts; with no barrier, in the domain and constraints."""
         return self._at(self._claim.holds_at, x, False)
 
-    def simulate(self, u: Any, x0: ArrayLike | None = None, t: Any = None) -> Response:
+    def simulate(self, u: Any = 0, x0: ArrayLike | None = None, t: Any = None) -> Response:
         """Runs the model from x0 (by default the equilibrium) while it stays in the domain.
 
         u is the deviation from the operating input: a function of time, a constant, or a row for
         each time. t is the end, or the times; by default ten of the slowest time constants.
+        A delay or a period with a range has its longest value.
         """
         return respond(self._claim, u, x0, t)
 

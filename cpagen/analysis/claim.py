@@ -1,6 +1,7 @@
 """A proved certificate beside its model, in the solver's scaled units."""
 
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,21 @@ class Claim:
         self.gamma = float(as_floats(gamma)) / dynamics.user_gain(1) ** 2
         self.level = float(as_floats(level))
         self.input_bound = float(as_floats(input_bound)) / dynamics.input
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the model has delays, holds or discrete time."""
+        return self.dynamics.plant.has_memory or self.dynamics.plant.has_steps
+
+    @cached_property
+    def decay(self) -> float:
+        """The rate of the slowest mode at rest."""
+        return float(-np.linalg.eigvals(self.linear.A).real.max())
+
+    @cached_property
+    def linear_gain(self) -> float:
+        """Of the linearisation; 0 if that says nothing of the model."""
+        return self.linear.gain * self.linear.is_floor
 
     def variants(self) -> list["Claim"]:
         """The same claim for some fixed values of the uncertain parameters."""
@@ -103,6 +119,8 @@ class Claim:
 
     def worst_input(self, points: Array) -> Array:
         """The one that raises W fastest, or with no barrier the one that attains H."""
+        if self.dynamics.plant.has_no_input:
+            return np.zeros((len(points), self.dynamics.m))
         if self.W:
             return self.input_bound * np.sign(self._along_flow(self.W, self.clipped(points))[1])
         worst = self.storage_terms(self.clipped(points))[1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from cpagen.analysis import stepping
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.escape_starts import STEPS, Course, first_inputs
 from cpagen.analysis.response import HeldInput
@@ -80,7 +81,7 @@ def best_pushes(
 def promising_trials(course: Course, least: float, deadline: float) -> list[Trial]:
     """For each start, the smallest input that escaped in the rough simulation."""
     steps, leaning, amplitude = first_inputs(course)
-    flows, found = course.flows(steps), dict[int, Trial]()
+    flows, found = stepping.flows(course.A, steps), dict[int, Trial]()
     amplitudes = np.full(len(steps), np.sqrt(least * np.clip(amplitude, least, 30 * least)))
     strides, was_out, best, stale = np.full(len(steps), 0.5), np.zeros(len(steps), bool), np.inf, 0
     for sweep in range(MOST_SWEEPS):
@@ -111,7 +112,7 @@ def promising_trials(course: Course, least: float, deadline: float) -> list[Tria
 def lowered(course: Course, trial: Trial) -> Trial:
     """The least amplitude at which this shape escapes."""
     amplitudes = trial.amplitude * np.r_[1, 1 - np.geomspace(0.004, 0.5, 40)]
-    flows = course.flows(np.array([trial.step]))
+    flows = stepping.flows(course.A, np.array([trial.step]))
     path = simulated(course, flows, trial.signs * amplitudes[:, None, None])
     is_out = nearest_approach(course, path)[0] >= PAST
     return trial._replace(amplitude=amplitudes[is_out].min(initial=trial.amplitude))

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.stepping import domain_ends, flows
 from cpagen.solver.common.scaled_model import Array
 
 STEPS, FACES, HORIZONS = 120, 12, 9
@@ -18,9 +18,7 @@ class Course:
     def __init__(self, claim: Claim) -> None:
         self.dynamics, self.A, self.B = claim.dynamics, claim.linear.A, claim.linear.B
         self.n, self.m = self.B.shape
-        self.low, self.high = (
-            np.array(self.dynamics.plant.domain, dtype=float).T / self.dynamics.widths
-        )
+        self.low, self.high = domain_ends(self.dynamics)
 
     def rates(self, x: Array, u: Array) -> Array:
         return self.dynamics.rates(np.minimum(np.maximum(x, self.low), self.high), u)
@@ -29,20 +27,13 @@ class Course:
         """How far each point has gone towards each face and constraint, which it meets at 1."""
         found = [x / self.high, x / self.low]
         if self.dynamics.plant.has_constraints:
-            found.append(1 + self.dynamics.at("constraints", np.clip(x, self.low, self.high)))
+            own = np.clip(x, self.low, self.high)[..., : self.dynamics.n]
+            found.append(1 + self.dynamics.at("constraints", own))
         return np.concatenate(found, axis=-1)
 
     def share_slopes(self, x: Array) -> Array:
         """(point, state, face)."""
         return (self.shares(x[:, None] + 1e-7 * np.eye(self.n)) - self.shares(x[:, None])) / 1e-7
-
-    def flows(self, steps: Array) -> Array:
-        """For each step: exp(A h), and what a constant push and a rising one add to the state."""
-        n, blocks = self.n, np.eye(3 * self.n, k=self.n) + np.zeros((len(steps), 1, 1))
-        blocks[:, :n, :n] = self.A * steps[:, None, None]
-        flows = np.array(np.split(scipy.linalg.expm(blocks)[:, :n], 3, axis=2))
-        flows[1:] *= steps[:, None, None]
-        return flows
 
 
 class Starts(NamedTuple):
@@ -54,7 +45,7 @@ class Starts(NamedTuple):
 def _bang_bang(course: Course, slowest: float) -> Starts:
     """The linearisation's worst inputs, for the faces that it reaches first."""
     steps = 8 / slowest / STEPS * 0.4 ** np.arange(HORIZONS)
-    onward, held, _ = course.flows(steps)
+    onward, held, _ = flows(course.A, steps)
     normals, pushes, impulses = (
         course.share_slopes(np.zeros((1, course.n)))[0].T,
         held @ course.B,

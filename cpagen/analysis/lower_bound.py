@@ -35,7 +35,7 @@ def _searches(claim: Claim, tick: Callable[..., None]) -> Iterator[tuple[str, fl
     steady = (("a steady state", ratio) for ratio in steady_ratios(claim, tick))
     yield from islice(steady, 12 if claim.dynamics.n <= 2 else 4)  # in a plane they are cheap
     # With one state and no feedthrough, no orbit beats the steady states on it.
-    if 1 < claim.dynamics.n <= MOST_FOR_ORBITS - claim.dynamics.m:
+    if 1 < claim.dynamics.n <= MOST_FOR_ORBITS - claim.dynamics.m and not claim.is_timed:
         yield from (("a periodic orbit", ratio) for ratio in periodic_ratios(claim, tick))
     yield from steady
 
@@ -48,14 +48,16 @@ def lower_bound(claim: Claim, deadline: float, say: Callable[[str], None]) -> Lo
     def in_user_units(ratio: float) -> float:
         return float(f"{claim.dynamics.user_gain(ratio**2) * (1 - 5e-6):.6g}")
 
-    claim = max(claim.variants(), key=lambda variant: variant.linear.gain * variant.linear.is_floor)
+    claim = max(claim.variants(), key=lambda variant: variant.linear_gain)
     best, witness, enough = (
         0.0,
         "no sustained motion was found inside the claim",
         claim.gamma**0.5 * (1 - TIGHT),
     )
-    if claim.linear.is_floor and claim.linear.gain > 1e-9:
-        best, witness = claim.linear.gain, "the linearisation's H-infinity norm"
+    if claim.linear_gain > 1e-9:
+        best, witness = claim.linear_gain, "the linearisation's H-infinity norm"
+        if claim.dynamics.plant.has_memory:
+            witness = "the linearisation's response to a sinusoid"
     with np.errstate(all="ignore"), suppress(OutOfTime):
         if best < enough:
             say(f"Looking for a lower bound above {in_user_units(best):g}.")

@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpagen.analysis.claim import Claim
-from cpagen.solver.common.scaled_model import Array
+from cpagen.analysis.stepping import Motions, Stepper, domain_ends
+from cpagen.analysis.timeline import Timeline
+from cpagen.solver.common.scaled_model import Array, ScaledModel
 
 TIMES = 501
+STEP = 0.01  # radians at the fastest mode, with delays or holds
+FEWEST_STEPS, MOST_FINE_STEPS, MOST_STEPS = 2000, 10_000, 200_000
 
 
 class Response(NamedTuple):
@@ -38,10 +42,14 @@ class HeldInput(NamedTuple):
         )
 
 
-def _times(claim: Claim, t: Any, rows: int) -> Array:
+def _times(claim: Claim, t: Any, rows: int | None) -> Array:
+    model, end = claim.dynamics, t
     if t is None:
-        t = 10 * claim.dynamics.time / max(-np.linalg.eigvals(claim.linear.A).real.max(), 1e-3)
-    times = np.linspace(0, t, rows) if np.ndim(t) == 0 else np.array(t, dtype=float)
+        end = model.user_times(np.array(10 / max(claim.decay, 1e-3)))
+    if model.plant.has_steps and np.ndim(end) == 0 and end > 0:
+        rows = rows or max(int(min(end / model.plant.dt, MOST_STEPS + 1) + 1e-6), 1) + 1
+        end = (rows - 1) * model.plant.dt
+    times = np.linspace(0, end, rows or TIMES) if np.ndim(end) == 0 else np.array(end, dtype=float)
     if times.ndim != 1 or len(times) < 2 or not (np.diff(times) > 0).all():
         raise ValueError("t must be a positive end, or at least two times that increase.")
     return times
@@ -64,18 +72,13 @@ def _signal(u: Any, times: Array, count: int) -> Callable[[float], Array]:
     return lambda t: checked([np.interp(t, times, column) for column in columns])
 
 
-def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
-    model, n = claim.dynamics, claim.dynamics.n
-    if isinstance(u, HeldInput):
-        t, u = u
-    times = _times(claim, t, TIMES if callable(u) or np.size(u) <= model.m else len(u))
-    signal, start = _signal(u, times, model.m), model.plant.equilibrium if x0 is None else x0
-    if np.size(start) != n:
-        raise ValueError(f"x0 needs {n} coordinates: {', '.join(model.plant.states)}.")
-    start = (np.ravel(start)[None] - np.array(model.plant.equilibrium)) / model.widths
-    low, high = np.array(model.plant.domain, dtype=float).T / model.widths
-    if not ((low <= start) & (start <= high)).all():
-        raise ValueError("x0 lies outside the model's domain.")
+def _integrated(
+    claim: Claim, start: Array, signal: Callable[[float], Array], times: Array
+) -> Motions:
+    """A differential equation, until it leaves the domain."""
+    from scipy.integrate import solve_ivp  # which is slow to load
+
+    model, n, (low, high) = claim.dynamics, claim.dynamics.n, domain_ends(claim.dynamics)
 
     def rates(t: float, state: Array) -> Array:
         x, inputs = np.clip(state[None, :n], low, high), signal(t)[None] / model.input
@@ -85,18 +88,72 @@ def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
     def room(_: float, state: Array) -> float:
         return min((state[:n] - low).min(), (high - state[:n]).min()) + 1e-12
 
-    from scipy.integrate import solve_ivp  # which is slow to load
-
     room.terminal = True  # type: ignore[attr-defined]
     # No step is longer than the times' own, or a short pulse could be missed.
     accuracy = {"rtol": 1e-8, "atol": 1e-14, "max_step": np.diff(times).max()}
     span, state = times[[0, -1]], np.append(start, [0, 0])
     path = solve_ivp(rates, span, state, "LSODA", times, events=room, **accuracy)
-    x, inputs = path.y[:n].T, np.array([signal(t) for t in path.t])
-    norms = np.sqrt(np.maximum(path.y[n:], 0) * model.time) * model.output
-    admitted = (np.abs(inputs) / model.input <= claim.input_bound * (1 + 1e-12)).all(axis=1)
+    x, inputs = path.y[:n].T, np.array([signal(t) for t in path.t]) / model.input
+    return Motions(path.t, x, inputs, model.outputs(x, inputs), *np.maximum(path.y[n:], 0))
+
+
+def _stepped(claim: Claim, start: Array, signal: Callable[[float], Array], times: Array) -> Motions:
+    """A model with delays, holds or steps. Its clocks start at the first time."""
+    model, (low, high) = claim.dynamics, domain_ends(claim.dynamics)
+    unit = float(model.user_times(np.array(1.0)))
+    marks = (times - times[0]) / unit
+    if model.plant.has_steps and marks[-1] * model.time > MOST_STEPS:
+        raise ValueError(f"t spans more than {MOST_STEPS} steps; shorten it.")
+    speed = max(np.abs(np.linalg.eigvals(claim.linear.A)).max(), claim.decay)
+    step = np.clip(STEP / speed, marks[-1] / MOST_FINE_STEPS, marks[-1] / FEWEST_STEPS)
+    timeline = Timeline(model, marks, step, MOST_STEPS)
+    if model.plant.has_steps:
+        marks, times = timeline.times, times[0] + np.arange(len(timeline.times)) * model.plant.dt
+
+    def policy(t: float, _: Array) -> Array:
+        moment = times[round(t * model.time)] if model.plant.has_steps else times[0] + t * unit
+        return signal(moment)[None] / model.input
+
+    with np.errstate(all="ignore"):
+        _, *parts = Stepper(model, timeline).run(start, policy)
+    has_stayed = np.logical_and.accumulate(
+        ((low <= parts[0]) & (parts[0] <= high)).all(axis=(1, 2))
+    )
+    rows = np.searchsorted(timeline.times, marks - 1e-10 * marks[-1])
+    rows = rows[has_stayed[rows]]
+    return Motions(times[: len(rows)], *(part[rows, 0] for part in parts))
+
+
+def _start(model: ScaledModel, x0: Any) -> Array:
+    start, (low, high) = model.plant.equilibrium if x0 is None else x0, domain_ends(model)
+    if np.size(start) != model.n:
+        raise ValueError(f"x0 needs {model.n} coordinates: {', '.join(model.plant.states)}.")
+    start = (np.ravel(start)[None] - np.array(model.plant.equilibrium)) / model.widths
+    if not ((low <= start) & (start <= high)).all():
+        raise ValueError("x0 lies outside the model's domain.")
+    return start
+
+
+def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
+    model = claim.dynamics
+    if isinstance(u, HeldInput):
+        t, u = u
+    if model.plant.has_no_input:
+        if callable(u) or np.any(u):
+            raise ValueError("The model has no input; give x0 and t alone.")
+        u = 0
+    times = _times(claim, t, None if callable(u) or np.size(u) <= model.m else len(u))
+    signal, start = _signal(u, times, model.m), _start(model, x0)
+    times, x, inputs, y, *energies = (_stepped if claim.is_timed else _integrated)(
+        claim, start, signal, times
+    )
+    norms = np.sqrt(np.array(energies) * model.time) * model.output
+    admitted = (np.abs(inputs) <= claim.input_bound * (1 + 1e-12)).all(axis=1)
     admitted &= claim.holds_at(start if claim.W else x)
     bias = np.sqrt(2 * np.maximum(claim.V(claim.clipped(start)), 0))
     bound = np.where(np.cumprod(admitted), claim.gamma**0.5 * norms[1] + bias, np.nan)
-    y = model.outputs(x, inputs / model.input) * model.output
-    return Response(path.t, model.user_points(x), inputs, y, norms[0], bound)
+    inputs, y = np.array([*map(signal, times)]), y * model.output
+    if model.plant.has_no_input:  # its claim says nothing of norms
+        inputs, y, bound = inputs[:, :0], y[:, : model.plant.output_count], bound * np.nan
+        norms *= bool(model.plant.output_count)
+    return Response(times, model.user_points(x), inputs, y, norms[0], bound)

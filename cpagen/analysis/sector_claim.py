@@ -1,19 +1,24 @@
 """A sector certificate's V and W as functions."""
 
 import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cpagen.analysis.claim import Claim, as_floats
+from cpagen.analysis.stepping import slopes_at_rest
+from cpagen.analysis.timed.linear_gain import linear_gain
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.expansions.expansion import Expansion
 from cpagen.solver.sector.expansions.polynomials import Polynomials
+from cpagen.solver.sector.past.approximation import LinearLoop
+from cpagen.solver.sector.past.readings import channels_of, rows_read
 from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.signals import Signals
-from cpagen.verifier.common.reading import FORMATS
+from cpagen.verifier.common.reading import version_of
 
 # Gauss's rule on many panels of [0, 1], so that a kink costs little accuracy.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -60,13 +65,33 @@ class Quadratic:
         return self.with_gradient(points)[0]
 
 
+def start_matrix(plant: Plant, part: dict[str, Any]) -> Array:
+    """The bound at t = 0 on what V or W keeps of the past."""
+    n = len(plant.states)
+    if not (plant.has_memory and channels_of(plant)):
+        return np.zeros((n, n))
+    found = as_floats(part["memory"]["M"])[:n, :n]
+    for (_, channel), weights in zip(channels_of(plant), part["memory"]["channels"]):
+        spans = {
+            "S": channel["delay"],
+            "S2": channel["lengths"][1] * (channel["kind"] == "varying"),
+        }
+        C = rows_read([channel], n)
+        found += sum(
+            span * C.T @ as_floats(weights[key]) @ C for key, span in spans.items() if span
+        )
+    return found
+
+
 class Barrier:
     """W. Beyond the ellipsoid the integrals may be negative, and there it is at least x'Qx."""
 
     def __init__(self, certificate: dict[str, Any], signals: Signals, widths: Array) -> None:
         Q, given = as_floats(certificate["barrier"]["Q"]), certificate["barrier"].get("integrals")
+        self.outer = Quadratic(Q, signals, widths)  # where the motions keep
+        Q = Q + start_matrix(signals.plant, certificate["barrier"])
         self.ellipsoid = self.whole = Quadratic(Q, signals, widths)
-        if given and certificate["format"] not in FORMATS[:3]:
+        if given and version_of(certificate) >= 4:
             (up, down), c = as_floats(given).T, arguments_of(signals)
             a, b = as_floats([certificate["ranges"][k] or [0, 0] for _, k in signals.integrals]).T
             self.whole = Quadratic(
@@ -86,7 +111,7 @@ class Barrier:
 
 def signals_of(dynamics: Dynamics, certificate: dict[str, Any]) -> Signals:
     """Only their integrals matter here, and an expansion has the same ones at any degree."""
-    if certificate.get("expansion") and certificate["format"] not in FORMATS[:3]:
+    if certificate.get("expansion") and version_of(certificate) >= 4:
         return Expansion(Polynomials(dynamics.plant, np.eye(dynamics.n), 1), [], None)
     return dynamics.signals
 
@@ -102,6 +127,7 @@ class SectorClaim(Claim):
         widths = np.linalg.norm(root_of_inverse((Q + Q.T) / 2), axis=1) if barrier else None
         dynamics = Dynamics(plant, widths)
         signals, P = signals_of(dynamics, certificate), as_floats(storage["P"])
+        P = P + start_matrix(plant, storage)
         V = Quadratic(P / 2, signals, dynamics.widths, as_floats(storage["integrals"]))
         W = barrier and Barrier(certificate, signals, dynamics.widths)
         input_bound = (barrier or storage).get("input_bound") or np.inf
@@ -109,6 +135,28 @@ class SectorClaim(Claim):
         super().__init__(
             dynamics, dynamics.linearisation(), V, W, storage["gamma"], level, input_bound
         )
+
+    @cached_property
+    def loop(self) -> LinearLoop:
+        """The linearisation with its delays and holds, in the user's units."""
+        model, (F, H) = self.dynamics, slopes_at_rest(self.dynamics)
+        sizes = np.r_[model.widths, [model.input] * model.m, np.ones(len(model.read))]
+        F, H = F * model.widths[:, None] / model.time / sizes, H * model.output / sizes
+        return LinearLoop(F, H, model.plant.simulated_readings, model.m)
+
+    @cached_property
+    def decay(self) -> float:
+        if not self.dynamics.plant.has_memory:
+            return super().decay
+        rate = -self.loop.growth(self.loop.worst_setting())
+        return max(rate, 1e-4 * self.loop.speed) * self.dynamics.time
+
+    @cached_property
+    def linear_gain(self) -> float:
+        model = self.dynamics
+        if not (model.plant.has_memory and model.is_smooth):
+            return super().linear_gain
+        return linear_gain(self.loop, self.decay / model.time) / model.user_gain(1)
 
     def reach(self, directions: Array) -> Array:
         if not self.W:
@@ -124,8 +172,12 @@ class SectorClaim(Claim):
     def variants(self) -> list[Claim]:
         ranges, found = self.dynamics.plant.uncertain, list[Claim]([self])
         ends = np.random.default_rng(0).integers(2, size=(64, len(ranges)))
+        if self.dynamics.plant.has_memory:  # a constant parameter has the same value earlier
+            ends = ends[:, self.dynamics.plant.ties]
         for corner in np.unique(ends, axis=0)[:16] if ranges else []:
             variant = copy.copy(self)
+            for name in ("loop", "decay", "linear_gain"):
+                vars(variant).pop(name, None)
             variant.dynamics = copy.copy(self.dynamics)
             variant.dynamics.parameters = [pair[end] for pair, end in zip(ranges, corner)]
             variant.linear = variant.dynamics.linearisation()

@@ -1,11 +1,14 @@
-"""Integrating many trajectories at once."""
+"""The motions that the report draws, and the steps that the search for an orbit takes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.stepping import Motions, domain_ends, follow
 from cpagen.solver.common.scaled_model import Array
+
+FATES = "converges", "does not converge", "leaves the domain"
 
 
 def advance(claim: Claim, x: Array, start: Array, end: Array, step: Array | float) -> Array:
@@ -30,32 +33,42 @@ class Trajectories(NamedTuple):
     bounds: Array  # what the claim allows for it
 
 
+def is_admitted(claim: Claim, motions: Motions) -> Array:
+    """(time, motion): whether it has kept to the domain so far, and with no region to the claim."""
+    points = motions.states.reshape(-1, claim.dynamics.n)
+    inside = claim.in_domain(points) if claim.W else claim.holds_at(points)
+    return np.logical_and.accumulate(inside.reshape(motions.states.shape[:2]))
+
+
+def bounded_norms(claim: Claim, motions: Motions) -> tuple[Array, Array]:
+    """||y||_2 so far, and what the claim allows for it; nan once the claim has ceased to apply."""
+    dynamics, energies = claim.dynamics, [motions.output_energies, motions.input_energies]
+    norms = np.sqrt(np.array(energies) * dynamics.time) * dynamics.output
+    bias = np.sqrt(2 * np.maximum(claim.V(claim.clipped(motions.states[0])), 0))
+    norms = np.where(is_admitted(claim, motions), norms, np.nan)
+    return norms[0], claim.gamma**0.5 * norms[1] + bias
+
+
 def worst_trajectories(claim: Claim, count: int = 6, steps: int = 300) -> Trajectories:
-    dynamics = claim.dynamics
-    angles = (
-        2 * np.pi * (np.arange(min(count, 2 * dynamics.n**2)) + 0.2) / min(count, 2 * dynamics.n**2)
-    )
-    directions = np.cos(
-        angles[:, None] * (1 + np.arange(dynamics.n) // 2) - np.pi / 2 * (np.arange(dynamics.n) % 2)
-    )
-    x = directions * claim.reach(directions)[:, None] * (0.97 if claim.W else 0.5)
-    slowest = -np.linalg.eigvals(claim.linear.A).real.max()
-    step = min(8 / slowest / steps, 0.3 / fastest_rate(claim, x))
-    bias, inside = np.sqrt(2 * np.maximum(claim.V(x), 0)), np.ones(len(x), dtype=bool)
-    states, energies = [x], [np.zeros((2, len(x)))]
-    for _ in range(steps):
-        u = claim.worst_input(x)
-        y = dynamics.outputs(x, u) * dynamics.output
-        power = [(y**2).sum(axis=1), claim.gamma * dynamics.output**2 * (u**2).sum(axis=1)]
-        moved = advance(claim, x, u, u, step)
-        inside &= claim.in_domain(moved) if claim.W else claim.holds_at(moved)
-        x = np.where(inside[:, None], moved, x)
-        states.append(np.where(inside[:, None], x, np.nan))
-        energies.append(
-            np.where(inside, energies[-1] + np.array(power) * step * dynamics.time, np.nan)
-        )
-    norms = np.sqrt(energies)
-    times = np.arange(steps + 1) * step * dynamics.time
-    return Trajectories(
-        times, dynamics.user_points(np.array(states)), norms[:, 0], norms[:, 1] + bias
-    )
+    dynamics, count = claim.dynamics, min(count, 2 * claim.dynamics.n**2)
+    angles, axes = 2 * np.pi * (np.arange(count) + 0.2) / count, np.arange(dynamics.n)
+    directions = np.cos(angles[:, None] * (1 + axes // 2) - np.pi / 2 * (axes % 2))
+    starts = directions * claim.reach(directions)[:, None] * (0.97 if claim.W else 0.5)
+    end = min(8 / claim.decay, 0.3 * steps / fastest_rate(claim, starts))
+    motions = follow(dynamics, starts, lambda _, x: claim.worst_input(x), end, steps)
+    states = np.where(is_admitted(claim, motions)[..., None], motions.states, np.nan)
+    times = dynamics.user_times(motions.times)
+    return Trajectories(times, dynamics.user_points(states), *bounded_norms(claim, motions))
+
+
+def fates(claim: Claim, starts: Array, steps: int = 600) -> Array:
+    """With no input, what becomes of each start: one of FATES, by its place."""
+    dynamics, (low, high) = claim.dynamics, domain_ends(claim.dynamics)
+    end, speed = 14 / claim.decay, np.abs(np.linalg.eigvals(claim.linear.A).imag).max()
+    steps = int(np.clip(5 * end * speed, steps, 4 * steps))
+    still = np.zeros((len(starts), dynamics.m))
+    path = follow(dynamics, starts, lambda *_: still, end, steps).states
+    stays = ((low <= path) & (path <= high)).all(axis=(0, 2))
+    if dynamics.plant.has_constraints:
+        stays &= (dynamics.at("constraints", np.clip(path, low, high)) <= 0).all(axis=(0, 2))
+    return np.where(stays, np.where(claim.holds_at(path[-1]), 0, 1), 2)

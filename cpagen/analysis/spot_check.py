@@ -4,12 +4,13 @@ It proves nothing. It is a net under the verifier and the tracer, and shares no 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpagen.analysis.as_written import Motion, of_code, of_text, operating_inputs
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.timed.spot_check import find_broken_motion
 from cpagen.solver.common.scaled_model import Array
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
@@ -67,16 +68,22 @@ class SpotCheck:
             rests[0][:count], rests[1][:count], p[:count]
         )
         jitter = np.abs(self.text(places * (1 + 1e-14), pushed, p) - self.text(places, pushed, p))
+        if dynamics.plant.has_steps:  # a rate is what one step adds
+            values[:, :n] -= places
+            at_rest[:, :n] -= rests[0][:count]
         errors = 100 * (jitter + np.abs(at_rest))[:, :n] + 1e-8 * np.abs(values[:, :n])
         outputs = np.maximum(np.abs(values - at_rest) - 100 * jitter, 0)[:, n:]
         return values[:, :n] / dynamics.widths, errors / dynamics.widths, (outputs**2).sum(axis=1)
 
+    def slope(self, function: Any, x: Array, rates: Array) -> Array:
+        """In discrete time the function is quadratic, so its gradient halfway gives its change."""
+        return function.with_gradient(x + rates / 2 if self.dynamics.plant.has_steps else x)[1]
+
     def barrier_excess(self, model: Motion, points: Points) -> tuple[Array, Array, Array]:
         """W's rate on the region's edge, as a share of its terms; with the states and inputs."""
         x, u = self.edges(points.rays), points.inputs * self.claim.input_bound
-        (_, gradient), (rates, errors, _) = self.claim.W.with_gradient(x), self.motion(
-            model, x, u, points.parameters
-        )
+        rates, errors, _ = self.motion(model, x, u, points.parameters)
+        gradient = self.slope(self.claim.W, x, rates)
         terms = gradient * rates
         rise = terms.sum(axis=1) - (np.abs(gradient) * errors).sum(axis=1)
         is_on_edge = np.abs(self.claim.room(x)[:, 0]) < 1e-5
@@ -90,12 +97,10 @@ class SpotCheck:
         is_free = np.arange(len(x))[:, None] % 3 == 0  # for a model that is not affine in u
         reach = claim.input_bound if claim.input_bound < np.inf else 3 * np.abs(worst)
         u = np.clip(np.where(is_free, points.inputs * reach, worst), -reach, reach)
-        gradient, (rates, errors, output) = claim.V.with_gradient(x)[1], self.motion(
-            model, x, u, points.parameters
-        )
-        rise, supply = (gradient * rates).sum(axis=1), claim.gamma * dynamics.output**2 * (
-            u**2
-        ).sum(axis=1)
+        rates, errors, output = self.motion(model, x, u, points.parameters)
+        gradient = self.slope(claim.V, x, rates)
+        rise = (gradient * rates).sum(axis=1)
+        supply = claim.gamma * dynamics.output**2 * (u**2).sum(axis=1)
         excess = rise - (np.abs(gradient) * errors).sum(axis=1) + (output - supply) / 2
         share = excess / (np.abs(rise) + output + supply)
         return np.where(claim.holds_at(x), share, -np.inf), x, u
@@ -125,6 +130,8 @@ class SpotCheck:
 
 def find_violation(system: System, claim: Claim) -> str | None:
     """What fails, and where."""
+    if claim.dynamics.plant.has_memory:
+        return find_broken_motion(claim)
     check = SpotCheck(system, claim)
     with np.errstate(all="ignore"):
         if claim.W and (place := check.worst(check.barrier_excess)):

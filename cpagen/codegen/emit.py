@@ -109,6 +109,8 @@ def emit_solver(system: System, method: str, module: str, own: SolverPlant) -> s
         "input_limit": min(map(approximately, limits), default=None),
         "has_constraints": bool(plant.constraints),
         "has_inner": bool(plant.inner),
+        "has_memory": False,
+        "has_steps": False,
         "has_no_input": not written.inputs,
         **({} if written.inputs else {"output_count": len(written.outputs)}),
         "format": FORMATS[is_new],

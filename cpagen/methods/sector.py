@@ -15,7 +15,7 @@ from cpagen.methods.timing import timing_data
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
-from cpagen.symbolic.text import Sketcher, briefly
+from cpagen.symbolic.text import briefly
 from cpagen.verifier.algebra.calculus import derivative, substituted
 from cpagen.verifier.algebra.expressions import SWITCHES, Expr, Values, leaf, whole_range
 from cpagen.verifier.common.plant import Plant
@@ -83,11 +83,8 @@ def _step_names(system: System, steps: Steps) -> dict[int, str]:
     found = {
         k - (kinds[k] == "sum"): expr for expr, k in steps.known.items() if expr.op in SWITCHES
     }
-    return {k: _label(system, expr) for k, expr in sorted(found.items()) if kinds[k] == "kink"}
-
-
-def _label(system: System, expr: Expr) -> str:
-    return briefly(system.text(expr, Sketcher), 60)
+    kinks = [k for k in sorted(found) if kinds[k] == "kink"]
+    return dict(zip(kinks, system.term_names([found[k] for k in kinks])))
 
 
 def _plant(system: System, is_older: bool = False) -> SolverPlant:
@@ -160,7 +157,7 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
         "inputs": [written.label(plant.written.spelling[u]) for u in plant.written.u],
         **timing_data(system),
         "uncertain": [(as_float(p.range.lo), as_float(p.range.hi)) for p in plant.p],
-        "signals": [_label(system, source) for source in signals.sources],
+        "signals": system.term_names(signals.sources),
         "moving": signals.moving,
         "F": [_floats(form) for form in signals.F],
         "H": [_floats(form) for form in signals.H],

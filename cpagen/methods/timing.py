@@ -36,14 +36,13 @@ def timing_data(system: System) -> dict[str, Any]:
     written, equations = system.written, system.plant.written
     if written.dt is not None:
         step = approximately(equations.names.constant(written.dt))
-        return {"has_memory": False, "has_steps": True, "dt": step}
+        return {"has_steps": True, "dt": step}
     if not equations.sources:
-        return {"has_memory": False, "has_steps": False}
+        return {}
     periods = {[*written.rates].index(x): clock.time for x, clock in equations.clocks.items()}
     sources = [equations.names.past.origins.get(p, [p])[0] for p in equations.p]
     return {
         "has_memory": True,
-        "has_steps": False,
         "readings": _readings(system.plant),
         "simulated_readings": _readings(system.whole),
         "digital": {k: approximately(period) for k, period in periods.items()},

@@ -11,6 +11,7 @@ from cpagen.analysis.claim import Claim
 from cpagen.analysis.escape import Escape
 from cpagen.analysis.simulation import Trajectories, worst_trajectories
 from cpagen.report import state_figures as draw
+from cpagen.report.attraction import attraction_figure
 from cpagen.report.search_log import Search
 from cpagen.report.views import Views
 
@@ -97,16 +98,30 @@ def failure_pictures(views: Views, search: Search) -> Iterator[Picture]:
     yield from history_pictures(views, search.history)
 
 
+def region_pictures(
+    views: Views, claim: Claim, region: Figure, search: Search
+) -> Iterator[Picture]:
+    caption = "The invariant region." if claim.W else "The set on which the claim holds."
+    if claim.W and claim.dynamics.plant.has_memory:
+        caption = "The region of starts. Every motion from it keeps within the dashed line."
+    yield Picture("region", caption, region)
+    if claim.W and (search.is_for_region or claim.dynamics.plant.has_no_input):
+        caption = "The proved region, and what becomes of simulated starts with no input."
+        caption += " The other states start at the equilibrium." * (claim.dynamics.n > 2)
+        yield Picture("attraction", caption, attraction_figure(views, claim))
+
+
 def trajectory_pictures(
     views: Views, claim: Claim, outline: draw.Outline = draw.outline
-) -> tuple[Picture, Picture]:
+) -> list[Picture]:
+    """The paths; and if the model has an input, their norms."""
     paths = worst_trajectories(claim)
+    figure = draw.paths_figure(views, claim, paths, outline)
+    if claim.dynamics.plant.has_no_input:
+        return [Picture("trajectories", "Some trajectories.", figure)]
     worst = (
         "the one that raises W fastest" if claim.W else "Gᵀ∇V/γ, for as long as the claim applies"
     )
     caption = f"Trajectories under the worst input, {worst}."
     norms = "The output's norm along those trajectories (solid) and the proved bound (dashed)."
-    return (
-        Picture("trajectories", caption, draw.paths_figure(views, claim, paths, outline)),
-        Picture("norms", norms, _norms(views, paths)),
-    )
+    return [Picture("trajectories", caption, figure), Picture("norms", norms, _norms(views, paths))]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cpagen.analysis.claim import Claim
 from cpagen.report import state_figures as draw
-from cpagen.report.gallery import Picture, history_pictures, trajectory_pictures
+from cpagen.report.gallery import Picture, history_pictures, region_pictures, trajectory_pictures
 from cpagen.report.search_log import Search
 from cpagen.report.views import Views
 from cpagen.solver.common.scaled_model import Array
@@ -37,10 +37,9 @@ def region(claim: Claim, new_figure: Callable[..., Figure]) -> Figure:
 def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
     views = _views(claim)
     V, W = claim.V, claim.W
-    caption = "The invariant region." if W else "The set on which the claim holds."
-    yield Picture("region", caption, draw.region_figure(views, claim, search.core))
+    yield from region_pictures(views, claim, draw.region_figure(views, claim, search.core), search)
 
-    paths, norms = trajectory_pictures(views, claim)
+    paths, *norms = trajectory_pictures(views, claim)
     yield paths
 
     figure = draw.mesh_figure(views, claim, V, V.active, draw.PALE, "H ≤ 0 is proved")
@@ -73,17 +72,18 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
     figure = draw.field_figure(
         views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"
     )
-    yield Picture(
-        "storage-margin", "Where H ≤ 0 is tight: the smallest values limit the gain.", figure
-    )
+    has_input = not claim.dynamics.plant.has_no_input
+    caption = "Where H ≤ 0 is tight" + ": the smallest values limit the gain" * has_input
+    yield Picture("storage-margin", f"{caption}.", figure)
     if W:
         label = "−(dW/dt) / size of its terms"
         figure = draw.field_figure(
             views, claim, claim.barrier_margin, label, vmin=-1, vmax=1, cmap="RdBu"
         )
-        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit û."
+        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit "
+        caption += "û." if has_input else "its size."
         yield Picture("barrier-margin", caption, figure)
 
-    yield norms
+    yield from norms
     if not search.failure:
         yield from history_pictures(views, search.history)

@@ -25,6 +25,7 @@ class Search(NamedTuple):
     cut_short: bool = False
     interrupted: bool = False
     obstacle: str = ""  # what holds û back
+    is_for_region: bool = False  # whether that was its goal
 
 
 def _costs(costs: Any, plant: Plant) -> dict[str, float]:
@@ -55,6 +56,7 @@ def read_search(folder: Path, plant: Plant, certificate: bytes | None) -> Search
                 bool(log.get("cut_short")),
                 bool(log.get("interrupted")),
                 str(log.get("obstacle", "")),
+                log.get("goal") == "region",
             )
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         pass

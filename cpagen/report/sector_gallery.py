@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from cpagen.analysis.sector_claim import SectorClaim
 from cpagen.report import state_figures as draw
-from cpagen.report.gallery import Picture, history_pictures, trajectory_pictures
+from cpagen.report.gallery import Picture, history_pictures, region_pictures, trajectory_pictures
 from cpagen.report.search_log import Search
 from cpagen.report.views import Panel, Views
 from cpagen.solver.common.scaled_model import Array
@@ -41,19 +41,34 @@ def _views(claim: SectorClaim, new_figure: Callable[..., Figure] = Figure) -> Vi
     return Views(dynamics, new_figure, order, 2.0 if claim.W else np.inf)
 
 
-def _shadow(panel: Panel, claim: SectorClaim, fill: bool = False) -> None:
-    """The region's edge, along the rays to the points of the ellipsoid that cast its outline."""
-    columns = np.linalg.inv(claim.W.ellipsoid.matrix)[panel.shown]
+def _rim(panel: Panel, matrix: Array) -> Array:
+    """The points of the ellipsoid x' matrix x = 1 that cast its outline on the panel."""
+    columns = np.linalg.inv(matrix)[panel.shown]
     values, axes = np.linalg.eigh(columns[:, panel.shown])
     angles = np.linspace(0, 2 * np.pi, 200)
-    rays = np.c_[np.cos(angles), np.sin(angles)] / np.sqrt(np.abs(values)) @ axes.T @ columns
+    return np.c_[np.cos(angles), np.sin(angles)] / np.sqrt(np.abs(values)) @ axes.T @ columns
+
+
+def _shadow(panel: Panel, claim: SectorClaim, fill: bool = False) -> None:
+    """The region's edge; and with delays or holds, the limits within which its motions keep."""
+    has_memory = claim.dynamics.plant.has_memory
+    if claim.dynamics.n == 1:
+        draw.outline(panel, claim, fill)
+        if has_memory:
+            draw.box(panel, -np.ones(1), np.ones(1), edgecolor=draw.BLUE, linestyle="--")
+        return
+    rays = _rim(panel, claim.W.ellipsoid.matrix)
     points = rays * claim.reach(rays)[:, None]
     panel.axes.fill(*panel.user(points).T, facecolor=draw.PALE, edgecolor=draw.BLUE, zorder=0)
+    if has_memory:
+        panel.axes.plot(
+            *panel.user(_rim(panel, claim.W.outer.matrix)).T, "--", color=draw.BLUE, lw=1
+        )
     draw.domain(panel)
 
 
 def _outline(claim: SectorClaim) -> draw.Outline:
-    return _shadow if claim.W and claim.dynamics.n > 1 else draw.outline
+    return _shadow if claim.W else draw.outline
 
 
 def region(claim: SectorClaim, new_figure: Callable[..., Figure]) -> Figure:
@@ -73,19 +88,18 @@ def _bars(views: Views, labels: list[str], values: Array, notes: list[str], titl
 
 def pictures(claim: SectorClaim, search: Search) -> Iterator[Picture]:
     views, dynamics = _views(claim), claim.dynamics
-    caption = "The invariant region." if claim.W else "The set on which the claim holds."
-    yield Picture("region", caption, region(claim, Figure))
+    yield from region_pictures(views, claim, region(claim, Figure), search)
     if claim.W:
         labels = [state[:40] for state in dynamics.plant.states]
         shares = 100 * _filled_shares(claim)
-        labels = [f"{name} ± {radius:.3g}" for name, radius in zip(labels, dynamics.widths)]
         notes = [f"{share:.3g}%" for share in shares]
         title = "% of the way to the nearer end of the domain"
         figure = _bars(views, labels, shares, notes, title)
-        yield Picture("reach", "How far the region reaches along each state.", figure)
+        yield Picture("reach", "How far the motions may go along each state.", figure)
     least = max(1e-4, 1e-3 * max(search.costs.values(), default=0))
     ranked = sorted(search.costs.items(), key=lambda pair: -pair[1])[:MOST_TERMS]
-    if costly := {name: cost for name, cost in ranked if cost > least}:
+    costly = {name: cost for name, cost in ranked if cost > least}
+    if costly and not dynamics.plant.has_no_input:
         notes = [f"{cost:.2g}" for cost in costly.values()]
         figure = _bars(views, [*costly], np.array([*costly.values()]), notes, "% of the gain")
         caption = "The nonlinear terms that cost most: what 1% less of each one's range would save."

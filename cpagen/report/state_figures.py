@@ -55,8 +55,16 @@ def outline(panel: Panel, claim: Claim, fill: bool = False) -> None:
     domain(panel)
 
 
-def _legend(figure: Figure, handles: list[Any]) -> Figure:
-    figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=9)
+def with_legend(figure: Figure, handles: list[Any]) -> Figure:
+    figure.legend(
+        handles=handles,
+        loc="lower center",
+        ncols=4,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
     return figure
 
 
@@ -64,9 +72,8 @@ def region_figure(
     views: Views, claim: Claim, core: list[int], outline: Outline = outline
 ) -> Figure:
     (figure, panels), dynamics = views.panels(bottom=0.9), claim.dynamics
-    handles = [
-        Patch(facecolor=PALE, edgecolor=BLUE, label="region A" if claim.W else "claimed set")
-    ]
+    label = "claimed set" if not claim.W else "region A"
+    handles = [Patch(facecolor=PALE, edgecolor=BLUE, label=label)]
     handles += [Patch(fill=False, edgecolor=GREY, label="domain")] * any(map(shows_domain, panels))
     for panel in panels:
         outline(panel, claim, fill=True)
@@ -94,7 +101,7 @@ def region_figure(
     handles += [Patch(facecolor=AMBER, label="A₁")] * bool(core)
     handles += [Patch(fill=False, linestyle="--", label="inner set")] * bool(dynamics.plant.inner)
     drawn = bool(dynamics.plant.has_constraints) and dynamics.n > 1
-    return _legend(figure, handles + [Line2D([], [], color=RED, label="constraint")] * drawn)
+    return with_legend(figure, handles + [Line2D([], [], color=RED, label="constraint")] * drawn)
 
 
 def mesh_figure(
@@ -107,7 +114,7 @@ def mesh_figure(
         outline(panel, claim)
         if claim.dynamics.n == 1:
             panel.axes.set_yticks([])
-    return _legend(figure, [Patch(facecolor=colour, label=label)])
+    return with_legend(figure, [Patch(facecolor=colour, label=label)])
 
 
 def failing_simplices(claim: Claim) -> Array:

@@ -88,7 +88,12 @@ def _call(name: str, args: list[Any]) -> str:
 
 def typeset_equations(model: Model) -> list[Markup]:
     rate = "<mfrac><mrow><mi>d</mi>{}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    sides = [(rate.format(_name(x)), text) for x, text in model.rates.items()]
+    following = "<mtext>next&nbsp;</mtext>{}"
+    in_steps = model.rates if getattr(model, "dt", None) else getattr(model, "stepped", {})
+    sides = [
+        ((following if x in in_steps else rate).format(_name(x)), text)
+        for x, text in model.rates.items()
+    ]
     sides += [(f"<mtext>output&nbsp;</mtext>{_name(y)}", text) for y, text in model.outputs.items()]
     sides += [(_name(name), text) for name, text in model.definitions.items()]
     equations = []

@@ -1,5 +1,6 @@
 """Panels over the state space: a curve for one state, a plane for two, slices for more."""
 
+import copy
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpagen.analysis.mesh_function import MeshFunction
+from cpagen.analysis.stepping import domain_ends
 from cpagen.solver.common.scaled_model import Array, ScaledModel
 
 
@@ -73,6 +75,11 @@ class Views:
         pairs = sorted(pairs, key=lambda p: n - 1 not in p or n % 2 == 0)[:3] or [[0]]
         self.slices = [sorted(order[k] for k in pair) for pair in sorted(pairs)]
 
+    def zoomed(self, zoom: float) -> "Views":
+        other = copy.copy(self)
+        other.zoom = zoom
+        return other
+
     def figure(self, width: float, height: float) -> Figure:
         return self.new_figure(figsize=(width, height))
 
@@ -94,7 +101,7 @@ class Views:
     def panels(self, **margins: float) -> tuple[Figure, list[Panel]]:
         dynamics = self.dynamics
         figure = self.figure(*((5.2, 4.6) if len(self.slices) == 1 else (10.4, 3.7)))
-        ends = np.clip([dynamics.lo, dynamics.hi], -self.zoom, self.zoom)
+        ends = np.clip(domain_ends(dynamics), -self.zoom, self.zoom)
         ends = dynamics.user_points(ends + np.outer([-0.02, 0.02], ends[1] - ends[0]))
         panels = []
         for axes, shown in zip(figure.subplots(1, len(self.slices), squeeze=False)[0], self.slices):

@@ -12,16 +12,26 @@ from cpagen.report.drawing import drawing, embedded
 from cpagen.report.search_log import REPORT_MARKER
 from cpagen.solver.common.files import write_whole
 from cpagen.sweeps.grid import Point
-from cpagen.sweeps.table import FOLDER, Row, swept_names
+from cpagen.sweeps.table import FOLDER, VOLUME, Row, swept_names
 from cpagen.sweeps.worker import Task
 from cpagen.symbolic.written import Written
 from cpagen.terminal import MOST_COLUMNS
+from cpagen.verifier.common.statement import rate_line
 
 PAGE = "sweep.html"
 TITLES = {
     "gain": "gain, proved",
     "lower_bound": "lower bound, numerical",
     "input_bound": "input bound û, proved",
+    VOLUME: "region's volume, estimated",
+}
+PANELS = ["gain", "lower_bound"], ["input_bound"], [VOLUME]  # the figures that share a scale
+COLUMNS = {
+    "gain": "Gain",
+    "lower_bound": "Lower bound",
+    "input_bound": "û",
+    VOLUME: "Volume",
+    "method": "Method",
 }
 FAILED: dict[str, Any] = {"marker": "x", "color": "#c0392b", "ls": "", "label": "no certificate"}
 STYLES: list[dict[str, Any]] = [{"marker": "o", "ms": 9, "mfc": "none"}, {"marker": "."}]
@@ -50,8 +60,7 @@ def _panels(count: int) -> tuple[Any, Any]:
 
 def _curves(rows: list[Row], name: str, shown: list[str]) -> Any:
     rows = sorted(rows, key=lambda row: row[name])
-    groups = [[key for key in shown if key != "input_bound"]]
-    groups += [["input_bound"]] * ("input_bound" in shown)
+    groups = [*filter(None, ([key for key in keys if key in shown] for keys in PANELS))]
     (figure, panels), x = _panels(len(groups)), _numbers(rows, name)
     failed = x[_failed(rows)]
     for axes, keys in zip(panels, groups):
@@ -74,8 +83,8 @@ def _maps(rows: list[Row], names: list[str], shown: list[str]) -> Any:
     failed, side = _failed(rows), max(len(set(x)), len(set(y)))
     for axes, key in zip(panels, shown):
         values = _numbers(rows, key)
-        both = [_numbers(rows, k) for k in shown if (k == "input_bound") == (key == "input_bound")]
-        spread = np.concatenate(both)  # the two bounds share their colours
+        [shared] = (keys for keys in PANELS if key in keys)
+        spread = np.concatenate([_numbers(rows, other) for other in shared])
         colours = {"norm": _scale(spread), "vmin": np.nanmin(spread), "vmax": np.nanmax(spread)}
         figure.colorbar(axes.scatter(x, y, min(150 / side, 18) ** 2, values, **colours))
         axes.plot(x[failed], y[failed], **FAILED)
@@ -88,7 +97,7 @@ def _maps(rows: list[Row], names: list[str], shown: list[str]) -> Any:
 
 def _pictures(rows: list[Row], names: list[str]) -> Iterator[str]:
     varying = [name for name in names if len({row[name] for row in rows}) > 1] or names[:1]
-    shown = [key for key in TITLES if any(row[key] is not None for row in rows)]
+    shown = [key for key in TITLES if any(row.get(key) is not None for row in rows)]
     if shown and len(varying) <= 2:
         with drawing():
             is_map = len(varying) == 2
@@ -99,7 +108,7 @@ def _pictures(rows: list[Row], names: list[str]) -> Iterator[str]:
 
 def described(task: Task, model: Written, point: Point) -> list[str]:
     """The equations, and all else that is the same at every point."""
-    lines = [f"{x}' = {rate}" for x, rate in model.rates.items()]
+    lines = [rate_line(model, x) for x in model.rates]
     lines += [f"output: {y} = {text}" for y, text in model.outputs.items()]
     lines += [
         f"{name} is swept" if model.label(name) in point else f"where {name} = {text}"
@@ -124,6 +133,7 @@ def write_page(root: Path, model: str, description: list[str], rows: list[Row]) 
         "names": names,
         "rows": rows,
     }
+    context["columns"] = {key: COLUMNS[key] for key in COLUMNS if any(row.get(key) for row in rows)}
     context["pictures"] = [*_pictures(rows, [*names])]
     write_whole(
         root / PAGE, render("sweep.html.jinja", marker=REPORT_MARKER, **context), REPORT_MARKER

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future, as_completed
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from cpagen.report.search_log import REPORT_MARKER
 from cpagen.solver.common.files import check_writable
 from cpagen.solver.common.options import UnusableOption
 from cpagen.solver.common.progress import Run
+from cpagen.solver.common.solving import for_attraction
 from cpagen.sweeps.grid import INPUT_BOUND, Point
 from cpagen.sweeps.page import PAGE, described, write_page
 from cpagen.sweeps.store import Store
@@ -53,9 +55,14 @@ def _checked_model(task: Task, point: Point) -> Written:
     swept = {k: expression(value, "over") for k, value in point.items() if k != INPUT_BOUND}
     Scribe(task.model, task.name, task.parameters)
     try:
-        return Scribe(task.model, task.name, task.parameters | swept).write()
-    except ModelError as error:
+        model = Scribe(task.model, task.name, task.parameters | swept).write()
+        if not model.inputs:
+            for_attraction(
+                replace(task.options, input_bound=point.get(INPUT_BOUND, task.options.input_bound))
+            )
+    except (ModelError, UnusableOption) as error:
         raise ModelError(str(error).replace("--set names", "--over names")) from None
+    return model
 
 
 def _compare_with_code(task: Task, points: list[Point]) -> None:
@@ -79,20 +86,24 @@ def _outcome(future: Future[Outcome]) -> Outcome:
 
 class Sweep:
     def __init__(self, task: Task, points: list[Point], root: Path, is_local: bool) -> None:
-        self.description = described(task, _checked_model(task, points[0]), points[0])
+        model = _checked_model(task, points[0])
+        self.description = described(task, model, points[0])
+        self.has_volume = task.options.goal == "region" or not model.inputs
         _check_solver(task, is_local)
         _compare_with_code(task, points)
         check_writable(root / TABLE, FOLDER)
         check_writable(root / PAGE, REPORT_MARKER)
         self.task, self.points, self.store = task, points, Store(root, task)
-        self.rows = [row(point, failure(NOT_RUN).figures, None) for point in points]
+        self.rows = [
+            row(point, failure(NOT_RUN).figures, None, self.has_volume) for point in points
+        ]
         self.open = set(range(len(points)))
         self.futures: dict[Future[Outcome], int] = {}
         self.next_save, self.has_table = 0.0, False
 
     def keep(self, k: int, outcome: Outcome) -> None:
         folder = self.store.folder(self.points[k]) if outcome.is_final else None
-        self.rows[k] = row(self.points[k], outcome.figures, folder)
+        self.rows[k] = row(self.points[k], outcome.figures, folder, self.has_volume)
         if outcome.is_final:
             self.open.discard(k)
 

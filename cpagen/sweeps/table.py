@@ -11,6 +11,7 @@ from cpagen.sweeps.grid import Point
 
 TABLE, FOLDER = "sweep.csv", "cpagen_folder"  # that heading marks the file as cpagen's own
 FIGURES = ["verified", "gain", "input_bound", "reason", "lower_bound", "method", "cut_short"]
+VOLUME = "region_volume"  # a further column, where the region is what is sought
 NOT_RUN = "Not run yet."
 MOST_SHOWN = 30
 Row = dict[str, Any]
@@ -19,14 +20,18 @@ Row = dict[str, Any]
 def column(name: str, point: Point) -> str:
     """A swept name's heading, which must not be one of the results'."""
     heading = name
-    while heading in (*FIGURES, FOLDER) or (heading != name and heading in point):
+    while heading in (*FIGURES, VOLUME, FOLDER) or (heading != name and heading in point):
         heading = f"asked_{heading}"
     return heading
 
 
-def row(point: Point, figures: dict[str, Any], folder: str | None) -> Row:
+def row(point: Point, figures: dict[str, Any], folder: str | None, has_volume: bool) -> Row:
     swept = {column(name, point): value for name, value in point.items()}
-    return swept | {name: figures.get(name) for name in FIGURES} | {FOLDER: folder}
+    return (
+        swept
+        | {name: figures.get(name) for name in FIGURES + [VOLUME] * has_volume}
+        | {FOLDER: folder}
+    )
 
 
 def _cell(value: Any) -> Any:
@@ -62,7 +67,7 @@ def holds_more_than(file: Path, rows: list[Row]) -> bool:
 
 def swept_names(rows: list[Row]) -> dict[str, str]:
     """By their headings, for a reader."""
-    headings = (heading for heading in rows[0] if heading not in (*FIGURES, FOLDER))
+    headings = (heading for heading in rows[0] if heading not in (*FIGURES, VOLUME, FOLDER))
     return {
         heading: (
             f"{name} (asked)" if (name := heading.removeprefix("asked_")) in FIGURES else heading
@@ -77,8 +82,9 @@ def summary(rows: list[Row]) -> str:
     for entry in rows[:MOST_SHOWN]:
         place = ", ".join(f"{name} = {entry[key]:g}" for key, name in swept_names(rows).items())
         if entry["verified"]:
-            bound = f", for inputs up to {entry['input_bound']}" * bool(entry["input_bound"])
-            lines.append(f"{place}: gain {entry['gain']}{bound}")
+            phrases = {"gain": "gain", "input_bound": "for inputs up to", VOLUME: "region's volume"}
+            found = [f"{phrase} {entry[key]}" for key, phrase in phrases.items() if entry.get(key)]
+            lines.append(f"{place}: {', '.join(found) or 'verified'}")
         else:
             lines.append(f"{place}: {textwrap.shorten(entry['reason'], 160, placeholder=' ...')}")
     rest = len(rows) - MOST_SHOWN

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from cpagen.errors import ModelError
 from cpagen.modelling.arguments import expression, key_name
@@ -21,6 +21,7 @@ from cpagen.symbolic.equilibrium import Finder
 from cpagen.symbolic.floats import approximately
 from cpagen.symbolic.jumps import JumpFinder, first_jump
 from cpagen.symbolic.spectators import leave_out, spectators
+from cpagen.symbolic.term_names import QuotedNames, TermNames
 from cpagen.symbolic.text import Writer, named_briefly
 from cpagen.symbolic.written import Scribe, Written
 from cpagen.verifier.algebra.calculus import substituted
@@ -80,21 +81,26 @@ class System:
                 )
         return self.plant.removed
 
-    def text(self, expr: Expr, kind: type[Writer] = Writer) -> str:
+    def text(self, expr: Expr) -> str:
         """For messages: an expression of the plant, in the user's coordinates."""
-        return kind(_names(self.plant.written)).text(self._unshifted(expr))
+        return Writer(_names(self.plant.written)).text(*self._unshifted([expr]))
 
-    def _unshifted(self, expr: Expr) -> Expr:
+    def term_names(self, terms: list[Expr]) -> list[str]:
+        """Of the plant's terms, as they stand in the printed equations."""
+        names = TermNames(self.written, cast(QuotedNames, self.plant.written.names))
+        return [*map(names.of, self._unshifted(terms))]
+
+    def _unshifted(self, exprs: list[Expr]) -> list[Expr]:
         plant, equations = self.plant, self.plant.written
         pairs = zip(equations.x + equations.u, plant.rest + equations.operating)
         back = dict(zip(plant.x + plant.u, (variable - rest for variable, rest in pairs)))
-        return substituted([expr], back | memory.past_unshifted(plant))[0]
+        return substituted(exprs, back | memory.past_unshifted(plant))
 
     def first_jump(self) -> str:
         return first_jump(self.plant.written, self.avoided, _names(self.plant.written))
 
     def brief(self, expr: Expr) -> str:
-        return named_briefly(self._unshifted(expr), _names(self.plant.written))
+        return named_briefly(self._unshifted([expr])[0], _names(self.plant.written))
 
 
 def _names(equations: Equations) -> dict[Expr, str]:
@@ -228,7 +234,7 @@ def _equations(scribe: Scribe, drifting_only: bool) -> Equations:
     written = scribe.written
     memory.check_one_kind_of_time(written)
     leave_out(written, spectators(written, drifting_only))
-    equations = Equations(written)
+    equations = Equations(written, QuotedNames)
     _check_boxes(written, equations)
     memory.check_operators(written, equations)
     _check_assumptions(scribe, equations)

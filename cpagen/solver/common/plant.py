@@ -17,6 +17,9 @@ class Plant(Protocol):
     input_limit: float | None  # beyond it, an input would break what its symbol assumes
     has_constraints: bool
     has_inner: bool
-    has_no_input: (
-        bool  # it then gets one that enters nowhere, and its states as outputs if it has none
-    )
+    # It then gets an input that enters nowhere, and its states as outputs if it has none.
+    has_no_input: bool
+    output_count: int  # the model's own, in that case
+    has_memory: bool  # whether it reads its past
+    has_steps: bool  # whether time is discrete; a rate is then what one step adds
+    dt: float

@@ -122,6 +122,7 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        outcome = "found" if known else "nothing found"
         known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
@@ -131,9 +132,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
-        self._show(
-            f"{start}{shown or ('found' if any(values.values()) else 'nothing found')}", stage
-        )
+        self._show(start + (shown or outcome), stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)

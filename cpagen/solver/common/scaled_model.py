@@ -66,6 +66,9 @@ class ScaledModel(ABC):
     def user_points(self, points: Array) -> Array:
         return points * self.widths + self.plant.equilibrium
 
+    def user_times(self, times: Array) -> Array:
+        return times * self.time * (self.plant.dt if self.plant.has_steps else 1)
+
     def place(self, point: Array) -> str:
         return ", ".join(
             f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))

@@ -7,6 +7,7 @@ from cpagen.solver.sector.climbing import Result
 from cpagen.solver.sector.signals import Signals
 from cpagen.solver.sector.storage_program import Storage
 
+KINKS = "Max(", "Min(", "Abs(", "Piecewise("
 TOUCHING = 0.97  # of the way to a face or a limit
 CROWDED = 0.8  # of û squared, lost as the ranges grow; past this, more room would not help
 
@@ -42,4 +43,4 @@ def obstacle(result: Result) -> str:
     name = max(costs, key=costs.__getitem__)
     if name.startswith(("products with", "terms of higher order")):
         return f"the {name}"
-    return f"the kink in {name}" if name.startswith(("Max(", "Piecewise(")) else f"the term {name}"
+    return f"the kink in {name}" if name.startswith(KINKS) else f"the term {name}"

@@ -11,6 +11,7 @@ from cpagen.solver.common.solving import Failure, Found, Method, check_stable
 from cpagen.solver.sector.diagnosis import gain_costs, obstacle
 from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.facts import Multipliers
+from cpagen.solver.sector.first_ellipsoid import first_shapes
 from cpagen.solver.sector.past.functional import listed_functional
 from cpagen.solver.sector.past.history import History
 from cpagen.solver.sector.past.stability import check_stable_in_time, choose_level
@@ -57,10 +58,12 @@ def storage_on_box(problem: Problem) -> Storage:
     ]:
         if not highest < 0:
             raise Failure(f"The model jumps in the domain, at {name}")
-    shape = np.diag(problem.dynamics.widths**-2)
-    cover = Cover(shape, asked or problem.dynamics.input, is_box=True)
-    storage = find_storage(problem, signals.on(reach, asked or np.nan), cover)
-    if not storage:
+    shapes = [np.diag(problem.dynamics.widths**-2)]
+    if signals.plant.has_memory:  # near the limit of stability, the box is a poor first guess
+        shapes += [shape.Q for shape in first_shapes(problem, np.inf)[:1]]
+    covers = (Cover(shape, asked or problem.dynamics.input, is_box=True) for shape in shapes)
+    found = [find_storage(problem, signals.on(reach, asked or np.nan), cover) for cover in covers]
+    if not (storage := min(filter(None, found), key=lambda own: own.gamma, default=None)):
         raise Failure("No storage function covers the whole domain")
     problem.run.record("storage", None, gain=storage.gamma**0.5)
     return storage
@@ -72,10 +75,11 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
         return Failure(
             "The search was stopped before it had a certificate. Try a longer --time-limit."
         )
+    is_nonlinear = bool(dynamics.plant.signals)
     remedies = {
         "a smaller --input-bound": options.input_bound is not None and has_start,
         "a smaller inner set": len(problem.inner) > 0 and has_start and not options.storage_only,
-        "dropping --storage-only, or a smaller domain": options.storage_only,
+        "dropping --storage-only, or a smaller domain": options.storage_only and is_nonlinear,
         "narrower ranges for the uncertain parameters": bool(dynamics.plant.uncertain),
     }
     if dynamics.plant.has_memory:  # near the limit of stability, the proof gives out first

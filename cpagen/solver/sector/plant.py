@@ -32,9 +32,6 @@ class Plant(plant.Plant, Protocol):
     # If a chord's signal is a `dead_zone`, that gives its limit and its slope beyond.
     factors: list[dict[str, Any]]
     integrals: list[tuple[int, int]]  # the w and the factor of each term that may be integrated
-    has_steps: bool  # whether time is discrete; a rate is then what one step adds
-    dt: float
-    has_memory: bool
     # What the model reads of its past: `forms` in (x, u), and the `operators` that act on them in
     # turn, each with its least and greatest time. Their values follow the inputs in xi. Those of
     # the states have the `kind`, `delay` and `lengths` of the verifier's channels.

@@ -22,9 +22,9 @@ def check_names(model: Model) -> None:
 class Equations:
     """x are the states, u the inputs and p the uncertain parameters."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, reader: type[Names] = Names) -> None:
         check_names(model)
-        self.model, self.names = model, Names(model.definitions)
+        self.model, self.names = model, reader(model.definitions)
         self.names["pi"] = PI
         self._name_variables()
         self.sources: dict[Expr, Expr] = {}  # of each variable that stands for an earlier value
