@@ -1,39 +1,27 @@
 """Prints each section as a Markdown table. The exit status is 1 if any target is missed."""
 
 import argparse
-import importlib.util
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from statistics import median
-from typing import Any
 from unittest.mock import patch
 
 from benchmarks import cases
 from benchmarks.commands import commands
 from benchmarks.measure import (
     Figures,
+    Rows,
     end_to_end,
     isolated,
     large_certificate,
     one_round,
     verify_only,
 )
+from benchmarks.races import attraction, peer
 from campaigns.__main__ import run as run_campaign
 from cpagen.sweeps.executors import ONE_THREAD
-
-Rows = Iterator[dict[str, Any]]
-PEERS = [
-    ("cubic", 4),
-    ("resonator", 2),
-    ("duffing", 4),
-    ("satellite()", 2),
-    ("springs(5)", 2),
-    *(("van_der_pol", d) for d in (4, 6, 8, 10)),
-]
-SECTOR_RACES = {"duffing": 0.5, "satellite()": 0, "springs(5)": 100}  # by what factor to win
-RACES = {8: (1.2822, 2), 10: (1.2774, 20)}  # degree: the gain to reach, and by what factor to win
 
 
 def _is_tight(got: Figures) -> bool:
@@ -60,6 +48,9 @@ def _check(case: cases.Case, got: Figures) -> str:
 def systems(chosen: list[cases.Case]) -> Rows:
     for case in chosen:
         got = isolated(end_to_end, case.model, case.method, case.options)
+        if not got["verified"]:
+            yield {"system": case.model, "targets": cases.verdict(certificate=False)}
+            continue
         row = {"system": case.model, "method": got["method"], "gain": got["gain"]}
         row["lower bound"] = f"{got['lower_bound']:.5g}"
         if got["input_bound"]:
@@ -78,6 +69,25 @@ def systems(chosen: list[cases.Case]) -> Rows:
             "MB": round(got["megabytes"]),
         }
         yield row | {"targets": _check(case, got)}
+
+
+def criteria() -> Rows:
+    for case in cases.CRITERIA:
+        options = cases.WHOLE | {"parameters": case.parameters}
+        got = isolated(end_to_end, case.model, None, options)
+        seconds, gain = got["solve"] + got.get("verify", 0), got.get("gain")
+        yield {
+            "system": case.model,
+            "setting": ", ".join(f"{name} = {value}" for name, value in case.parameters.items()),
+            "gain": gain or "no certificate",
+            "lower bound": f"{got['lower_bound']:.5g}" if gain else "",
+            "s": f"{seconds:.1f}",
+            "targets": cases.verdict(
+                verdict=got["verified"] == case.is_provable,
+                gain=not gain or case.true_gain <= gain <= case.gain,
+                time=got["build"] + seconds <= cases.HALF_A_MINUTE["seconds"],
+            ),
+        }
 
 
 def random_loops() -> Rows:
@@ -126,53 +136,6 @@ def campaigns() -> Rows:
         yield row | {"targets": cases.verdict(sound=not false)}
 
 
-def _race(gain: float) -> Figures:
-    """The first of a ladder of budgets that reaches the gain."""
-    for budget in (100, 200, 400, 800, 1600):
-        got = isolated(end_to_end, "van_der_pol", "cpq", cases.WHOLE | {"max_simplices": budget})
-        if got["gain"] <= gain:
-            break
-    return got | {"budget": budget}
-
-
-def peer() -> Rows:
-    if not importlib.util.find_spec("pydrake"):
-        print('Skipped: the peer needs `pip install -e ".[benchmark]"`.')
-        return
-    from benchmarks.peer import sum_of_squares
-
-    for model, degree in PEERS:
-        theirs = isolated(sum_of_squares, model, degree)
-        row = {
-            "system": model,
-            "degree": degree,
-            "peer's gain": f"{theirs['gain']:.4f}",
-            "peer's s": f"{theirs['seconds']:.2f}",
-        }
-        row |= dict.fromkeys(["our gain", "our s", "--max-simplices", "targets"], "")
-        if model == "van_der_pol" and degree in RACES:
-            gain, factor = RACES[degree]
-            ours = _race(gain)
-            seconds = ours["solve"] + ours["verify"]
-            row |= {
-                "our gain": ours["gain"],
-                "our s": f"{seconds:.2f}",
-                "--max-simplices": ours["budget"],
-            }
-            row["targets"] = cases.verdict(
-                gain=ours["gain"] <= gain, time=seconds * factor <= theirs["seconds"]
-            )
-        elif model in SECTOR_RACES:
-            ours = isolated(end_to_end, model, "sector", cases.WHOLE)
-            seconds, lead = ours["solve"] + ours["verify"], SECTOR_RACES[model]
-            row |= {"our gain": ours["gain"], "our s": f"{seconds:.3f}"}
-            row["targets"] = cases.verdict(
-                gain=not lead or ours["gain"] <= theirs["gain"] * 1.0005,
-                time=seconds * lead <= theirs["seconds"],
-            )
-        yield row
-
-
 def _growth(runs: list[Figures], timed: str, titles: dict[str, str], most_bytes: int) -> Rows:
     first = runs[0]
     for got in runs:
@@ -219,7 +182,10 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
     "solver-scaling": solver_scaling,
     "five-states": partial(systems, cases.FIVE_STATES),
     "cart-pole-mesh": partial(systems, cases.CART_POLE),
-    "forty-states": partial(systems, cases.FORTY_STATES),
+    "large": partial(systems, cases.LARGE),
+    "criteria": criteria,
+    "timed": partial(systems, cases.TIMED),
+    "attraction": attraction,
 }
 
 

@@ -80,7 +80,7 @@ PUBLISHED = [
     *_pair("pvtol", None, 0.2003, 2.5, 0.212),
     *_pair("car", None, 8.196, 0.034, 9.25),
     *_pair("generator", None, 7.248, 0.28, 7.5),
-    *_pair("levitation", None, 0.01058, 0.04, 0.017),
+    *_pair("levitation", None, 0.01058, 0.04, 0.017, 75),
 ]
 TWO_MINUTES = {"seconds": 120.0, "megabytes": 4000.0}
 INPUT_BOUNDS = [
@@ -109,7 +109,7 @@ CODE = [
 ]
 KERNELS, MOST_SPREAD = ("Haswell", "Sandybridge"), 0.1  # OpenBLAS's, and between their figures
 VERIFIER_BYTES, SOLVER_BYTES = 4000, 100_000  # for each added simplex
-CAMPAIGNS = {"verdicts": 2000, "tracing": 5000}  # how many models
+CAMPAIGNS = {"verdicts": 2000, "timed": 300, "tracing": 5000}  # how many models
 SECTOR_GAINS = [
     Case(model, "sector", WHOLE, gain=gain)
     for model, gain in [
@@ -131,6 +131,59 @@ SECTOR_REGIONS = [
     *_pair("chain(10)", "sector", 0.8661, 0.34, 0.9, 180),
     *_pair("grid", "sector", 0.7847, 0.29, 0.86, 180),
 ]
-FORTY_STATES = [
-    Case("chain(20)", "sector", {}, gain=0.9, input_bound=0.34, seconds=600, linear=0.866)
+LARGE = [
+    Case(model, None, {}, gain=gain, input_bound=bound, seconds=seconds, megabytes=4000)
+    for model, gain, bound, seconds in [
+        ("chain(20)", 0.9, 0.353, 60),
+        ("column", math.inf, 0.002, 180),
+        ("column_anti_windup", math.inf, 0.002, 180),
+        ("grid(30)", math.inf, 0.29, 600),
+        ("policy(32 32)", math.inf, 0.14, 15),
+        ("policy64", math.inf, 0.11, 45),
+        ("policy(150 150)", math.inf, 0.11, 180),
+    ]
+]
+HALF_A_MINUTE = {"seconds": 30.0}
+TIMED = [
+    Case(model, None, {}, gain=gain, input_bound=bound, **HALF_A_MINUTE)
+    for model, bound, gain in [
+        ("sampled_arm", 5.3, 0.104),
+        ("delayed_arm", 5.5, 0.1),
+        ("networked_arm", 4, 0.117),
+        ("dead_time_tank", 0.235, 1.49),
+        ("digital_tank", 0.24, 1.42),
+        ("discrete_pendulum", 0.45, 1.45),
+    ]
+]
+
+
+class Criterion(NamedTuple):
+    """A linear loop with a known limit, on its whole box."""
+
+    model: str
+    parameters: dict[str, float]
+    is_provable: bool
+    gain: float = math.inf
+    true_gain: float = 0.0  # to the digits given
+
+
+CRITERIA = [
+    Criterion("two_lags", {"h": 0.846}, True, 0.238, 0.2363),
+    *(Criterion("two_lags", {"h": h, "c": 1}, h < 6.17258) for h in (6.1, 6.16, 6.18)),
+    Criterion("uneven_two_lags", {"h": 1.85}, True),
+    Criterion("uneven_two_lags", {"h": 3.28}, False),
+    Criterion("helpful_delay", {"h": 0.846}, True, 2.9, 2.866),
+    Criterion("helpful_delay", {"h": 0.05}, False),
+    Criterion("held_feedback", {"T": 1}, True, 0.33),
+    *(Criterion("held_feedback", {"T": T}, T < 1.7294) for T in (1.69, 1.73)),
+    Criterion("jittered_feedback", {"T": 1.35}, True),
+]
+ATTRACTION = [  # a model, its method, the least volume, and whether the peer takes it
+    ("no_input", None, 25, False),
+    ("reversed_van_der_pol", None, 13, True),
+    ("reversed_van_der_pol", "sector", 0, True),
+    ("oscillators()", None, 0, True),
+    ("oscillators()", "cpq", 0, True),
+    ("discrete_saturation", None, 3.4**2, False),
+    ("stepped_policy(32 32)", None, 1.75, False),
 ]

@@ -38,6 +38,7 @@ def commands() -> Iterator[dict[str, Any]]:
     for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
         yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
     yield row("build policy64", _cpagen("build", "policy64"))
+    yield row("certify policy64", _cpagen("certify", "policy64"), 45)
     over = "--over input_bound=0.1:0.4:16"
     alone = _cpagen("sweep", "forced_pendulum", f"{over} --jobs 1")
     yield row(f"sweep forced_pendulum {over} --jobs 1", alone)

@@ -39,8 +39,8 @@ def grid(count: int) -> Model:
     return Model.from_dynamics(angles + slips, [u], rates, [angles[0]], domain, equilibrium=rest)
 
 
-def policy(*widths: int) -> Model:
-    """An upright pendulum under a tanh network with those layers, fitted to a linear law."""
+def _under_policy(widths: tuple[int, ...]) -> Any:
+    """The rates of an upright pendulum under a tanh network that is fitted to a linear law."""
     draw = np.random.default_rng(0)
     layers = [draw.normal(size=(widths[0], 2)) * [0.7, 0.15]]
     layers += [draw.normal(size=(b, a)) / a**0.5 for a, b in zip(widths, widths[1:])]
@@ -60,8 +60,30 @@ def policy(*widths: int) -> Model:
         torque = np.clip(last @ features(x), -0.7, 0.7)
         return [x[1], 20 * np.sin(x[0]) + (torque + push[0] - 0.05 * x[1]) / 0.0375]
 
-    box = [(-0.73, 0.73), (-4, 4)]
-    return Model.from_function(rates, lambda x, _: x[0], ["angle", "rate"], ["push"], box)
+    return rates
+
+
+def policy(*widths: int) -> Model:
+    """With layers of those widths."""
+    names, box = ["angle", "rate"], [(-0.73, 0.73), (-4, 4)]
+    return Model.from_function(_under_policy(widths), lambda x, _: x[0], names, ["push"], box)
+
+
+def stepped_policy(*widths: int) -> Model:
+    """The same in Euler steps of 20 ms, and with no input."""
+    rates, names, box = _under_policy(widths), ["angle", "rate"], [(-0.73, 0.73), (-4, 4)]
+
+    def step(x: Any, _: Any) -> Any:
+        return x + 0.02 * np.array(rates(x, [0]))
+
+    return Model.from_function(step, states=names, inputs=[], domain=box, dt=0.02)
+
+
+def oscillators() -> Model:
+    """Two reversed Van der Pol oscillators, joined by a spring."""
+    a, b, c, d = x = sp.symbols("x1:5")
+    rates = [-b, a + (a**2 - 1) * b + (a - c) / 4, -d, 2 * c + (c**2 - 1) * d + (c - a) / 4]
+    return _model(x, rates, None, [2.5, 3.5, 2.5, 4.5], inputs=[])
 
 
 def springs(count: int) -> Model:

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -27,9 +27,10 @@ from cpagen.solver.mesh.triangulation import Mesh, bisect, kuhn_mesh, quadratic_
 from cpagen.verdict import Verdict
 
 HERE = Path(__file__).parent
-FOLDERS = [HERE.parent / "examples", HERE / "plants", HERE / "code"]
+FOLDERS = [HERE.parent / "examples", HERE / "plants", HERE / "code", HERE / "timed"]
 LOWER_BOUND_SECONDS = 8
 Figures = dict[str, Any]
+Rows = Iterator[dict[str, Any]]
 
 
 def _megabytes() -> float:
@@ -62,9 +63,9 @@ def source(model: str) -> Model:
     return load_model(model_file(name))
 
 
-def _built(model: str, method: str | None) -> NewScripts:
+def _built(model: str, method: str | None, parameters: Any = None) -> NewScripts:
     with warnings.catch_warnings(action="ignore"):  # such as that a guess has been refined
-        scripts = choose_method(derive(source(model)), method, Options()).scripts
+        scripts = choose_method(derive(source(model), parameters), method, Options()).scripts
     assert scripts.solver_source and scripts.verifier_source
     return scripts
 
@@ -73,12 +74,16 @@ def end_to_end(
     model: str, method: str | None, options: dict[str, Any], is_bounded: bool = True
 ) -> Figures:
     started = time.perf_counter()
-    scripts = _built(model, method)
+    options = dict(options)
+    scripts = _built(model, method, options.pop("parameters", None))
     figures: Figures = {"build": time.perf_counter() - started}
     solver, _ = scripts.solver, scripts.verifier  # loading them is not timed
     with tempfile.TemporaryDirectory() as folder:
         path, started = Path(folder, "certificate.json"), time.perf_counter()
-        solver.solve(path, quiet=True, **options)
+        try:
+            solver.solve(path, quiet=True, **options)
+        except solver.NoCertificate:
+            return figures | {"verified": False, "solve": time.perf_counter() - started}
         figures["solve"] = time.perf_counter() - started
         data = path.read_bytes()
         figures["cone"] = json.loads(path.with_suffix(".search.json").read_text())["cone_seconds"]

@@ -1,4 +1,4 @@
-"""The peer: a sum-of-squares bound on the gain, by Drake and Clarabel. It is not verified."""
+"""The peer: sums of squares, by Drake and Clarabel. Its results are not verified."""
 
 import math
 import time
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from pydrake.solvers import ClarabelSolver, MathematicalProgram
-from pydrake.symbolic import Expression, Monomial, Polynomial, Variables
+from pydrake.symbolic import Expression, Monomial, Polynomial, Variable, Variables
+from pydrake.systems.analysis import RegionOfAttraction, RegionOfAttractionOptions
+from pydrake.systems.primitives import SymbolicVectorSystem
 
 from benchmarks.measure import Figures, source
 
@@ -45,3 +47,17 @@ def sum_of_squares(model: str, degree: int) -> Figures:
     result = ClarabelSolver().Solve(program)
     gain = math.sqrt(result.GetSolution(gamma)) if result.is_success() else math.nan
     return {"gain": gain, "seconds": time.perf_counter() - started}
+
+
+def region_of_attraction(model: str) -> Figures:
+    """Drake's own function: the largest level set of the linearisation's Lyapunov function."""
+    system, started = source(model), time.perf_counter()
+    x = np.array([Variable(str(state)) for state in system.states])
+    rates = sp.lambdify(system.states, system._dynamics, "math")(*x)
+    loop, options = SymbolicVectorSystem(state=x, dynamics=rates), RegionOfAttractionOptions()
+    options.solver_id = ClarabelSolver.id()
+    V = RegionOfAttraction(loop, loop.CreateDefaultContext(), options)
+    seconds, z = time.perf_counter() - started, list(V.GetVariables())
+    hessian = [[V.Differentiate(a).Differentiate(b).Evaluate() for b in z] for a in z]
+    ball = math.pi ** (len(z) / 2) / math.gamma(len(z) / 2 + 1)
+    return {"volume": ball / math.sqrt(np.linalg.det(np.array(hessian) / 2)), "seconds": seconds}

@@ -6,9 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from campaigns.tracing import hunt_in_tracing
-from campaigns.verdicts import hunt
+from campaigns.verdicts import hunt, hunt_in_time
 
-CAMPAIGNS: dict[str, Callable[[int], Counter[str]]] = {"verdicts": hunt, "tracing": hunt_in_tracing}
+CAMPAIGNS: dict[str, Callable[[int], Counter[str]]] = {
+    "verdicts": hunt,
+    "timed": hunt_in_time,
+    "tracing": hunt_in_tracing,
+}
 
 
 def run(name: str, seeds: Iterable[int]) -> Counter[str]:

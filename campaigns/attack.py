@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from campaigns.oracle import Oracle
+from campaigns.history import Simulation
 from cpagen import Model
 
 RUNS, SECONDS, STEP, ROOM = 96, 36, 0.06, 1.05
@@ -20,8 +20,7 @@ class Attack:
     def __init__(self, model: Model, figures: dict[str, Any], certified: Certified) -> None:
         self.model, self.figures, self.random = model, figures, np.random.default_rng(0)
         self.n, self.has_region = len(model.states), figures["region_volume"] is not None
-        limits = [limit.lts - limit.gts for limit in model.constraints]
-        self.rates, self.others = Oracle(model._dynamics), Oracle([*model.h, *limits])
+        self.watched = [*model.h, *(limit.lts - limit.gts for limit in model.constraints)]
         self.rest = np.array([*figures["equilibrium"].values()])
         trials = self.random.uniform(-1, 1, (40 * RUNS, self.n))
         trials *= np.where(self.random.random((len(trials), 1)) < 0.1, 1e-3, 1)
@@ -38,9 +37,6 @@ class Attack:
         self.periods = self.random.choice([0, 0, 1, 3, 7, 99, 99], RUNS)
         self.stops = self.random.choice([0, 0.5, 2, 5, SECONDS, SECONDS], RUNS)
 
-    def _at(self, oracle: Oracle, x: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return oracle(dict(zip(self.model.states + self.model._inputs, [*x, u])))
-
     def _limits(self) -> np.ndarray:
         """On the states, and then on the output."""
         extent = self.figures.get("extent") or {"states": {}, "outputs": [None]}
@@ -49,20 +45,20 @@ class Attack:
         return (spans * ROOM + [-ROUNDING, ROUNDING]).T[..., None]
 
     def run(self, step: float) -> str | None:
-        x, energies = self.starts.T.copy(), np.zeros((2, RUNS))
-        [at_rest, *_], (low, high) = (
-            self._at(self.others, self.rest[:, None], np.zeros(1)),
-            self._limits(),
+        runs = Simulation(self.model, self.watched, self.starts.T, step)
+        [at_rest, *_] = Simulation(self.model, self.watched, self.rest[:, None], 1e-9).advance(
+            np.zeros((1, 1))
         )
+        x, energies, (low, high) = runs.x, np.zeros((2, RUNS)), self._limits()
+        weight = step if self.model._dt is None else 1  # of one step, in a norm
         is_live = np.ones(RUNS, dtype=bool)
         for t in np.arange(0, SECONDS, step):
             wave = np.where(
                 self.periods, np.sin(2 * np.pi * (t + 0.01) / self.periods), x[-1] + 1e-9
             )
             u = self.sizes * np.sign(wave) * (t < self.stops)
-            middle = x + step / 2 * self._at(self.rates, x, u)
-            x = x + step * self._at(self.rates, middle, u)
-            output, *limits = self._at(self.others, middle, u)
+            output, *limits = runs.advance(u[None])
+            x = runs.x
             seen = np.r_[x, [output - at_rest]]
             is_live &= np.isfinite(seen).all(axis=0)  # a solution ends where there is no value
             if not self.has_region:
@@ -71,7 +67,7 @@ class Attack:
                 return "the motion leaves the domain, or its extent"
             elif limits and (is_live & (limits[0] > ROOM - 1)).any():
                 return "the motion breaks a constraint"
-            energies += step * np.where(is_live, [seen[-1] ** 2, u**2], 0)
+            energies += weight * np.where(is_live, [seen[-1] ** 2, u**2], 0)
             norms = np.sqrt(energies)
             if (norms[0] > ROOM * (self.figures["gain"] * norms[1] + self.bias) + ROUNDING).any():
                 return "the output exceeds the gain"

@@ -13,6 +13,7 @@ import numpy as np
 
 from campaigns.attack import Certified, broken_by
 from campaigns.awkward_models import awkward_model, plain_model
+from campaigns.timed_models import timed_model
 from cpagen import Model
 from cpagen.codegen.scripts import NewScripts
 from cpagen.driver import derive
@@ -26,6 +27,7 @@ REFUSALS: dict[str, Any] = {
     "cpagen.symbolic.system._check_equations": None,
     "cpagen.symbolic.system._check_rest": None,
     "cpagen.symbolic.system._check_boxes": None,
+    "cpagen.symbolic.memory.check_operators": None,
     "cpagen.symbolic.jumps.JumpFinder._more_to_avoid": [],
     "cpagen.methods.mesh.input_at_rest": "zero",
 }
@@ -117,4 +119,31 @@ def hunt(seed: int, edit: Edit = str) -> Counter[str]:
                 own = trial.judge(data, None, counts)
                 if own.verified and similar._dynamics + similar.h != model._dynamics + model.h:
                     Trial(similar, other, method, edit).judge(data, own, counts)
+    return counts
+
+
+def greedier(data: bytes) -> Iterator[bytes]:
+    """The certificate, with a lower gain or a larger input bound."""
+    for part, key, factor in [("storage", "gamma", 0.5), ("barrier", "input_bound", 2)]:
+        if (certificate := json.loads(data))[part]:
+            certificate[part][key] *= factor
+            yield json.dumps(certificate).encode()
+
+
+def hunt_in_time(seed: int, edit: Edit = str) -> Counter[str]:
+    """One timed model's certificate: as it is, made greedier, and for the same loop when slower."""
+    counts, model, slower = Counter(models=1), timed_model(seed), timed_model(seed, 3)
+    with without_refusals():
+        try:
+            trial, other = (Trial(each, derive(each), "sector", edit) for each in (model, slower))
+        except Exception:  # it has no equilibrium, or no value there
+            return counts + Counter(["unusable"])
+        options = {"storage_only": True, "input_bound": 1} if seed % 4 == 0 else {}
+        if not (data := solved(trial.scripts, **options)):
+            return counts + Counter(["no certificate"])
+        own = trial.judge(data, None, counts)
+        counts["its own was rejected"] += not own.verified
+        for greedy in greedier(data):
+            trial.judge(greedy, own, counts)
+        other.judge(data, own, counts)
     return counts

@@ -159,7 +159,7 @@ class Result:
         with drawing(plain=False):
             from matplotlib import pyplot  # choosing a backend is left to those who plot
 
-            figure = method.gallery().region(claim, pyplot.figure)
+            figure = method.illustrator().region(claim, pyplot.figure)
         if "inline" in pyplot.get_backend():  # or a notebook shows it, and then the value too
             pyplot.close(figure)
         return figure

@@ -9,7 +9,7 @@ import numpy as np
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.lower_bound import CLEARLY, LowerBound
 from cpagen.codegen.scripts import Scripts
-from cpagen.method import Method
+from cpagen.method_record import Method
 from cpagen.symbolic.system import EXACT
 from cpagen.verifier.common.reading import parse
 

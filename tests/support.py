@@ -22,7 +22,7 @@ from cpagen.verdict import Verdict
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, FIXTURES = ROOT / "examples", ROOT / "tests" / "fixtures" / "format-1"
-FOLDERS = [EXAMPLES, FIXTURES, *map(FIXTURES.with_name, ["format-2", "format-3", "format-4"])]
+FOLDERS = [EXAMPLES, *sorted(FIXTURES.parent.glob("format-*"))]
 x, y, z, u = sp.symbols("x y z u")
 
 

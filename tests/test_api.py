@@ -12,7 +12,7 @@ from tests.support import FIXTURES, fixture, named, python, scalar, x
 def test_the_public_names():
     assert (
         " ".join(cpagen.__all__)
-        == "Model ModelError Result build certify load_network sweep verify"
+        == "Model ModelError Result build certify delayed load_network sampled stepped sweep verify"
     )
     assert all(callable(getattr(cpagen, name)) for name in cpagen.__all__)
 

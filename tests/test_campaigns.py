@@ -1,7 +1,7 @@
 """A few seconds of each campaign. The whole runs are in the benchmarks."""
 
 from campaigns.__main__ import run
-from campaigns.verdicts import hunt
+from campaigns.verdicts import hunt, hunt_in_time
 from cpagen.tracing.values import arrays
 
 SEEDS_THAT_FIND = [4, 280]  # a root in the output, and an input that wraps
@@ -22,6 +22,18 @@ def test_the_campaign_breaks_a_verifier_that_takes_smoothness_on_trust():
 
     for seed in SEEDS_THAT_FIND:
         assert faults(hunt(seed, trusting)), seed
+
+
+def test_no_accepted_claim_about_a_timed_model_is_broken():
+    counts = run("timed", range(4))
+    assert not faults(counts) and counts["accepted"] > 2 and counts["rejected"] > 2
+
+
+def test_the_campaign_breaks_a_verifier_that_skips_the_functionals_rate():
+    def trusting(source):
+        return source.replace("check_positive_definite(padded - case.rate, message)", "pass")
+
+    assert any(faults(hunt_in_time(seed, trusting)) for seed in range(4))
 
 
 def test_each_program_is_followed_or_refused():

@@ -13,9 +13,11 @@ SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))
 }
-STAGES = """errors schedule terminal verifier solver tracing networks modelling symbolic method
+STAGES = (
+    """errors schedule terminal verifier solver tracing networks modelling symbolic method_record
     codegen analysis verdict report methods driver sweeps result api cli
     __main__ __init__""".split()
+)
 FOLDERS = ["features", "verdicts", "algebra", "common", "mesh"]  # a method's own come after these
 
 

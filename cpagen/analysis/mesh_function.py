@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from cpagen.analysis.claim import as_floats
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.mesh.triangulation import frames, pair_keys
+from cpagen.solver.mesh.triangulation import corner_matrices, pair_keys
 
 
 class MeshFunction:
@@ -34,7 +34,7 @@ class MeshFunction:
             )
             self.controls[:, a, b] = self.controls[:, b, a] = edges[order[found], 2]
         self.corners = self.points[self.simplices]
-        self._inverses = np.linalg.inv(frames(self.corners))
+        self._inverses = np.linalg.inv(corner_matrices(self.corners))
         self._centres = KDTree(self.corners.mean(axis=1))
         self._located = lru_cache(maxsize=8)(self._locate)  # figures share their grids
 
@@ -49,13 +49,13 @@ class MeshFunction:
             tried, missed = min(4 * tried, len(self.simplices)), []
             for rows in np.array_split(pending, 1 + len(pending) * tried // 200_000):
                 near = self._centres.query(points[rows], tried)[1]
-                depths = np.einsum("pi,pkij->pkj", frames(points[rows]), self._inverses[near]).min(
-                    axis=2
-                )
+                depths = np.einsum(
+                    "pi,pkij->pkj", corner_matrices(points[rows]), self._inverses[near]
+                ).min(axis=2)
                 owners[rows] = near[np.arange(len(rows)), depths.argmax(axis=1)]
                 missed.append(rows[depths.max(axis=1) < -1e-10])
             pending = np.concatenate(missed)
-        return owners, np.einsum("pi,pij->pj", frames(points), self._inverses[owners])
+        return owners, np.einsum("pi,pij->pj", corner_matrices(points), self._inverses[owners])
 
     def sections(self, axes: list[int], chosen: Any) -> Array:
         """The polygons in which the plane of two axes cuts simplices. Corners may repeat."""

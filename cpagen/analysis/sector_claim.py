@@ -11,13 +11,13 @@ from cpagen.analysis.stepping import slopes_at_rest
 from cpagen.analysis.timed.linear_gain import linear_gain
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.expansions.expansion import Expansion
 from cpagen.solver.sector.expansions.polynomials import Polynomials
+from cpagen.solver.sector.model.dynamics import Dynamics
+from cpagen.solver.sector.model.plant import Plant
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.approximation import LinearLoop
 from cpagen.solver.sector.past.readings import channels_of, rows_read
-from cpagen.solver.sector.plant import Plant
-from cpagen.solver.sector.signals import Signals
 from cpagen.verifier.common.reading import version_of
 
 # Gauss's rule on many panels of [0, 1], so that a kink costs little accuracy.

@@ -9,7 +9,7 @@ from typing import Any
 
 from cpagen.codegen.emit import BANNER, emit_solver, emit_verifier
 from cpagen.errors import ModelError
-from cpagen.method import Method
+from cpagen.method_record import Method
 from cpagen.solver.common.files import check_writable, write_whole
 from cpagen.symbolic.system import EXACT, System
 

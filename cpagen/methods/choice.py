@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cpagen.codegen.scripts import NewScripts
 from cpagen.errors import ModelError, Unsuitable, suggestion
-from cpagen.method import Method
+from cpagen.method_record import Method
 from cpagen.methods.mesh import CPA, CPQ
 from cpagen.methods.sector import SECTOR
 from cpagen.solver.common.options import MESH_OPTIONS, Options

@@ -12,7 +12,7 @@ from cpagen.analysis.mesh_function import MeshFunction
 from cpagen.codegen.bodies import Function, identifiers
 from cpagen.codegen.emit import SolverPlant
 from cpagen.errors import Unsuitable
-from cpagen.method import Gallery, Method
+from cpagen.method_record import Illustrator, Method
 from cpagen.solver.mesh.dynamics import Cover, Dynamics
 from cpagen.solver.mesh.search_state import linearised
 from cpagen.solver.mesh.triangulation import first_mesh
@@ -81,28 +81,28 @@ def _claim(plant: Any, certificate: dict[str, Any], quadratic: bool) -> Claim:
     return Claim(dynamics, linearised(dynamics, first_mesh(dynamics)), V, W, **numbers)
 
 
-def _gallery() -> Gallery:
-    from cpagen.report import mesh_gallery
+def _illustrator() -> Illustrator:
+    from cpagen.report import mesh_pictures
 
-    return mesh_gallery
+    return mesh_pictures
 
 
 CPA = Method(
     name="cpa",
-    solver="cpagen.solver.cpa.method",
+    solver="cpagen.solver.cpa.search",
     verifier="cpagen.verifier.cpa.proof",
     plant=_plant_with_vanishing_input,
     features=_features_with_vanishing_input,
     dynamics=Dynamics,
     claim=partial(_claim, quadratic=False),
-    gallery=_gallery,
+    illustrator=_illustrator,
 )
 CPQ = Method(
     name="cpq",
-    solver="cpagen.solver.cpq.method",
+    solver="cpagen.solver.cpq.search",
     verifier="cpagen.verifier.cpq.proof",
     plant=partial(_plant, naming=with_forms_named),
     dynamics=Dynamics,
     claim=partial(_claim, quadratic=True),
-    gallery=_gallery,
+    illustrator=_illustrator,
 )

@@ -9,10 +9,10 @@ from cpagen.analysis.sector_claim import SectorClaim
 from cpagen.codegen.bodies import Function, identifiers
 from cpagen.codegen.emit import SolverPlant
 from cpagen.errors import ModelError
-from cpagen.method import Gallery, Method
+from cpagen.method_record import Illustrator, Method
 from cpagen.methods.expansion import Expandable, dead_zone, expandable, places_of
 from cpagen.methods.timing import timing_data
-from cpagen.solver.sector.dynamics import Dynamics
+from cpagen.solver.sector.model.dynamics import Dynamics
 from cpagen.symbolic.floats import as_float
 from cpagen.symbolic.system import System
 from cpagen.symbolic.text import briefly
@@ -22,7 +22,7 @@ from cpagen.verifier.common.plant import Plant
 from cpagen.verifier.common.reading import FORMATS
 from cpagen.verifier.sector.expansion import MAX_DEGREE
 from cpagen.verifier.sector.polynomials import derivatives
-from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
+from cpagen.verifier.sector.signals import Chord, Form, MeanValue, Signals, T
 from cpagen.verifier.sector.steps import Step, Steps, slope_at_rest
 from cpagen.verifier.verdicts import Rejected
 
@@ -106,19 +106,19 @@ def _plant(system: System, is_older: bool = False) -> SolverPlant:
         functions[name] = Function([value, slope], variables)
         return name
 
-    def described(delta: Chord | Spread | Form) -> dict[str, Any]:
+    def described(delta: Chord | MeanValue | Form) -> dict[str, Any]:
         if isinstance(delta, Chord):
             (shape, inner), rest = _unscaled(delta.shape), whole_range(delta.rest)
             start, scale = Values({T: rest})[inner], derivative(inner, T).rational
             ends = (start.lo, start.hi) if delta.rest.free else (start.middle(),) * 2
             return {
                 "function": method(shape, derivative(shape, T), {T: "t"}),
-                **({} if scale == 1 else {"scale": as_float(scale)}),
+                **({} if scale is None or scale == 1 else {"scale": as_float(scale)}),
                 "rest": tuple(map(as_float, ends)),
                 "middle": as_float(delta.slope),
                 **dead_zone(delta.shape, rest, delta.slope),
             }
-        if isinstance(delta, Spread):
+        if isinstance(delta, MeanValue):
             used = [x for x in signals.variables if x in delta.whole.free]
             name = method(delta.whole, delta.expr, {x: own_names[x] for x in used + plant.p})
             indexes = list(map(signals.variables.index, used))
@@ -186,21 +186,21 @@ def _features(system: System) -> Mapping[str, bool]:
     return {"has_expansion": bool(found), "has_guards": has_guards, "has_limits": has_limits}
 
 
-def _gallery() -> Gallery:
-    from cpagen.report import sector_gallery
+def _illustrator() -> Illustrator:
+    from cpagen.report import sector_pictures
 
-    return sector_gallery
+    return sector_pictures
 
 
 _SECTOR = Method(
     name="sector",
-    solver="cpagen.solver.sector.method",
+    solver="cpagen.solver.sector.search",
     verifier="cpagen.verifier.sector.proof",
     plant=_plant,
     features=_features,
     dynamics=Dynamics,
     claim=SectorClaim,
-    gallery=_gallery,
+    illustrator=_illustrator,
     is_proof_quick=True,
 )
 SECTOR = replace(_SECTOR, older=replace(_SECTOR, plant=partial(_plant, is_older=True)))

@@ -38,7 +38,8 @@ class Stepped(Operator):
 
 
 def _ends(name: str, time: Any) -> list[Any]:
-    ends = list(time) if isinstance(time, list | tuple) or getattr(time, "ndim", 0) else [time]
+    is_pair = isinstance(time, list | tuple) or getattr(time, "ndim", 0) > 0
+    ends = list(time) if is_pair else [time]
     if name == "stepped" and len(ends) != 1:
         raise ModelError("stepped needs one period. For a clock with jitter, use sampled.")
     if len(ends) not in (1, 2):
@@ -53,7 +54,7 @@ def _symbolic(kind: type[Operator], value: Any, ends: list[Any]) -> Any:
     times = [arguments.expression(end, f"The time of {name}") for end in ends]
     if kind is Delayed and len(ends) == 2 and len(items) > 1:
         times.append(sp.Add(*(k * item for k, item in enumerate(items, start=1))))
-    table.flat = [kind(item, *times) for item in items]
+    table.flat[:] = [kind(item, *times) for item in items]
     if isinstance(value, sp.MatrixBase):
         return type(value)(table)
     return table if table.ndim else table.item()

@@ -19,7 +19,7 @@ ROOM = 2.5  # times the region's reach, which the panels show
 def _starts(panel: Panel, count: int) -> Array:
     """A grid on the panel, with the other states at the equilibrium."""
     ends = np.clip(domain_ends(panel.dynamics), -panel.zoom, panel.zoom)
-    axes = (np.linspace(*ends[:, k], 2 * count + 1)[1::2] for k in panel.shown)
+    axes = (np.linspace(ends[0, k], ends[1, k], 2 * count + 1)[1::2] for k in panel.shown)
     starts = np.zeros((count ** len(panel.shown), panel.dynamics.n))
     starts[:, panel.shown] = np.stack([grid.ravel() for grid in np.meshgrid(*axes)], axis=1)
     return starts

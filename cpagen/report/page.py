@@ -14,12 +14,12 @@ from cpagen.verdict import Verdict
 
 
 def _pictures(verdict: Verdict, plant: Any, search: Search) -> Iterator[tuple[str, str, Any]]:
-    from cpagen.report.gallery import escape_picture, failure_pictures
+    from cpagen.report.common_pictures import escape_picture, failure_pictures
     from cpagen.report.views import Views
 
     assert verdict.method
     if verdict.verified:  # nothing in a rejected certificate is worth drawing
-        pictures = verdict.method.gallery().pictures(verdict.claim, search)
+        pictures = verdict.method.illustrator().pictures(verdict.claim, search)
         yield next(pictures)
         if verdict.escape:
             yield escape_picture(verdict.claim, verdict.escape)
@@ -37,7 +37,7 @@ def write_report(folder: Path, verdict: Verdict, kind: str | None, deadline: flo
     if not is_late:
         with drawing():
             introduction = (
-                verdict.method.gallery().introduction(verdict.claim) if verdict.verified else ""
+                verdict.method.illustrator().introduction(verdict.claim) if verdict.verified else ""
             )
             for name, caption, figure in _pictures(verdict, plant, search):
                 pictures.append((caption, embedded(figure), figure.get_figwidth() > 6))
@@ -68,5 +68,5 @@ def notebook_html(verdict: Verdict) -> str:
         with drawing():
             from matplotlib.figure import Figure
 
-            picture = embedded(verdict.method.gallery().region(verdict.claim, Figure))
+            picture = embedded(verdict.method.illustrator().region(verdict.claim, Figure))
     return render("notebook.html.jinja", summary=verdict.summary(), picture=picture)

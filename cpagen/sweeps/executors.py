@@ -17,6 +17,7 @@ from typing import Any
 from cpagen import __version__
 from cpagen.errors import ModelError
 
+PACKAGE = __name__.partition(".")[0]
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 IDLE_SECONDS = 30  # after which a worker ends; on Windows it cannot see its parent go
@@ -97,7 +98,7 @@ def local_processes(jobs: int | None, points: int) -> Iterator[Executor]:
 
 def check_workers(client: Any, say: Callable[[str], None]) -> None:
     """A cluster that scales itself has no workers until it has work, so that is no error."""
-    versions = client.run(metadata.version, "cpagen", on_error="return")
+    versions = client.run(metadata.version, PACKAGE, on_error="return")
     if not versions:
         say("The cluster has no workers yet. Start some with `dask worker`, or press Ctrl-C.")
     for address, version in versions.items():

@@ -27,7 +27,7 @@ from cpagen.sweeps.page import PAGE, described, write_page
 from cpagen.sweeps.store import Store
 from cpagen.sweeps.table import FOLDER, NOT_RUN, TABLE, Row, holds_more_than, row, write_table
 from cpagen.sweeps.worker import Outcome, Task, certify_point, failure, proved_again
-from cpagen.symbolic.written import Scribe, Written
+from cpagen.symbolic.written import ModelWriter, Written
 
 ATTEMPTS = 3  # for a point whose worker is lost
 Workers = Callable[[int], AbstractContextManager[Executor]]  # for that many points
@@ -53,9 +53,9 @@ def _checked_model(task: Task, point: Point) -> Written:
     for name in fixed & point.keys():
         raise ModelError(f"{name} is both swept and fixed; keep one.")
     swept = {k: expression(value, "over") for k, value in point.items() if k != INPUT_BOUND}
-    Scribe(task.model, task.name, task.parameters)
+    ModelWriter(task.model, task.name, task.parameters)
     try:
-        model = Scribe(task.model, task.name, task.parameters | swept).write()
+        model = ModelWriter(task.model, task.name, task.parameters | swept).write()
         if not model.inputs:
             for_attraction(
                 replace(task.options, input_bound=point.get(INPUT_BOUND, task.options.input_bound))

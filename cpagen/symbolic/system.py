@@ -23,7 +23,7 @@ from cpagen.symbolic.jumps import JumpFinder, first_jump
 from cpagen.symbolic.spectators import leave_out, spectators
 from cpagen.symbolic.term_names import QuotedNames, TermNames
 from cpagen.symbolic.text import Writer, named_briefly
-from cpagen.symbolic.written import Scribe, Written
+from cpagen.symbolic.written import ModelWriter, Written
 from cpagen.verifier.algebra.calculus import substituted
 from cpagen.verifier.algebra.expressions import UNDEFINED, ZERO, Expr
 from cpagen.verifier.common.equations import Equations
@@ -83,7 +83,7 @@ class System:
 
     def text(self, expr: Expr) -> str:
         """For messages: an expression of the plant, in the user's coordinates."""
-        return Writer(_names(self.plant.written)).text(*self._unshifted([expr]))
+        return Writer(_names(self.plant.written)).text(self._unshifted([expr])[0])
 
     def term_names(self, terms: list[Expr]) -> list[str]:
         """Of the plant's terms, as they stand in the printed equations."""
@@ -147,11 +147,11 @@ def _check_equations(equations: Equations) -> None:
         raise ModelError("h does not depend on the states, so there is no gain to bound.")
 
 
-def _check_assumptions(scribe: Scribe, equations: Equations) -> None:
-    written = scribe.written
-    written.notes, written.input_limits = list(scribe.model._notes), []
+def _check_assumptions(writer: ModelWriter, equations: Equations) -> None:
+    written = writer.written
+    written.notes, written.input_limits = list(writer.model._notes), []
     for symbol, name in (
-        pair for pair in scribe.symbols.items() if pair[1] not in written.left_out
+        pair for pair in writer.symbols.items() if pair[1] not in written.left_out
     ):
         value = equations.names[name]
         if name in written.rates:
@@ -230,29 +230,29 @@ def derive_system(model: Model, name: str, parameters: Mapping[Any, Any]) -> Sys
     return system
 
 
-def _equations(scribe: Scribe, drifting_only: bool) -> Equations:
-    written = scribe.written
+def _equations(writer: ModelWriter, drifting_only: bool) -> Equations:
+    written = writer.written
     memory.check_one_kind_of_time(written)
     leave_out(written, spectators(written, drifting_only))
     equations = Equations(written, QuotedNames)
     _check_boxes(written, equations)
     memory.check_operators(written, equations)
-    _check_assumptions(scribe, equations)
+    _check_assumptions(writer, equations)
     _check_equations(equations)
     return equations
 
 
 def _derived(model: Model, name: str, overrides: dict[str, Any]) -> System:
-    scribe = Scribe(model, name, overrides)
-    written = scribe.write()
-    equations = _equations(scribe, drifting_only=True)
-    scribe.warn_of_unread()
+    writer = ModelWriter(model, name, overrides)
+    written = writer.write()
+    equations = _equations(writer, drifting_only=True)
+    writer.warn_of_unread()
     try:
         plant, avoided = _plant(written, equations)
     except ModelError:
         if not spectators(written, drifting_only=False):
             raise
-        plant, avoided = _plant(written, _equations(scribe, drifting_only=False))
+        plant, avoided = _plant(written, _equations(writer, drifting_only=False))
     _check_rest(written, plant)
     written.sha256 = _fingerprint(plant)
     return System(written, plant, avoided, model, overrides)

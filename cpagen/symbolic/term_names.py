@@ -48,7 +48,7 @@ class TermNames:
         return [(expr, _atoms(expr)) for expr in moving if expr.op == "*" and moving[expr] != [1]]
 
     def _holder(self, term: Expr) -> Expr:
-        """The term itself; or if the algebra has regrouped it, the smallest part that has it all."""
+        """The term; or if the algebra has regrouped it, the smallest part that has it all."""
         if term in self.owners:
             return term
         atoms = _atoms(term)

@@ -83,7 +83,7 @@ def _parameter_values(
     return values | dict(overrides) | {k: v for k, v in shared.items() if k not in overrides}
 
 
-class Scribe:
+class ModelWriter:
     """Writes one model down. `symbols` pairs each sympy symbol with the name that it got."""
 
     def __init__(self, model: Model, name: str, overrides: Mapping[str, sp.Expr]) -> None:
@@ -182,8 +182,11 @@ class Scribe:
         pairs = ((self.symbols[state], given[state]) for state in self.model.states if given)
         return {x: (self.constant(lo, what), self.constant(hi, what)) for x, (lo, hi) in pairs}
 
-    def numbered(self, letter: str, count: int) -> list[str]:
-        return [self.namer.fresh(f"{letter}{k + 1}" if count > 1 else letter) for k in range(count)]
+    def numbered(self, letter: str, word: str, count: int) -> list[str]:
+        """The word stands in where the model already has the letter."""
+        numbers = [str(k + 1) for k in range(count)] if count != 1 else [""]
+        stem = word if any(letter + k in self.namer.wanted for k in numbers) else letter
+        return [self.namer.fresh(stem + k) for k in numbers]
 
     def affine_rate(self, state: str, drift: sp.Expr, row: list[sp.Expr], inputs: list[str]) -> str:
         if all(entry == 0 for entry in row):
@@ -214,12 +217,12 @@ class Scribe:
             inputs = [self.symbols[u] for u in model._inputs]
             rates = [*map(self.rate_of, states, model._dynamics)]
         else:
-            inputs = self.numbered("u", len(model.G[0]))
+            inputs = self.numbered("u", "input", len(model.G[0]))
             rates = [self.affine_rate(*each, inputs) for each in zip(states, model.f, model.G)]
         outputs = [self.text(output, "h") for output in model.h]
         written.rates = dict(zip(states, rates))
         written.dt = None if model._dt is None else self.constant(model._dt, "dt")
-        written.outputs = dict(zip(self.numbered("y", len(outputs)), outputs))
+        written.outputs = dict(zip(self.numbered("y", "output", len(outputs)), outputs))
         written.inputs = {
             u: self.constant(v, "equilibrium") for u, v in zip(inputs, model._operating)
         }

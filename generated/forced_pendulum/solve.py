@@ -62,6 +62,9 @@ class Plant:
     input_limit = None
     has_constraints = False
     has_inner = False
+    has_memory = False
+    has_steps = False
+    has_no_input = False
     format = "cpagen-certificate/3"
     has_switches = False
     cuts = []  # planes [a..., b] that the meshes follow
@@ -297,6 +300,9 @@ class ScaledModel(ABC):
     def user_points(self, points: Array) -> Array:
         return points * self.widths + self.plant.equilibrium
 
+    def user_times(self, times: Array) -> Array:
+        return times * self.time * (self.plant.dt if self.plant.has_steps else 1)
+
     def place(self, point: Array) -> str:
         return ", ".join(
             f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
@@ -406,12 +412,18 @@ class Options:
         4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
     )
     quiet: bool = described(False, "Print no progress.")
+    # A released sweep's folders are named by the repr of the options above.
+    goal: str | None = field(
+        default=None,
+        repr=False,
+        metadata={"help": "Seek the largest input bound or region.", "kind": ("input", "region")},
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value, kind = getattr(self, option.name), option.metadata["kind"]
             flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
+            if isinstance(kind, tuple) and value not in (*kind, option.default):
                 raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
             if kind in (int, float) and value is not option.default:
                 is_number = isinstance(value, Integral if kind is int else Real)
@@ -420,6 +432,8 @@ class Options:
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
         if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
             raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
+        if self.goal and self.storage_only:
+            raise UnusableOption("--storage-only has no region and no goal; drop it or --goal.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())
@@ -445,8 +459,10 @@ def salvaged(raw: Any) -> Any:
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
+        """`hidden` names the values that mean nothing for this model."""
+        self.options, self.hidden = options, hidden
+        self.input_bound = options.input_bound  # the one to reach, if it is fixed
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
@@ -537,6 +553,8 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        outcome = "found" if known else "nothing found"
+        known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
         )
@@ -545,7 +563,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
-        self._show(f"{start}{shown or 'nothing found'}", stage)
+        self._show(start + (shown or outcome), stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
@@ -655,7 +673,13 @@ def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
     )
 
 
+def near_zero(typical: float) -> float:
+    """The input bound for the largest region, from one that the model might withstand."""
+    return float(f"{typical / 1000:.0e}")
+
+
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
+    run = Run(options)
     if (options.input_bound or (np.inf if options.storage_only else 0)) > largest_allowed_input(
         plant
     ):
@@ -666,12 +690,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     if output is not None:
         check_writable(Path(output), CERTIFICATE_FORMAT)
         check_writable(log_path(Path(output)), LOG_FORMAT)
-    run = Run(options)
 
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
-        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted, "goal": options.goal}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
         if run.aborted:  # all that was found is saved, so the caller may now be stopped too
@@ -859,7 +882,9 @@ class Mesh:
 
     def inherit(self, controls: Array) -> Array:
         """The same function on this mesh, from its control values on the parent mesh."""
-        weights = frames(self.corners) @ np.linalg.inv(frames(self.parent_corners))
+        weights = corner_matrices(self.corners) @ np.linalg.inv(
+            corner_matrices(self.parent_corners)
+        )
         return weights @ controls[self.parents] @ weights.mT
 
 
@@ -870,13 +895,13 @@ def pair_keys(a: Array, b: Array) -> Array:
     return np.minimum(a, b) * KEY_BASE + np.maximum(a, b)
 
 
-def frames(corners: Array) -> Array:
+def corner_matrices(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
 def barycentric_slopes(corners: Array) -> Array:
     """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
-    return np.linalg.inv(frames(corners))[:, :-1].mT
+    return np.linalg.inv(corner_matrices(corners))[:, :-1].mT
 
 
 def anchored(points: Array, simplices: Array) -> Array:
@@ -1282,11 +1307,11 @@ def enclosure(cells: Cells, name: str, values: Array | None = None) -> tuple[Arr
     return (values[:, :, None] + values[:, None, :]) / 2 - centre, spread
 
 
-# ---- How hard each input can push a piecewise quadratic function.
+# ---- How fast each input can raise a piecewise quadratic function.
 NEGLIGIBLE = 0.003  # of G; a smaller change within a simplex is treated as an error
 
 
-class Push:
+class InputEffect:
     """|G'p - r|, summed over the inputs, is at most total(|parts|) + |p| . spread."""
 
     def __init__(self, cells: Cells, metric: Array) -> None:
@@ -1321,7 +1346,7 @@ class Push:
 
 
 # ---- The decrease condition for a piecewise quadratic barrier.
-# The level is 0 here. On each simplex the condition is drift + u * push + alpha * height < 0 at
+# The level is 0 here. On each simplex the condition is drift + u * effect + alpha * height < 0 at
 # every control point, for some multiplier alpha.
 MARGIN = 1e-7
 LARGEST_MULTIPLIER = 1e3
@@ -1331,13 +1356,13 @@ class Rates(NamedTuple):
     """At each control point of each cell."""
 
     drift: Array
-    push: Array
+    effect: Array
     height: Array
     steepness: Array
 
     def at(self, input_bound: Array) -> Array:
         """A negative bound stands for a shortfall, so that infeasible candidates can be ranked."""
-        return self.drift + input_bound * np.where(input_bound < 0, self.steepness, self.push)
+        return self.drift + input_bound * np.where(input_bound < 0, self.steepness, self.effect)
 
 
 class Decrease:
@@ -1347,7 +1372,7 @@ class Decrease:
         self.cells = Cells(problem.dynamics, mesh, chosen)
         self.n = problem.dynamics.n
         self.F, self.E = enclosure(self.cells, "f")
-        self.inputs = Push(self.cells, problem.metric)
+        self.inputs = InputEffect(self.cells, problem.metric)
 
     def without_curvature(self) -> "Decrease":
         """As if f were affine on each simplex: a guide to what refinement could achieve."""
@@ -1355,7 +1380,7 @@ class Decrease:
         ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
         return ideal
 
-    def push(self, along: Any, sizes: Any) -> Any:
+    def effect(self, along: Any, sizes: Any) -> Any:
         """From bounds on the sizes of the inputs' parts, and on |p_a|."""
         spread, exact = self.inputs.spread, self.inputs.total(along)
         if not spread.any():
@@ -1369,7 +1394,7 @@ class Decrease:
         sizes = np.abs(gradients(own, self.cells.slopes))
         return Rates(
             derivative(own, sizes, self.cells.slopes, self.F, self.E),
-            self.push(np.abs(self.inputs.parts(own)), sizes),
+            self.effect(np.abs(self.inputs.parts(own)), sizes),
             control_means(self.n, lambda a, b, k: own[:, a, b]),
             sizes.sum(axis=2).mean(axis=1, keepdims=True) + 1e-3,
         )
@@ -1465,7 +1490,7 @@ class Obstacles:
         cells = Cells(dynamics, mesh)
         self.blocked = cells.per_simplex(~cells.smooth()) > 0
         if len(equilibria):
-            weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
+            weights = corner_matrices(equilibria) @ np.linalg.inv(corner_matrices(mesh.corners))
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
@@ -1750,7 +1775,7 @@ class TrustRegion:
         reach = control_means(decrease.n, lambda a, b, k: radii[:, a, b])
         return (
             derivative(own, sizes, cells.slopes, decrease.F, decrease.E)
-            + decrease.push(along, sizes) * max(input_bound, 0)
+            + decrease.effect(along, sizes) * max(input_bound, 0)
             + control_means(decrease.n, lambda a, b, k: own[:, a, b]) * alpha
             + up * (reach + rates.height)
             + down * (reach - rates.height)
@@ -1807,7 +1832,7 @@ class TrustRegion:
         new = shares * (upper - lower) + lower
         rows = self._rows(program, new[mesh.nodes[cells.owners]], rates, alpha, input_bound)
         rows += rise * (
-            rates.push + 1e-3 * rates.push.mean() if input_bound > 0 else rates.steepness
+            rates.effect + 1e-3 * rates.effect.mean() if input_bound > 0 else rates.steepness
         )
         scale = rates.steepness * (1 + np.abs(alpha) * cells.diameters[:, None])
         decrease = program.nonpositive(rows / scale, ~pinned[:, None])
@@ -1880,6 +1905,10 @@ class EllipsoidSearch:
         self.decay = -np.linalg.eigvals(self.linear.A).real.max()
         self.least_fall = LEAST_FALL.get(n, COARSE_FALL) * self.decay * caution
         self.roundness = ROUNDNESS * caution
+        self.enough = LARGEST_INPUT
+        if problem.run.options.goal == "region" and (wanted := problem.run.input_bound):
+            # Once it withstands that input with room to spare, only its size counts.
+            self.enough, self.roundness = 1.2 * wanted / self.dynamics.input, 0.5
         self.random = np.random.default_rng(0)
         self.directions = self.unit(self.random.normal(size=(min(12 * 6 ** (n - 1), 1500), n)))
 
@@ -1894,8 +1923,8 @@ class EllipsoidSearch:
         drift = (normals * self.dynamics.at("f", points)).sum(axis=-1) / np.linalg.norm(
             directions, axis=-1
         )
-        push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
-        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
+        effect = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
+        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(effect) + 1e-300
 
     def excess(self, T: Array, directions: Array) -> Array:
         """Positive where it leaves the domain or breaks a constraint."""
@@ -1906,8 +1935,8 @@ class EllipsoidSearch:
         """The directions that withstand least, sharpened by random steps; and the û there."""
 
         def bounds(directions: Array) -> Array:
-            drift, push = self.rates(T, directions)
-            return np.where(drift < 0, -drift / push, -drift)
+            drift, effect = self.rates(T, directions)
+            return np.where(drift < 0, -drift / effect, -drift)
 
         whitened = np.linalg.solve(T, self.linear.A @ T)
         axes = np.linalg.eigh(whitened + whitened.T)[1].T  # a stiff model is slow only near these
@@ -1919,7 +1948,7 @@ class EllipsoidSearch:
             found = trials[bounds(trials).argmin(axis=0), np.arange(len(found))]
         inside = self.rates(T, SHELLS[1:, None, None] * pool)[0].max()
         is_valid = inside < 0 and self.excess(T, pool).max() < 1e-3
-        return found, min(float(bounds(found).min()), 1e4) if is_valid else -np.inf
+        return found, min(float(bounds(found).min()), self.enough) if is_valid else -np.inf
 
     def step(self, T: Array, bound: float, weak: Array, trust: float) -> Array:
         n, lower = len(T), np.tril_indices(len(T))
@@ -1931,8 +1960,8 @@ class EllipsoidSearch:
         ]
         points = np.r_[surface, some[:60] * SHELLS[1], some[:60] * SHELLS[2]]
         driven = np.arange(len(points)) < len(surface)
-        drift, push = self.rates(T, points)
-        sizes = np.abs(drift) + bound * push + self.decay
+        drift, effect = self.rates(T, points)
+        sizes = np.abs(drift) + bound * effect + self.decay
 
         def moved(z: Array) -> Array:
             change = np.zeros((n, n))
@@ -1940,8 +1969,8 @@ class EllipsoidSearch:
             return T @ (np.eye(n) + (change + change.T) / 2)
 
         def slack(z: Array) -> Array:
-            drift, push = self.rates(moved(z), points)
-            falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
+            drift, effect = self.rates(moved(z), points)
+            falls = -(drift + bound * (1 + z[-1]) * effect * driven) / sizes
             return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
 
         gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
@@ -1950,7 +1979,8 @@ class EllipsoidSearch:
             np.zeros(len(gains)),
             jac=True,
             method="SLSQP",
-            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0]) + [(-0.5, 4 * trust)],
+            bounds=[(-trust / n**0.5, trust / n**0.5)] * len(lower[0])
+            + [(-0.5, min(4 * trust, self.enough / bound - 1))],
             constraints={"type": "ineq", "fun": slack},
             options={"maxiter": 6, "ftol": 1e-4},
         )
@@ -1963,8 +1993,10 @@ class EllipsoidSearch:
             T = root_of_inverse(Q)
             T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
             for _ in range(40):
-                drift, push = self.rates(T, self.directions[:300])
-                bound = (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                drift, effect = self.rates(T, self.directions[:300])
+                bound = (
+                    (-drift / effect).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                )
                 if 0 < last and bound < 1.01 * last:
                     break
                 if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:
@@ -1975,8 +2007,8 @@ class EllipsoidSearch:
     def merit(self, T: Array, bound: float) -> float:
         return np.log(max(bound, 1e-300)) + self.roundness * np.linalg.slogdet(T)[1] / len(T)
 
-    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
-        """From two starts, since a thin ellipsoid along the driven motion is a local optimum."""
+    def starts(self) -> Iterator[Array]:
+        """A thin one and a fat one, since a thin one along the driven motion is a local optimum."""
         A, B = self.linear.A, self.linear.B
         units = (natural_sizes(A, B, self.room), self.room)
         thin = [Q for sizes in units for Q, _ in driven_ellipsoids(A, B, sizes)[::2]]
@@ -1984,10 +2016,14 @@ class EllipsoidSearch:
             round_lyapunov((A * sizes / sizes[:, None]).T, np.eye(len(A))) / np.outer(sizes, sizes)
             for sizes in units
         ]
+        return (start for start in map(self.best_size, (thin, fat)) if start is not None)
+
+    def best(self, is_late: Callable[[], bool]) -> tuple[Array, float] | None:
         found: list[tuple[Array, float]] = []
-        for shapes in (thin, fat):
-            if not (found and is_late()) and (start := self.best_size(shapes)) is not None:
-                found.append(self.improved(start, is_late))
+        for start in self.starts():
+            found.append(self.improved(start, is_late))
+            if is_late():
+                break
         return max(found, key=lambda pair: self.merit(*pair), default=None)
 
     def improved(self, T: Array, is_late: Callable[[], bool]) -> tuple[Array, float]:
@@ -2211,6 +2247,7 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
 
 # ---- The search for a piecewise quadratic barrier: the largest input bound, then the region.
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
+REGION_EFFORT = 4  # times as much, if the region is the goal
 INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
@@ -2380,7 +2417,7 @@ class BarrierSearch:
 
     def barriers(self) -> Iterator[Barrier]:
         """The best barrier; then smaller ones, in case no storage function covers it."""
-        asked = self.run.options.input_bound
+        asked = self.run.input_bound
         wanted = LARGEST_INPUT / 2 if asked is None else asked / self.dynamics.input
         raised = input_goal(wanted, INPUT_TIME if asked is None else np.inf)
         current = self.raised(raised)
@@ -2395,6 +2432,9 @@ class BarrierSearch:
                 current, f"The largest input bound found is {found:.4g}, not {asked:g}"
             )
         self.trail.append(current)
+        if self.run.options.goal == "region":
+            self.full_effort *= REGION_EFFORT
+            self.limit = max(self.problem.allowance(0.45), self.limit)
         self.pursue(current, volume_goal(wanted))
         least, ceiling = 1e-300 if asked is None else wanted, np.inf
         usable = [c for c in self.trail if c.input_bound >= least and not c.uncovered().any()]
@@ -2418,9 +2458,9 @@ def stiff_ticks(problem: Problem, T: Array, bound: float) -> Array:
     """Along a fast axis that the input drives, the decrease condition is tightest where the two
     balance, and only a vertex there makes its bound sharp. 0 for any other axis."""
     decay = -np.diag(np.linalg.solve(T, problem.linear.A @ T))
-    push = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
-    balance = push / (2 * (decay - decay.min()))
-    return np.where((balance < 0.6) & (push * balance > decay.min()) & (len(T) > 2), balance, 0)
+    effect = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
+    balance = effect / (2 * (decay - decay.min()))
+    return np.where((balance < 0.6) & (effect * balance > decay.min()) & (len(T) > 2), balance, 0)
 
 
 def mesh_around(
@@ -2496,11 +2536,12 @@ def fitted_to(problem: Problem, T: Array, bound: float) -> Problem | None:
 def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     """Curvature and the domain's faces cost a smaller ellipsoid less, so it shrinks for as long as
     the budget may then prove a larger input bound."""
-    asked = problem.run.options.input_bound
+    asked = problem.run.input_bound
     if len(T) < 3 or problem.dynamics.plant.has_inner:
         return fitted_to(problem, T, bound)
     # Beyond two states, a mesh much wider than the asked input needs is too coarse for the gain.
     needed = ROOM * asked / problem.dynamics.input / bound if asked else 1
+    needed = 1 if problem.run.options.goal == "region" else needed
     best, proved = None, 0.0
     for size in min(needed, 1) * 0.88 ** (np.arange(10) ** 1.4):
         hoped = min(0.85 * size * bound * problem.dynamics.input, asked or np.inf)
@@ -2516,13 +2557,23 @@ def affordable(problem: Problem, T: Array, bound: float) -> Problem | None:
     return best
 
 
+def typical_input(problem: Problem) -> float:
+    """One that some ellipsoid withstands, in the user's units."""
+    search, dynamics = EllipsoidSearch(problem), problem.dynamics
+    bounds = [search.weakest(T, 6)[1] for T in search.starts()] * (not dynamics.plant.has_no_input)
+    typical = min(max(bounds, default=search.decay), 1) * dynamics.input
+    return min(typical, largest_allowed_input(dynamics.plant))
+
+
 def refitted(problem: Problem) -> Problem:
     """The problem with its best ellipsoid, and on a mesh around that unless the box suits it."""
     is_late = partial(problem.run.should_settle, 0.35)
+    if problem.run.options.goal == "region" and not problem.run.input_bound:
+        problem.run.input_bound = near_zero(typical_input(problem))
     if (found := EllipsoidSearch(problem).best(is_late)) is None:
         return problem
     T, bound = found
-    if len(T) <= 3 and problem.run.options.input_bound is None:
+    if len(T) <= 3 and problem.run.input_bound is None:
         utmost = EllipsoidSearch(problem, caution=0).improved(T, is_late)[1]
         problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
@@ -2883,18 +2934,18 @@ class BoundedInput:
     """|r|^2 / (2 gamma) + u_hat |G'p - r|, where r is affine. The worst input is r / gamma."""
 
     def __init__(self, cells: Cells, input_bound: float, metric: Array) -> None:
-        self.cells, self.input_bound, self.push = cells, input_bound, Push(cells, metric)
-        self.spread = input_bound * self.push.spread  # it counts like an error in f
+        self.cells, self.input_bound, self.effect = cells, input_bound, InputEffect(cells, metric)
+        self.spread = input_bound * self.effect.spread  # it counts like an error in f
 
     def terms(self, own: Array, r: Array) -> tuple[Any, Array]:
-        excess = self.input_bound * self.push.total(np.abs(self.push.parts(own, r)))
+        excess = self.input_bound * self.effect.total(np.abs(self.effect.parts(own, r)))
         return excess, half_square(r[:, None])
 
     def rows(
         self, program: Program, v: Affine, r: Affine, old: Array, gamma: float, row_units: Array
     ) -> Affine:
         u_hat = self.input_bound
-        excess = self.push.total(program.magnitudes(self.push.parts(v, r) * u_hat))
+        excess = self.effect.total(program.magnitudes(self.effect.parts(v, r) * u_hat))
         unit = np.sqrt(row_units / gamma)[:, None, None, None]
         worst = np.clip(worst_inputs(self.cells, old, gamma), -u_hat, u_hat)[:, None]
         moving = np.ones(worst.shape[:-1], dtype=bool)
@@ -3040,7 +3091,7 @@ class StorageProgram:
         r = r * np.sqrt(guess.gamma / units)[:, None, None]
         program.nonpositive(-relative, free)
         program.nonpositive(-nu, self.on_rim)
-        program.nonpositive(mu - 1e4)
+        program.nonpositive(mu - (1 if problem.dynamics.plant.has_no_input else 1e4))
         nodes, old = relative * self.node_units, guess.controls * kappa_share
         unknowns = nodes[mesh.nodes] / units[:, None, None], nu, r
         outputs = [part.output / units[part.cells.owners, None] for part in self.parts]
@@ -3135,7 +3186,7 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         "barrier": None,
     }
     if barrier:
-        input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = float(problem.run.input_bound or barrier.input_bound * dynamics.input)
         input_bound = min(input_bound, largest_allowed_input(dynamics.plant))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)

@@ -60,6 +60,9 @@ class Plant:
     input_limit = None
     has_constraints = False
     has_inner = False
+    has_memory = False
+    has_steps = False
+    has_no_input = False
     format = "cpagen-certificate/1"
     has_switches = False
     cuts = []  # planes [a..., b] that the meshes follow
@@ -177,6 +180,66 @@ def log(x: Any) -> Any:
 def magnitude(x: Any) -> Range:
     x = Range.of(x)
     return Range(np.maximum(np.maximum(x.lo, -x.hi), 0), np.maximum(-x.lo, x.hi))
+
+
+# ---- The solver's options, defined once for solve.py, the command line and the Python API.
+MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
+
+
+class UnusableOption(ValueError):
+    """An option, or the size of the model, rules out the search."""
+
+
+def described(default: Any, text: str, kind: Any = None) -> Any:
+    """`kind` is the option's type, or a tuple of its choices."""
+    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
+
+
+@dataclass(frozen=True)
+class Options:
+    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
+    input_bound: float | None = described(None, "Fix the input bound.", float)
+    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
+    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
+    time_limit: float | None = described(None, "Stop after this many seconds.", float)
+    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
+    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
+    storage_init: int = described(
+        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
+    )
+    barrier_init: int = described(
+        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
+    )
+    quiet: bool = described(False, "Print no progress.")
+    # A released sweep's folders are named by the repr of the options above.
+    goal: str | None = field(
+        default=None,
+        repr=False,
+        metadata={"help": "Seek the largest input bound or region.", "kind": ("input", "region")},
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), option.metadata["kind"]
+            flag = "--" + option.name.replace("_", "-")
+            if isinstance(kind, tuple) and value not in (*kind, option.default):
+                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
+            if kind in (int, float) and value is not option.default:
+                is_number = isinstance(value, Integral if kind is int else Real)
+                if not (is_number and 0 < value < math.inf):
+                    whole = "whole " if kind is int else ""
+                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
+        if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
+            raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
+        if self.goal and self.storage_only:
+            raise UnusableOption("--storage-only has no region and no goal; drop it or --goal.")
+        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
+            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
+        object.__setattr__(self, "solver", str(self.solver).upper())
+
+    def say(self, text: str) -> None:
+        if not self.quiet and sys.stderr:
+            print(text, file=sys.stderr, flush=True)
 
 
 # ---- The certificate's text, and the log of the search that the report draws.
@@ -301,6 +364,9 @@ class ScaledModel(ABC):
     def user_points(self, points: Array) -> Array:
         return points * self.widths + self.plant.equilibrium
 
+    def user_times(self, times: Array) -> Array:
+        return times * self.time * (self.plant.dt if self.plant.has_steps else 1)
+
     def place(self, point: Array) -> str:
         return ", ".join(
             f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
@@ -381,58 +447,6 @@ class Linearisation:
         return self.lyapunov(weight), max(gamma, 1.0)
 
 
-# ---- The solver's options, defined once for solve.py, the command line and the Python API.
-MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
-
-
-class UnusableOption(ValueError):
-    """An option, or the size of the model, rules out the search."""
-
-
-def described(default: Any, text: str, kind: Any = None) -> Any:
-    """`kind` is the option's type, or a tuple of its choices."""
-    return field(default=default, metadata={"help": text, "kind": kind or type(default)})
-
-
-@dataclass(frozen=True)
-class Options:
-    storage_only: bool = described(False, "Bound the gain on the whole domain, with no barrier.")
-    input_bound: float | None = described(None, "Fix the input bound.", float)
-    tolerance: float = described(0.002, "Refine until the gain changes by less than this share.")
-    max_simplices: int | None = described(None, "The most simplices in either mesh.", int)
-    time_limit: float | None = described(None, "Stop after this many seconds.", float)
-    solver: str = described("CLARABEL", "The cone solver, by its cvxpy name.")
-    refinement: str = described("adaptive", "Which simplices to split.", ("adaptive", "uniform"))
-    storage_init: int = described(
-        2, "For cpa: start V from |x|^2 (1) or the linearisation.", (1, 2)
-    )
-    barrier_init: int = described(
-        4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
-    )
-    quiet: bool = described(False, "Print no progress.")
-
-    def __post_init__(self) -> None:
-        for option in fields(self):
-            value, kind = getattr(self, option.name), option.metadata["kind"]
-            flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
-                raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
-            if kind in (int, float) and value is not option.default:
-                is_number = isinstance(value, Integral if kind is int else Real)
-                if not (is_number and 0 < value < math.inf):
-                    whole = "whole " if kind is int else ""
-                    raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
-        if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
-            raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
-        if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
-            raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
-        object.__setattr__(self, "solver", str(self.solver).upper())
-
-    def say(self, text: str) -> None:
-        if not self.quiet and sys.stderr:
-            print(text, file=sys.stderr, flush=True)
-
-
 # ---- One run's budget, progress and history.
 GRACE_SECONDS = 10  # after Ctrl-C, for completing a first certificate
 QUIET_SECONDS = 5  # at most, between two lines of progress
@@ -449,8 +463,10 @@ def salvaged(raw: Any) -> Any:
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
+        """`hidden` names the values that mean nothing for this model."""
+        self.options, self.hidden = options, hidden
+        self.input_bound = options.input_bound  # the one to reach, if it is fixed
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
@@ -541,6 +557,8 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        outcome = "found" if known else "nothing found"
+        known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
         )
@@ -549,7 +567,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
-        self._show(f"{start}{shown or 'nothing found'}", stage)
+        self._show(start + (shown or outcome), stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
@@ -660,6 +678,7 @@ def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
 
 
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
+    run = Run(options)
     if (options.input_bound or (np.inf if options.storage_only else 0)) > largest_allowed_input(
         plant
     ):
@@ -670,12 +689,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     if output is not None:
         check_writable(Path(output), CERTIFICATE_FORMAT)
         check_writable(log_path(Path(output)), LOG_FORMAT)
-    run = Run(options)
 
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
-        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted, "goal": options.goal}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
         if run.aborted:  # all that was found is saved, so the caller may now be stopped too
@@ -825,7 +843,9 @@ class Mesh:
 
     def inherit(self, controls: Array) -> Array:
         """The same function on this mesh, from its control values on the parent mesh."""
-        weights = frames(self.corners) @ np.linalg.inv(frames(self.parent_corners))
+        weights = corner_matrices(self.corners) @ np.linalg.inv(
+            corner_matrices(self.parent_corners)
+        )
         return weights @ controls[self.parents] @ weights.mT
 
 
@@ -836,13 +856,13 @@ def pair_keys(a: Array, b: Array) -> Array:
     return np.minimum(a, b) * KEY_BASE + np.maximum(a, b)
 
 
-def frames(corners: Array) -> Array:
+def corner_matrices(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
 def barycentric_slopes(corners: Array) -> Array:
     """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
-    return np.linalg.inv(frames(corners))[:, :-1].mT
+    return np.linalg.inv(corner_matrices(corners))[:, :-1].mT
 
 
 def anchored(points: Array, simplices: Array) -> Array:
@@ -1401,18 +1421,18 @@ class VertexDecrease:
         self.drift, self.g_hat = Drift(self.cells), g_hat(self.cells)
 
     def parts(self, values: Array) -> tuple[Array, Array]:
-        """D+_ij W = drift + u * push, at each cell's worst vertex."""
+        """D+_ij W = drift + u * effect, at each cell's worst vertex."""
         own = values[self.cells.vertices]
         norms = self.drift.norms(own)
         return self.drift.bound(own, norms).max(axis=1), (norms * self.g_hat)[:, 0]
 
     def b2(self, values: Array, input_bound: float) -> float:
-        drift, push = self.parts(values)
-        return float(-(drift + input_bound * push).max())
+        drift, effect = self.parts(values)
+        return float(-(drift + input_bound * effect).max())
 
     def largest_input(self, values: Array) -> float:
-        drift, push = self.parts(values)
-        return float(min((-(drift + MARGIN / 10) / (push + 1e-300)).min(), LARGEST_INPUT))
+        drift, effect = self.parts(values)
+        return float(min((-(drift + MARGIN / 10) / (effect + 1e-300)).min(), LARGEST_INPUT))
 
     def improve(
         self, layout: Layout, values: Array, input_bound: float, aim: str
@@ -1495,7 +1515,7 @@ class Obstacles:
         cells = Cells(dynamics, mesh)
         self.blocked = cells.per_simplex(~cells.smooth()) > 0
         if len(equilibria):
-            weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
+            weights = corner_matrices(equilibria) @ np.linalg.inv(corner_matrices(mesh.corners))
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]
@@ -1758,9 +1778,9 @@ class SubTriangulation:
         controls = affine_controls(mesh, values)
         rim = VertexDecrease(self.problem, mesh, on_rim(controls))
         everywhere = VertexDecrease(self.problem, mesh, np.ones(len(mesh), dtype=bool))
-        drift, push = everywhere.parts(values)
+        drift, effect = everywhere.parts(values)
         b2 = rim.b2(values, input_bound) / 2
-        failing = everywhere.cells.per_simplex(~(drift + input_bound * push <= -b2)) > 0
+        failing = everywhere.cells.per_simplex(~(drift + input_bound * effect <= -b2)) > 0
         return Barrier(mesh, controls, input_bound, b2, failing, core=layout.core)
 
 
@@ -2138,7 +2158,7 @@ def certificate_parts(problem: Problem, quadratic: bool) -> dict[str, Any]:
         "barrier": None,
     }
     if barrier:
-        input_bound = float(problem.run.options.input_bound or barrier.input_bound * dynamics.input)
+        input_bound = float(problem.run.input_bound or barrier.input_bound * dynamics.input)
         input_bound = min(input_bound, largest_allowed_input(dynamics.plant))
         claim = {"input_bound": input_bound, "b2": float(barrier.b2 / dynamics.time), "level": 1}
         entries = function_entries(barrier.mesh, barrier.controls + 1, ~barrier.failing, quadratic)
@@ -2276,6 +2296,8 @@ def search_on_meshes(method: MeshMethod, plant: Plant, run: Run) -> Found:
 
 def search_affine(problem: Problem) -> None:
     dynamics, run = problem.dynamics, problem.run
+    if run.options.goal == "region":
+        raise UnusableOption("Method cpa has no --goal region. Use --method cpq or sector.")
     P = np.eye(dynamics.n) if run.options.storage_init == 1 else problem.linear.riccati()[0]
 
     def guess(mesh: Mesh) -> Guess:

@@ -13,14 +13,15 @@ and for any input with |u(t)| <= input_bound in each component, the state stays 
 
     ||y||_2 <= sqrt(gamma) ||u||_2 + sqrt(2 V(x(0)))    on every time interval [0, T].
 
+- With no input, the state converges to the equilibrium.
 - A holds the equilibrium, and lies in the domain.
-- With no region, the inequality holds for inputs within any input_bound that is given, and only for
-  as long as the state stays in the domain. An end of the domain at an irrational distance from the
+- With no region, the claim holds for inputs within any input_bound that is given, and only for as
+  long as the state stays in the domain. An end of the domain at an irrational distance from the
   equilibrium may then be rounded inwards, to 15 digits.
 
 It follows from V >= 0, dV/dt + |y|^2 / 2 <= gamma |u|^2 / 2, and W falling wherever it is near the
 level. Start at `prove` and `prove_cpa`, which establish these exactly. Exit status: 0 proved,
-1 rejected, 2 unreadable.
+1 rejected, 2 unreadable. The pages that the docstrings cite are in cpagen's folder docs.
 """
 
 import argparse
@@ -36,7 +37,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from hashlib import sha256
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -98,6 +99,7 @@ def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
 
 
 # ---- Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions.
+# See "Exact arithmetic" in foundations.md.
 PRECISION = 256  # bits; fewer would widen the intervals, and could not make them wrong
 HUGE = 2**4000
 
@@ -210,8 +212,10 @@ def upper_root(value: fmpq) -> fmpq:
     return max(Interval.of(value).at_ends(arb.sqrt))
 
 
-# ---- Exact expressions. Like terms and like factors are collected; equal expressions are one object.
-# Each step keeps the value wherever the original has one, throughout the domain.
+# ---- Exact expressions. Like terms and like factors are collected; equal expressions are one
+# object.
+# Each step keeps the value wherever the original has one, throughout the domain. See
+# "Exact arithmetic" in foundations.md.
 SWITCHES = ("max", "case")  # the arguments are g, and the values for g > 0, g = 0 and g < 0
 
 
@@ -293,6 +297,7 @@ UNDEFINED, ONE = leaf("constant", "undefined", None), Expr("*", (), ())
 
 
 def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Expr:
+    """The one object for this operation, with its range. A constant with no value is UNDEFINED."""
     key = (op, args, str(weights))
     if known := NODES.get(key):
         return known
@@ -310,6 +315,7 @@ def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Exp
 
 
 def collected(op: str, weights: dict[Expr, fmpq]) -> Expr:
+    """A sum or a product in its standard form: in order, and with nothing of weight 0."""
     args = tuple(sorted((arg for arg in weights if weights[arg] != 0), key=lambda arg: arg.order))
     if len(args) == 1 and weights[args[0]] == 1:
         return args[0]
@@ -339,15 +345,15 @@ def product(factors: Iterable[tuple[Expr, Any]]) -> Expr:
         if base is ZERO:
             scale *= int(power == 0)
         elif lead != 1:
-            pending.append((base * (1 / lead), power))
+            pending.append((base * (1 / lead), power))  # (2x + 2y)^k is 2^k (x + y)^k
             scale *= lead ** power.floor()
             for part, side in [(lead.p, 1), (lead.q, -1)] * (power.q != 1):
                 for prime, count in part.factor_smooth():  # so that sqrt(12) is 2 sqrt(3)
                     powers[Expr.of(prime)] += side * count * (power - power.floor())
         elif base is ONE or (base.op == "*" and power.q == 1):
-            pending += [(factor, k * power) for factor, k in base.pairs]
+            pending += [(factor, k * power) for factor, k in base.pairs]  # only for a whole power
         elif base.op == "exp":
-            exponents.append((base.args[0], power))
+            exponents.append((base.args[0], power))  # exp(a) exp(b) is exp(a + b)
         else:
             powers[base] += power
     if exponents and total(exponents) is not ZERO:
@@ -385,10 +391,14 @@ SLOPES: dict[str, Callable[[Expr], Expr]] = {
 
 
 def call(op: str, *args: Expr) -> Expr:
+    """A function of its arguments. A switch whose side is known on the whole domain is that
+    side.
+    """
     return node(op, args)
 
 
 def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation, on other arguments."""
     if expr.op in ("+", "*"):
         return (total if expr.op == "+" else product)(zip(args, expr.weights))
     return call(expr.op, *args) if args else expr
@@ -418,12 +428,33 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     return SLOPES[expr.op](expr.args[0]) * slopes[0]
 
 
+# ---- Switches that the region never reaches. Each becomes the branch that holds at rest.
+# See "Continuity" in foundations.md.
+
+
+def conditions_in(exprs: list[Expr]) -> list[Expr]:
+    """The g of every switch, innermost first. A certificate names them by their place here."""
+    found: dict[Expr, None] = {}
+
+    @cache
+    def visit(expr: Expr) -> None:
+        for arg in expr.args:
+            visit(arg)
+        if expr.op in SWITCHES:
+            found[expr.args[0]] = None
+
+    for expr in exprs:
+        visit(expr)
+    return list(found)
+
+
 # ---- Multiplying out, for the identities that no interval can prove.
 MAX_PRODUCTS = 20_000
 
 
 @lru_cache(100_000)
 def expanded(expr: Expr) -> Expr:
+    """With every whole power of a sum multiplied out, inside functions too."""
     expr = rebuilt(expr, [expanded(arg) for arg in expr.args])
     if expr.op != "*":
         return total((expanded(t), k) for t, k in expr.pairs) if expr.op == "+" else expr
@@ -455,6 +486,136 @@ def is_affine(expr: Expr) -> bool:
     terms = (term.pairs if term.op == "*" else [(term, 1)] for term, _ in expr.terms())
     moving = ([(base.op, k) for base, k in factors if base.free] for factors in terms)
     return all(factors in ([], [("variable", 1)]) for factors in moving)
+
+
+# ---- The operators delayed and sampled, moved inwards until they act on variables alone.
+# Each reads its argument at an earlier time, so f(x) read then is f of x read then. The value of x
+# then is a new variable, with the range of x. See "Moving the operators inwards" in delay-proofs.md.
+
+
+class Operator(NamedTuple):
+    name: str  # "delayed" or "sampled"
+    time: Expr  # the delay or the period
+
+    @property
+    def is_constant_delay(self) -> bool:
+        return self.name == "delayed" and not self.time.free
+
+
+Chain = tuple[Operator, ...]  # innermost first
+
+
+def check_time(operator: Operator, parameters: list[Expr]) -> None:
+    """A delay is never negative, a period is not always 0, and neither depends on the motion."""
+    time = operator.time
+    if not time.free.issubset(parameters):
+        raise Rejected("a delay or a period depends on a state or an input")
+    is_zero_delay = operator == ("delayed", ZERO)
+    is_positive = time.range and time.range.hi > 0 and (time.sign() > 0 or time.free)
+    if not is_zero_delay and not (is_positive and time.range.lo >= 0):
+        raise Rejected("a delay may be negative, or a period is not positive")
+
+
+def followed_by(chain: Chain, operator: Operator) -> Chain:
+    """Two constant delays add up. A held value does not change when its own clock reads it."""
+    if chain and chain[-1].is_constant_delay and operator.is_constant_delay:
+        return (*chain[:-1], Operator("delayed", chain[-1].time + operator.time))
+    if chain and chain[-1] == operator and operator.name == "sampled":
+        return chain
+    return (*chain, operator)
+
+
+class Past:
+    """`origins` says of each new variable which one it reads, and through which operators."""
+
+    def __init__(self, parameters: list[Expr]) -> None:
+        self.parameters = list(parameters)
+        self.origins: dict[Expr, tuple[Expr, Chain]] = {}
+        self.variables: dict[tuple[Expr, Chain], Expr] = {}
+
+    def applied(self, operator: Operator, expr: Expr) -> Expr:
+        check_time(operator, self.parameters)
+        if operator.time is ZERO:
+            return expr
+        present = sorted(expr.free, key=lambda variable: variable.order)
+        return substituted([expr], {v: self._earlier(v, operator) for v in present})[0]
+
+    def _earlier(self, variable: Expr, operator: Operator) -> Expr:
+        source, chain = self.origins.get(variable, (variable, ()))
+        origin = source, followed_by(chain, operator)
+        if origin not in self.variables:
+            self.variables[origin] = leaf("variable", f"past{len(self.origins):03}", source.range)
+            self.origins[self.variables[origin]] = origin
+        return self.variables[origin]
+
+    def reading(self, sources: list[Expr], exprs: list[Expr]) -> list[Expr]:
+        """The variables in those expressions that are earlier values of those sources."""
+        used = frozenset[Expr]().union(*(expr.free for expr in exprs))
+        return [v for v, (source, _) in self.origins.items() if v in used and source in sources]
+
+
+# ---- What the model reads of its past: a few linear forms in the state, for each chain of operators.
+# See "Channels" in delay-proofs.md.
+
+
+class Channel(NamedTuple):
+    """The forms z = Cx, as they were `delay` earlier, and then by its `kind`:
+
+    "constant"  just so;
+    "hold"      held from one sample to the next, with each interval in `lengths`;
+    "varying"   earlier again, by anything up to the upper end of `lengths`.
+    """
+
+    variables: list[Expr]
+    C: list[dict[int, Interval]]  # each form's coefficients, by state
+    chain: Chain
+    kind: str
+    delay: Expr
+    lengths: Interval
+
+
+def timing_of(chain: Chain) -> tuple[str, Expr, Interval]:
+    """A channel's kind, delay and lengths. A held value is between 0 and one interval old."""
+    delay = total((operator.time, 1) for operator in chain if operator.is_constant_delay)
+    others = [operator for operator in chain if not operator.is_constant_delay]
+    if not others:
+        return "constant", delay, Interval.of(0)
+    if [operator.name for operator in others] == ["sampled"]:
+        return "hold", delay, others[0].time.range
+    least = sum((own.time.range.lo for own in others if own.name == "delayed"), fmpq(0))
+    most = sum(operator.time.range.hi for operator in others)
+    return "varying", delay + least, Interval(fmpq(0), most - least)
+
+
+def forms_in(exprs: list[Expr], variables: list[Expr]) -> list[list[fmpq]]:
+    """Rows of coefficients. The expressions depend on the variables only through those forms."""
+    pending, seen = list(exprs), set(exprs)
+    parts = [{expr: fmpq(1)} for expr in exprs]
+    for expr in pending:
+        parts += [dict(expr.pairs)] if expr.op == "+" else [{arg: fmpq(1)} for arg in expr.args]
+        pending += [arg for arg in dict.fromkeys(expr.args) if arg not in seen]
+        seen.update(expr.args)
+    return [[part.get(variable, fmpq(0)) for variable in variables] for part in parts]
+
+
+def channel_of(
+    chain: Chain, readings: dict[int, Expr], exprs: list[Expr]
+) -> tuple[Channel, dict[Expr, Expr]]:
+    """`readings` are the states' deviations, as that chain reads them. Also gives their stand-ins.
+
+    In the echelon basis of the forms, a form is the sum of its coefficients at the pivots times
+    the basis. So each pivot may be replaced by its row's variable, and every other reading by 0.
+    """
+    states, variables = zip(*sorted(readings.items()))
+    basis, rank = fmpq_mat(forms_in(exprs, list(variables))).rref()
+    own, C, stand_ins = [], [], dict.fromkeys(variables, ZERO)
+    for row in basis.tolist()[:rank]:
+        pivot = next(variable for variable, c in zip(variables, row) if c != 0)
+        span = total(zip(variables, row)).range
+        stand_ins[pivot] = leaf("variable", f"z {pivot.weights[0]}", span)
+        own.append(stand_ins[pivot])
+        C.append({k: Interval.of(c) for k, c in zip(states, row) if c != 0})
+    return Channel(own, C, chain, *timing_of(chain)), stand_ins
 
 
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
@@ -540,7 +701,7 @@ class Names(dict[str, Expr]):
         raise ValueError
 
 
-# ---- The proof that a point is an equilibrium.
+# ---- The proof that a point is an equilibrium. See "The equilibrium" in foundations.md.
 RADIUS = fmpq(1, 10**30)  # of the box around a root, in widths of the domain
 
 
@@ -570,44 +731,88 @@ def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:
                 raise Rejected("no equilibrium is proved to lie at the point given")
 
 
-# ---- The model as written, and the same measured from its equilibrium.
+# ---- The model's text, read into exact expressions in the user's own coordinates.
+
+
+def check_names(model: Model) -> None:
+    tables = model.rates, model.inputs, model.outputs, model.definitions, model.uncertain
+    taken = ["pi", *(name for table in tables for name in table)]
+    if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
+        raise Rejected("each name needs one meaning, and each state one range")
 
 
 class Equations:
-    """In the user's coordinates."""
+    """x are the states, u the inputs and p the uncertain parameters."""
 
-    def __init__(self, model: Model) -> None:
-        taken = [
-            "pi",
-            *model.rates,
-            *model.inputs,
-            *model.outputs,
-            *model.definitions,
-            *model.uncertain,
-        ]
-        if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
-            raise Rejected("each name needs one meaning, and each state one range")
-        self.model, self.names = model, Names(model.definitions)
+    def __init__(self, model: Model, reader: type[Names] = Names) -> None:
+        check_names(model)
+        self.model, self.names = model, reader(model.definitions)
         self.names["pi"] = PI
-        self.p: list[Expr] = []  # the uncertain parameters
-        self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
-        self.operating = [self.names.constant(value) for value in model.inputs.values()]
+        self._name_variables()
+        self.sources: dict[Expr, Expr] = {}  # of each variable that stands for an earlier value
+        self._read()
+
+    def _name_variables(self) -> None:
+        model, names, inputs = self.model, self.names, self.model.inputs
+        self.p: list[Expr] = []
+        self.ends = [[names.constant(end) for end in ends] for ends in model.domain.values()]
+        self.operating = [names.constant(value) for value in inputs.values()]
         spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
         self.x = [leaf("variable", f"x{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(model.inputs))]
-        self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
-        self.rates = [self.names.read(text) for text in model.rates.values()]
-        self.outputs = [self.names.read(text) for text in model.outputs.values()]
+        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(inputs))]
+        self.spelling = dict(
+            zip(self.x + self.u + self.p, [*model.rates, *inputs, *model.uncertain])
+        )
+        names.update((name, variable) for variable, name in self.spelling.items())
+
+    def _read(self) -> None:
+        model, read = self.model, self.names.read
+        self.rates = [read(text) for text in model.rates.values()]
+        self.outputs = [read(text) for text in model.outputs.values()]
         self.constraints: list[Expr] = []  # each is <= 0 where it holds
 
+    def _read_with_memory(self) -> None:
+        """A digital state is the sampled value of one that moves in straight lines between its
+        steps. See "Digital states" in delay-proofs.md."""
+        names, past = self.names, Past(self.p)
+        names.past, states = past, list(self.model.rates)
+        names.update({x: past.applied(clock, names[x]) for x, clock in self.clocks.items()})
+        self._read()
+        for x, clock in self.clocks.items():
+            k = states.index(x)
+            self.rates[k] = (past.applied(clock, self.rates[k]) - names[x]) / clock.time
+            names[x] = self.x[k]
+        exprs = sum(self.groups(), [])
+        self.sources = {v: past.origins[v][0] for v in past.reading(self.x + self.u, exprs)}
+        if past.origins:  # a parameter's earlier value is one more parameter; a mere delay is none
+            used = [p for p in self.p if any(p in expr.free for expr in exprs)]
+            self.p = used + past.reading(self.p, exprs)
+
+    def _take_increments(self, dt: str) -> None:
+        """In discrete time, a rate is what one step adds to its state."""
+        if self.sources or not self.names.constant(dt).sign() > 0:
+            raise Rejected(
+                "discrete time needs a positive step, and no delayed, sampled or stepped"
+            )
+        self.rates = [following - x for following, x in zip(self.rates, self.x)]
+
+    def groups(self) -> list[list[Expr]]:
+        """The rates, the outputs, the constraints, and where a Piecewise has no value."""
+        return [self.rates, self.outputs, self.constraints, self.names.holes]
+
+    def switches(self) -> list[Expr]:
+        return conditions_in(sum(self.groups(), []))
+
     def at(self, exprs: list[Expr], point: list[Expr]) -> list[Expr]:
-        """With each input at its operating value."""
-        return substituted(exprs, dict(zip(self.x + self.u, point + self.operating)))
+        """With the state at that point, and each input at its operating value, at all times."""
+        values = dict(zip(self.x + self.u, point + self.operating))
+        return substituted(exprs, values | {v: values[now] for v, now in self.sources.items()})
 
     def proved_root(self, point: list[Expr], roots: dict[str, str]) -> list[Expr]:
         """The point, with each state that it names replaced by a constant that makes it rest."""
         unknowns, constants = {}, {}
-        for x, text in ((self.names[name], text) for name, text in roots.items()):
+        for name, text in roots.items():
+            x = self.names[name]
             radius = RADIUS * (x.range.hi - x.range.lo)
             span = Interval(-radius, radius) + self.names.constant(text).range.lo
             unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
@@ -617,8 +822,14 @@ class Equations:
         return substituted(point, constants)
 
 
+# ---- The model measured from its equilibrium. See "The equilibrium" in foundations.md.
+
+
 class Plant:
-    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
+    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0.
+
+    It is the model only where each of its `guards` is negative.
+    """
 
     def __init__(
         self,
@@ -627,37 +838,85 @@ class Plant:
         roots: dict[str, str],
         avoided: Sequence[Expr] = (),
     ) -> None:
-        self.model, self.written, self.removed = written.model, written, list[str]()
-        self.p = written.p
+        self.model, self.written, self.p = written.model, written, written.p
+        self.removed: list[str] = []  # what the claim must say of any constant that was removed
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
-        self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
+        self._measure_domain()
+        groups, guards = written.groups(), list[Expr]()
+        *groups, self.holes = groups
+        self.unshifted = sum(groups, []) + guards  # which must be continuous
+        self.rates, outputs, self.constraints, self.guards = self._shifted([*groups, guards])
+        if not is_root:
+            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
+        self.inner: list[list[Interval]] = []
+
+    def _measure_domain(self) -> None:
+        """The equilibrium is strictly inside it."""
+        self.ends = [self.measured(ends, rest) for ends, rest in zip(self.written.ends, self.rest)]
         if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
             raise Rejected("the equilibrium is not a point strictly inside the domain")
         spans = [Interval(lo.lo, hi.hi) for lo, hi in self.ends]
         self.x = [leaf("variable", f"dx{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
-        shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
-        moved = {old: new + rest for old, new, rest in shifts}
-        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
-        guards: list[Expr] = []
-        rates, outputs, constraints, self.holes = groups
-        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
-        self.guards = substituted(guards, moved)  # this is the model only where they are negative
-        self.rates = substituted(rates, moved)
-        if not is_root:
-            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        outputs = substituted(outputs, moved)
-        self.outputs_at_rest = [*map(self.at_rest, outputs)]
-        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
-        self.constraints = substituted(constraints, moved)
-        self.inner: list[list[Interval]] = []
+        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(self.written.u))]
+        self.variables = self.x + self.u
+
+    def _measure_inner(self) -> None:
+        """The inner set is strictly inside the domain."""
+        inner, constant = self.model.inner, self.written.names.constant
+        for x, rest, (low, high) in zip(inner, self.rest, self.ends):
+            near, far = self.measured([*map(constant, inner[x])], rest)
+            if list(inner) != list(self.model.rates) or not low.hi < near.lo < far.hi < high.lo:
+                raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
+            self.inner.append([near, far])
+
+    def _shifted(self, groups: list[list[Expr]]) -> list[list[Expr]]:
+        """In the deviations."""
+        written = self.written
+        rests = dict(zip(written.x + written.u, self.rest + written.operating))
+        moved = {old: new + rests[old] for old, new in zip(rests, self.x + self.u)}
+        return [substituted(group, moved) for group in groups]
+
+    def _read_past(self) -> dict[Expr, Expr]:
+        """A deviation for each earlier value. An input that is delayed is one more input."""
+        written, readings = self.written, {}
+        self.delayed_inputs: list[tuple[int, Expr]] = []  # the source and the delay of each
+        for old, source in written.sources.items():
+            chain = written.names.past.origins[old][1]
+            now = self.variables[(written.x + written.u).index(source)]
+            readings[old] = leaf("variable", f"d{old.weights[0]}", now.range)
+            if source in written.u:
+                if not all(operator.is_constant_delay for operator in chain):
+                    raise Rejected("an input is sampled, or delayed by a time that varies")
+                self.delayed_inputs.append((written.u.index(source), chain[0].time))
+                self.u.append(readings[old])
+        return readings
+
+    def _in_channels(
+        self, groups: list[list[Expr]], readings: dict[Expr, Expr]
+    ) -> list[list[Expr]]:
+        """With the states' earlier values in a few linear forms."""
+        written, by_chain = self.written, defaultdict[Chain, dict[int, Expr]](dict)
+        for old, source in written.sources.items():
+            if source in written.x:
+                by_chain[written.names.past.origins[old][1]][written.x.index(source)] = readings[
+                    old
+                ]
+        self.channels: list[Channel] = []
+        for chain, own in by_chain.items():
+            channel, stand_ins = channel_of(chain, own, sum(groups, []))
+            groups = [substituted(group, stand_ins) for group in groups]
+            self.channels += [channel] * bool(channel.variables)
+        self.variables = self.x + self.u + [z for each in self.channels for z in each.variables]
+        return groups
 
     @staticmethod
     def measured(values: list[Expr], rest: Expr) -> list[Interval]:
         return [whole_range(value - rest) for value in values]
 
     def at_rest(self, expr: Expr) -> Expr:
-        return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+        return substituted([expr], dict.fromkeys(self.variables, ZERO))[0]
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -696,7 +955,7 @@ def factors(g: Expr) -> list[Expr]:
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4, 5))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -755,6 +1014,10 @@ def parse(data: bytes) -> dict[str, Any]:
     return document
 
 
+def version_of(certificate: dict[str, Any]) -> int:
+    return FORMATS.index(certificate["format"]) + 1
+
+
 def number(value: Any, what: str) -> fmpq:
     if isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value):
         return fmpq(*map(int, value.split("/")))
@@ -791,6 +1054,17 @@ def indexes(value: Any, what: str, count: int, length: int | None = None) -> lis
 
 
 # ---- The theorem in words. The model's text is printed as it was read.
+LONGER_NAMES = {
+    "x": "state",
+    "u": "input",
+    "y": "output",
+    "t": "time",
+    "T": "end",
+    "A": "Region",
+    "V": "Storage",
+    "W": "Barrier",
+    "level": "Level",
+}
 
 
 class Extent(NamedTuple):
@@ -811,25 +1085,28 @@ class Proved(NamedTuple):
 
 
 def own_names(model: Model) -> dict[str, str]:
-    """The theorem's letters, each with underscores added until the model has no such name."""
+    """The theorem's letters. Where the model has such a name, a longer one stands in."""
     taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions, *model.uncertain}
     wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    for letter, parts in wholes.items():  # the only part may share the name of the whole
-        taken -= {name for name in parts if len(parts) == 1 and name.rstrip("_") == letter}
     if any(value != "0" for value in model.inputs.values()):
-        taken |= {*model.inputs}
+        del wholes["u"]  # which is then a deviation, and needs a name of its own
     names = {}
-    for letter in ("x", "u", "y", "t", "T", "A", "V", "W", "level"):
-        names[letter] = letter
-        while names[letter] in taken:
-            names[letter] += "_"
+    for letter, longer in LONGER_NAMES.items():
+        choices = [letter, longer, *(f"{longer}{k}" for k in range(1, len(taken) + 1))]
+        only_part = [*wholes[letter]] if len(wholes.get(letter, ())) == 1 else []
+        names[letter] = next(name for name in choices if name not in taken or name in only_part)
     return names
+
+
+def rate_line(model: Model, state: str) -> str:
+    return f"{state}' = {model.rates[state]}"
 
 
 def model_lines(model: Model) -> Iterator[str]:
     x, u, y = (own_names(model)[letter] for letter in "xuy")
-    yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
-    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
+    yield from (rate_line(model, state) for state in model.rates)
+    for name, text in model.outputs.items():
+        yield "output: " * (name != "output") + f"{name} = {text}"
     yield from (f"where {name} = {text}" for name, text in model.definitions.items())
     yield from (f"{name} is the model's {label!a}" for name, label in model.labels.items())
     inputs = [name if at == "0" else f"{name} - ({at})" for name, at in model.inputs.items()]
@@ -838,8 +1115,8 @@ def model_lines(model: Model) -> Iterator[str]:
         ("input", u, inputs),
         ("output", y, model.outputs),
     ]:
-        if list(parts) != [name]:
-            yield f"{title}: {name} = ({', '.join(parts)})"
+        if list(parts) not in ([name], []):
+            yield f"{title}: " * (name != title) + f"{name} = ({', '.join(parts)})"
     yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
     yield from model.notes
 
@@ -850,7 +1127,9 @@ def rest_lines(plant: Plant, y: str) -> Iterator[str]:
     if any(rest.range.magnitude() != 0 for rest in plant.rest):
         pairs = ", ".join(f"{x} = {value}" for x, value in zip(model.rates, values))
         yield f"equilibrium, to 12 digits: {pairs}"
-    if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
+    if model.outputs and any(
+        value.rational != 0 for value in written.at(written.outputs, plant.rest)
+    ):
         yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
     yield from plant.removed
 
@@ -861,37 +1140,48 @@ def wrap_items(start: str, items: list[str]) -> list[str]:
     return (start + ",\n    ".join(rows) + ".").split("\n")
 
 
-def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
-    model, names = plant.model, own_names(plant.model)
-    x, u, y, t, T, A, V, W, level = names.values()
-    lines = [f"For {model.name!r}, with"]
-    lines += [f"    {line}" for line in (*model_lines(model), *rest_lines(plant, y))]
-    limits = ""
-    u_hat, volume = figures["input_bound"], proved.volume
-    inputs = (
-        "any input" if u_hat is None else f"any input with\n|{u}({t})| <= {u_hat} in each component"
-    )
-    if volume is None:
-        lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
-        if proved.is_rounded:
-            lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
-        lines += [f"with strict inequality in {limits},"] * bool(limits)
+def region_lines(plant: Plant, proved: Proved, extent: dict[str, Any], A: str) -> Iterator[str]:
+    model = plant.model
+    volume = f"its volume is about {proved.volume:.3g}"
+    yield f"{A} holds the equilibrium and lies in the domain; {volume}."
+    spans = zip([*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]])
+    kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
+    yield from wrap_items("Every such motion keeps ", kept)
+
+
+def domain_lines(model: Model, proved: Proved) -> Iterator[str]:
+    """What "in the domain" means, for a claim with no region."""
+    if proved.is_rounded:
+        yield "with each end's distance from the equilibrium rounded down to 15 digits,"
+
+
+def gain_lines(plant: Plant, proved: Proved, figures: dict[str, Any], stays: str) -> Iterator[str]:
+    x, u, y, t, T, A, V, W, level = own_names(plant.model).values()
+    inputs = "any input"
+    if figures["input_bound"] is not None:
+        inputs += f" with\n|{u}({t})| <= {figures['input_bound']} in each component"
+    if proved.volume is None:
+        yield f"for {inputs}, and for as long as the state stays in the domain,"
+        yield from domain_lines(plant.model, proved)
     else:
         region = f"the region {A} = {{{W} <= {level}}}"
-        lines.append(f"from any {x}(0) in {region}, and for {inputs}, the state stays in {A} and")
-    lines.append(f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))")
-    lines.append(f"on every time interval [0, {T}]. {V} is 0 at the equilibrium.")
-    if volume is not None:
-        lines.append(
-            f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
-        )
-        extent = figures["extent"]
-        spans = zip(
-            [*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]]
-        )
-        kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
-        lines += wrap_items("Every such motion keeps ", kept)
-        lines += [f"{A} satisfies {limits}."] * bool(limits)
+        yield f"from any {x}(0) in {region}, and for {inputs}, the state {stays} and"
+    yield f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))"
+    yield f"on every time interval [0, {T}]. {V} is 0 at the equilibrium."
+    condition = " that stays there for ever" * (proved.volume is None)
+    yield f"With no input, every such motion{condition} converges to the equilibrium."
+
+
+def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
+    model, names = plant.model, own_names(plant.model)
+    premises, stays = [
+        *model_lines(model),
+        *rest_lines(plant, names["y"]),
+    ], f"stays in {names['A']}"
+    claim = gain_lines(plant, proved, figures, stays)
+    lines = [f"For {model.name!r}, with", *(f"    {line}" for line in premises), *claim]
+    if proved.volume is not None:
+        lines += region_lines(plant, proved, figures["extent"], names["A"])
     return "\n".join(lines)
 
 
@@ -922,7 +1212,7 @@ def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
     """The states in the user's coordinates, and the outputs as the claim has them."""
     names = (plant.model.labels.get(x, x) for x in plant.model.rates)
     states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
-    outputs = [span and outwards(span) for span in extent.outputs]
+    outputs = [span and outwards(span) for span in extent.outputs[: len(plant.model.outputs)]]
     return {"states": dict(zip(names, states)), "outputs": outputs}
 
 
@@ -973,7 +1263,8 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
 
 # ---- The proof that an expression is smooth as it is written, and not only once it is simplified.
 # Splitting v/Abs(v) into branches gives 1 and -1, and the derivative of atan(tan(u)) is 1: each has
-# lost a pole. So the proofs that reason on branches or derivatives first bound the original.
+# lost a pole. So the proofs that reason on branches or derivatives first bound the original. See
+# "Smoothness" in foundations.md.
 Sides = dict[Expr, Interval]  # a box: the range of each variable
 MAX_BOXES, NARROWEST = 3000, 10**10
 
@@ -1044,6 +1335,7 @@ def check_smooth(expr: Expr, whole: Sides) -> Interval:
 
 
 # ---- What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+# See "Smoothness" in foundations.md.
 QUICK_BITS = 72  # long numbers are rounded outwards to this, which is far within any margin
 Key = tuple[Any, ...]  # a term's name, then the index of one entry: ("f", 0) or ("G", 1, 0)
 Naming = Callable[[list[Expr]], tuple[list[Expr], dict[Expr, Expr]]]
@@ -1082,13 +1374,9 @@ def has_constant_slope(expr: Expr, inputs: list[Expr]) -> bool:
 def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
     """f and G. They are the model only where `check_smooth` passes; see `Terms.admit`."""
     rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
-    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if (
-        direct
-        or plant.p
-        or plant.guards
-        or not all(has_constant_slope(rate, plant.u) for rate in rates)
-    ):
+    has_feedthrough = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    is_affine_in_u = all(has_constant_slope(rate, plant.u) for rate in rates)
+    if has_feedthrough or plant.p or plant.guards or not is_affine_in_u:
         raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
@@ -1100,20 +1388,28 @@ def short(span: Interval, up: bool) -> fmpq:
     return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
 
 
+def named_terms(plant: Plant, f: list[Expr], G: list[list[Expr]]) -> dict[Key, Expr]:
+    """Each entry of f, G, |h|^2, GG' and the constraints."""
+    axes = range(len(f))
+    terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+    terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+    terms["hth",] = total((y**2, 1) for y in plant.outputs)
+    for p, q in ((p, q) for p in axes for q in axes):
+        terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+    return terms | {("constraints", k): g for k, g in enumerate(plant.constraints)}
+
+
 class Terms:
+    """`exprs` are the terms, named by `keys`, and then their second derivatives, by `entries`."""
+
     def __init__(
         self, plant: Plant, f: list[Expr], G: list[list[Expr]], naming: Naming | None = None
     ) -> None:
-        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.plant, self.x = plant, plant.x
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
         self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
         self.widths = [hi - lo for lo, hi in self.domain]  # as weights, they make units irrelevant
-        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
-        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
-        terms["hth",] = total((y**2, 1) for y in plant.outputs)
-        for p, q in ((p, q) for p in axes for q in axes):
-            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
-        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        terms = named_terms(plant, f, G)
         exprs, self.forms = naming([*terms.values()]) if naming else ([*terms.values()], {})
         self.coordinates = z = [*self.x, *self.forms.values()]
         self.has_local_weights, self.bits = bool(naming), QUICK_BITS if naming else PRECISION
@@ -1144,7 +1440,8 @@ class Terms:
         return ", ".join(f"{x} = {float(rounded(rest.range.lo + d)):g}" for x, rest, d in pairs)
 
 
-# ---- The meshes, and the proof that each one triangulates the domain, within any faces.
+# ---- The meshes, and the proof that each one triangulates the domain, cut by any faces.
+# See "Meshes" in mesh-proofs.md.
 Point = Sequence[fmpq]
 
 
@@ -1153,7 +1450,7 @@ class Simplex(NamedTuple):
     vertices: list[int]
     corners: list[Point]
 
-    def frame(self) -> fmpq_mat:
+    def corner_matrix(self) -> fmpq_mat:
         """Barycentric coordinates times this matrix give (x, 1)."""
         return fmpq_mat([[*corner, 1] for corner in self.corners])
 
@@ -1199,8 +1496,8 @@ def height(face: Point, point: Point) -> fmpq:
     return sum((a * x for a, x in zip(face, point)), face[-1])
 
 
-def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
-    """Matching facets make the simplices cover a convex set evenly; one point shows it is once."""
+def check_vertices(plant: Terms, mesh: Mesh) -> None:
+    """They are distinct and lie in the convex set, and so therefore do the simplices."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
             raise Rejected(f"{mesh.name} vertex {v} lies outside the domain")
@@ -1208,13 +1505,20 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
             raise Rejected(f"{mesh.name} vertex {v} lies beyond one of the faces")
     if len({str(point) for point in mesh.points}) != len(mesh.points):
         raise Rejected(f"the {mesh.name} mesh has a duplicate vertex")
+
+
+def check_facets_match(plant: Terms, mesh: Mesh) -> None:
+    """No simplex is flat, and each facet inside the set has one simplex on each of its sides.
+
+    Crossing a facet then never changes the number of simplices over a point.
+    """
     sides = defaultdict(list)
     for simplex in with_progress(mesh.simplices, f"the {mesh.name} mesh"):
         vertices = sorted(simplex.vertices)
         determinant = fmpq_mat([[*mesh.points[v], 1] for v in vertices]).det()
         if determinant == 0:
             raise Rejected(f"{mesh.name} {simplex.describe(plant)} is flat")
-        for k in range(len(vertices)):
+        for k in range(len(vertices)):  # the sign says on which side of its facet vertex k lies
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
         corners = [mesh.points[v] for v in facet]
@@ -1223,8 +1527,15 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"
             )
+
+
+def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
+    """Matching facets make the simplices cover the set evenly; one point shows that it is once."""
+    check_vertices(plant, mesh)
+    check_facets_match(plant, mesh)
     centre = fmpq_mat([[*first.centre(), 1] for first in mesh.simplices[:1]])
-    if sum(min((centre * s.frame().inv()).entries()) >= 0 for s in mesh.simplices) != 1:
+    holders = [s for s in mesh.simplices if min((centre * s.corner_matrix().inv()).entries()) >= 0]
+    if len(holders) != 1:
         raise Rejected(f"the {mesh.name} simplices do not cover the domain exactly once")
 
 
@@ -1239,6 +1550,8 @@ def find_origin(mesh: Mesh) -> int:
 
 
 class Cell(NamedTuple):
+    """One smooth branch of the model on one simplex: all that a method's inequalities may use."""
+
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
@@ -1250,6 +1563,9 @@ class Cell(NamedTuple):
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
+    """The model is proved smooth on the simplex's bounding box. Each branch that the simplex
+    meets then gets its values at the vertices, and the ranges of its Hessians on that box.
+    """
     points = [[at[z].lo for z in plant.coordinates] for at in corners]
     box = Values(
         (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
@@ -1273,6 +1589,7 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
+    """Those of each simplex in turn. A vertex's values are kept for its neighbours."""
     known: dict[int, Values] = {}
     for simplex in with_progress(simplices, task):
         if len(known) > 2000:  # bounds the memory
@@ -1327,23 +1644,27 @@ def views_in(mesh: Mesh, these: list[Simplex], hints: list[int]) -> Iterator[tup
     sought = []
     for simplex in these:
         i = hints[simplex.number] if hints else 0
-        view = simplex.frame() * mesh.simplices[i].frame().inv()
+        view = simplex.corner_matrix() * mesh.simplices[i].corner_matrix().inv()
         if min(view.entries()) >= 0:
             yield simplex, [(i, view)]
         else:
             sought.append((simplex, simplex.box()))
     those = [(s, s.box()) for s in mesh.simplices] if sought else []
-    inverses = [s.frame().inv() for s, _ in those]
+    inverses = [s.corner_matrix().inv() for s, _ in those]
     for simplex, near in neighbours(sought, those):
-        frame = simplex.frame()
-        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
+        corners = simplex.corner_matrix()
+        views = [(other.number, corners * inverses[other.number]) for other, _ in near]
         yield simplex, [pair for pair in views if min(pair[1].entries()) >= 0] or views
 
 
-# ---- The region A = {W <= level}.
+# ---- The region A = {W <= level}. See "The theorem" in mesh-proofs.md.
 
 
 class Region:
+    """W lies between its control values. So A lies in the simplices `met`, and W can equal the
+    level only in those of the `rim`.
+    """
+
     def __init__(self, mesh: Mesh, W: list[Controls]) -> None:
         self.mesh, self.W = mesh, W
         self.level = number(mesh.part.get("level"), "level")
@@ -1353,11 +1674,16 @@ class Region:
 
 
 def check_region_holds_origin(region: Region) -> None:
+    """The first half of hypothesis 2: W(0) is below the level."""
     if not region.mesh.values[find_origin(region.mesh)] < region.level:
         raise Rejected("the region does not hold the origin: W(0) must be below the level")
 
 
 def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
+    """The second half of hypothesis 2: W is above the level on the boundary.
+
+    On a facet, W depends only on the control values of that facet's vertices and edges.
+    """
     for simplex in region.met:
         for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
             if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
@@ -1365,7 +1691,7 @@ def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
 
 
 def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) -> None:
-    """W falls wherever it is near the level, whatever the input."""
+    """Hypothesis 3: W falls wherever it equals the level, whatever the admitted input."""
     mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
     for cell in cells(plant, region.rim, "D+W < 0"):
         simplex, controls = cell.simplex, region.W[cell.simplex.number]
@@ -1378,7 +1704,11 @@ def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) 
 
 
 def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
-    """W is above the level throughout every storage simplex that is not active."""
+    """The active storage simplices cover the region, as hypothesis 1 needs.
+
+    Each other one is compared with every barrier simplex that it may overlap. Either a facet keeps
+    them apart, or that simplex's W is above the level on the whole of it.
+    """
     left_out = [s for s in storage.simplices if s.number not in storage.active]
     met = {s.number for s in region.met}
     for simplex, views in views_in(region.mesh, left_out, storage.parents):
@@ -1401,7 +1731,7 @@ def estimate_volume(region: Region) -> float:
         table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
         points = ([draw(1) for _ in rows] for _ in range(samples))
         shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
-    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
+    total = sum(shares[s.number] * float(rounded(abs(s.corner_matrix().det()))) for s in region.met)
     return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
 
 
@@ -1432,12 +1762,15 @@ def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> fl
     return float(f"{min(float(rounded(2 * best).sqrt()), 1e300):.3g}")
 
 
-# ---- How far each state and each output can go in the region.
+# ---- How far each state and each output can go in the region. See "Extent" in mesh-proofs.md.
 
 
 def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
-    """Of an affine g, given at the corners. Where W <= level, g <= g + mu (level - W) for any
-    mu >= 0, and that quadratic is at most its largest control value."""
+    """A bound on an affine g, given at the corners, in the simplex's part of the region.
+
+    Where W <= level, g <= g + mu (level - W) for any mu >= 0, and that quadratic is at most its
+    largest control value. Each of those is a line in mu, so the best mu is 0 or where two cross.
+    """
     W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
     lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
     crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]
@@ -1479,10 +1812,11 @@ def extent_of(plant: Terms, region: Region) -> Extent:
     return Extent([linear_range(axis, region) for axis in axes], outputs)
 
 
-# ---- The storage function V.
+# ---- The storage function V. See "The theorem" in mesh-proofs.md.
 
 
 def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
+    """The first half of hypothesis 1: V(0) = 0, and V >= 0 since no control value is negative."""
     origin = find_origin(mesh)
     if mesh.values[origin] != 0:
         raise Rejected("V must be 0 at the origin")
@@ -1495,7 +1829,10 @@ def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
 def check_dissipation(
     plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls], region: Region | None
 ) -> None:
-    """H <= 0 throughout every active simplex. A method may count only what the region admits."""
+    """The second half of hypothesis 1: H < 0 on every active simplex, except at the origin.
+
+    A method may count only the states and inputs that the region admits.
+    """
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
         for point, excess in method.storage_bounds(cell, V[simplex.number], mesh, region):
@@ -1505,13 +1842,15 @@ def check_dissipation(
 
 
 def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
-    """With no barrier the claim is for every admissible state."""
+    """With no barrier the claim is for every state that satisfies the constraints, so a simplex
+    may be left out only if it holds none.
+    """
     missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
     if missing:
         raise Rejected(f"with no barrier, storage {missing[0].describe(plant)} must be active")
 
 
-# ---- The hypotheses of the theorem on meshes, in order.
+# ---- The hypotheses of the theorem on meshes, in order. See "The theorem" in mesh-proofs.md.
 MAX_FACES = 64
 
 
@@ -1529,43 +1868,61 @@ def read_faces(plant: Terms, storage: Mesh, barrier: dict[str, Any]) -> None:
         plant.widths = [max(axis) - min(axis) for axis in zip(*storage.points)]
 
 
-def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage, part = Mesh(plant, certificate.get("storage"), "storage"), certificate.get("barrier")
-    is_new = part is not None and certificate["format"] != FORMATS[0]
-    if is_new:
-        read_faces(plant, storage, section(part, "barrier"))
-    check_triangulates_domain(plant, storage)
-    V = method.controls(storage)
-    check_storage_nonnegative(storage, V)
-    gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
-    plant.admit(None if part is None else positive(section(part, "barrier"), "input_bound"))
-    if part is None:
-        check_dissipation(plant, method, storage, V, None)
-        check_storage_set_is_whole(plant, storage)
-        is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
-        return Proved(
-            gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
-        )
+def prove_on_domain(plant: Terms, method: MeshMethod, storage: Mesh, V: list[Controls]) -> Proved:
+    """With no barrier: hypothesis 1, on the whole domain and for any input."""
+    plant.admit(None)
+    check_dissipation(plant, method, storage, V, None)
+    check_storage_set_is_whole(plant, storage)
+    is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
+    gamma, bias = positive(storage.part, "gamma"), estimate_bias(storage, V, None)
+    return Proved(gamma, bias, simplices=len(storage.simplices), is_rounded=is_rounded)
+
+
+def prove_on_region(
+    plant: Terms, method: MeshMethod, storage: Mesh, V: list[Controls], certificate: dict[str, Any]
+) -> Proved:
+    """The three hypotheses, and then what else the claim says of the region."""
+    part, count = section(certificate["barrier"], "barrier"), len(storage.simplices)
+    plant.admit(positive(part, "input_bound"))
     barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
-    if certificate["format"] not in FORMATS[:2] and "parents" in storage.part:
+    if version_of(certificate) >= 3 and "parents" in storage.part:
         parents = listed(storage.part["parents"], "parents", count)
         storage.parents = [indexes([i], "parents", len(barrier.simplices))[0] for i in parents]
     region = Region(barrier, method.controls(barrier))
-    check_dissipation(plant, method, storage, V, region if is_new else None)
+
+    check_dissipation(plant, method, storage, V, region if version_of(certificate) > 1 else None)
     check_region_holds_origin(region)
     check_region_avoids_boundary(plant, region)
     check_region_is_invariant(plant, method, region)
     check_region_inside_storage_set(plant, region, storage)
-    bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
-    return Proved(gamma, bias, region.input_bound, volume, extent_of(plant, region), count)
+
+    gamma, bias = positive(storage.part, "gamma"), estimate_bias(storage, V, region)
+    volume, extent = estimate_volume(region), extent_of(plant, region)
+    return Proved(gamma, bias, region.input_bound, volume, extent, count)
+
+
+def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
+    storage, barrier = Mesh(plant, certificate.get("storage"), "storage"), certificate.get(
+        "barrier"
+    )
+    if barrier is not None and version_of(certificate) > 1:
+        read_faces(plant, storage, section(barrier, "barrier"))
+    check_triangulates_domain(plant, storage)
+    V = method.controls(storage)
+    check_storage_nonnegative(storage, V)
+    if barrier is None:
+        return prove_on_domain(plant, method, storage, V)
+    return prove_on_region(plant, method, storage, V, certificate)
 
 
 # ---- Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.
-# Each state is measured in widths of the domain, so that no bound depends on units.
+# Each state is measured in widths of the domain, so that no bound depends on units. See
+# "Method cpa" in mesh-proofs.md.
 
 
 def affine_controls(mesh: Mesh) -> list[Controls]:
+    """An affine function is a quadratic whose value on each edge is the mean of the two ends."""
     rows = ([mesh.values[v] for v in simplex.vertices] for simplex in mesh.simplices)
     return [[[(a + b) / 2 for b in row] for a in row] for row in rows]
 
@@ -1577,44 +1934,53 @@ def curvature(cell: Cell, key: Key) -> fmpq:
 
 
 def error_factors(cell: Cell) -> list[fmpq]:
-    """c_ij: interpolation is off by at most curvature * sum_j lambda_j c_ij."""
+    """c_ij: a function differs from its linear interpolant by at most its curvature times
+    sum_j lambda_j c_ij. With r_j the distance from vertex 0, c_ij = n r_j (r_j + max r) / 2."""
     corners, w = cell.simplex.corners, cell.widths
     squares = [sum(((a - b) / s) ** 2 for a, b, s in zip(x, corners[0], w)) for x in corners]
     return [len(w) * (upper_root(fmpq(square * max(squares))) + square) / 2 for square in squares]
 
 
-def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
-    """Bounds on gradient . f at each vertex, with their error term; and the gradient's 1-norm."""
+def drift_bounds(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
+    """A value at each vertex, whose interpolant is at least gradient . f; and the gradient's
+    1-norm."""
     heights = fmpq_mat([[row[a]] for a, row in enumerate(controls)])
-    gradient = cell.simplex.frame().solve(heights).entries()[:-1]
+    gradient = cell.simplex.corner_matrix().solve(heights).entries()[:-1]
     norm = sum((abs(slope) * w for slope, w in zip(gradient, cell.widths)), fmpq(0))
     beta = max(curvature(cell, ("f", p)) / w for p, w in enumerate(cell.widths))
-    return [
-        sum((values["f", p] * slope).hi for p, slope in enumerate(gradient)) + norm * beta * c
-        for values, c in zip(cell.values, errors)
-    ], norm
+    bounds = []
+    for values, c in zip(cell.values, errors):
+        at_vertex = sum((values["f", p] * slope).hi for p, slope in enumerate(gradient))
+        bounds.append(at_vertex + norm * beta * c)
+    return bounds, norm
+
+
+def largest_row_sum(cell: Cell, size: Callable[[Key], fmpq]) -> fmpq:
+    """Of GG', with that size for each entry."""
+    w, axes = cell.widths, range(len(cell.widths))
+    return max(sum((size(("GGt", p, q)) / (w[p] * w[q]) for q in axes), fmpq(0)) for p in axes)
 
 
 def vertex_H(cell: Cell, controls: Controls, mesh: Mesh, _: Any) -> Bounds:
-    """H_ij + b1 at each vertex."""
+    """H is at most the interpolant of the H_ij at the vertices. This gives each plus b1."""
     gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
-    w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
-    drifts, norm = drift(cell, controls, errors)
+    errors = error_factors(cell)
+    drifts, norm = drift_bounds(cell, controls, errors)
     beta_tilde = curvature(cell, ("hth",))
-    beta_bar = max(sum(curvature(cell, ("GGt", p, q)) / (w[p] * w[q]) for q in axes) for p in axes)
+    beta_bar = largest_row_sum(cell, partial(curvature, cell))
     for j, (values, c) in enumerate(zip(cell.values, errors)):
         if j == 0 and all(x == 0 for x in cell.simplex.corners[0]):
             continue  # H_i0 = 0, because f, G, h and c_i0 all vanish
-        g_bar = max(
-            sum(values["GGt", p, q].magnitude() / (w[p] * w[q]) for q in axes) for p in axes
-        )
+        sizes = {key: span.magnitude() for key, span in values.items()}
+        g_bar = largest_row_sum(cell, sizes.__getitem__)
         output = (values["hth",].hi + beta_tilde * c) / 2
-        yield (j,), drifts[j] + output + (g_bar + beta_bar * c) * norm**2 / (2 * gamma) + b1
+        worst_input = (g_bar + beta_bar * c) * norm**2 / (2 * gamma)
+        yield (j,), drifts[j] + output + worst_input + b1
 
 
 def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
-    """D+_ij W at each vertex."""
-    drifts, norm = drift(cell, controls, error_factors(cell))
+    """W's rate under any admitted input is at most the interpolant of these D+_ij W."""
+    drifts, norm = drift_bounds(cell, controls, error_factors(cell))
     g_hat = max(
         sum(span.magnitude() for key, span in cell.ranges.items() if key[:2] == ("G", p)) / w
         for p, w in enumerate(cell.widths)
@@ -1624,9 +1990,12 @@ def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fm
 
 
 def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    """The bound on H at the origin needs G to vanish there, so that is proved first."""
     f, G = split_rates(plant)
     for x, row in zip(plant.model.rates, G):
-        names = (f"the factor of {u} in {x}'" for u in plant.model.inputs)
+        names = (
+            f"the factor of {u} in {x}'" for u in map(plant.written.spelling.get, plant.written.u)
+        )
         row[:] = [plant.vanishing(entry, name) for entry, name in zip(row, names)]
     method = MeshMethod(affine_controls, vertex_H, vertex_DW)
     return prove_on_meshes(Terms(plant, f, G), method, certificate)

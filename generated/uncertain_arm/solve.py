@@ -30,6 +30,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cache, cached_property, partial, reduce
+from itertools import product
 from numbers import Integral, Real
 from pathlib import Path
 from types import SimpleNamespace
@@ -60,6 +61,9 @@ class Plant:
     input_limit = None
     has_constraints = False
     has_inner = False
+    has_memory = False
+    has_steps = False
+    has_no_input = False
     format = "cpagen-certificate/4"
     inputs = ["torque"]
     uncertain = [(1.5, 2.5), (0.1, 0.6)]
@@ -195,6 +199,13 @@ def log(x: Any) -> Any:
     return _increasing(np.log, _positive(x))
 
 
+def larger(a: Any, b: Any) -> Any:
+    if is_range(a) or is_range(b):
+        a, b = Range.of(a), Range.of(b)
+        return Range(np.maximum(a.lo, b.lo), np.maximum(a.hi, b.hi))
+    return np.where(np.real(a) >= np.real(b), a, b)
+
+
 # ---- The solver's options, defined once for solve.py, the command line and the Python API.
 MOST_SIMPLICES = 150_000  # keeps a certificate within what the verifier reads
 
@@ -224,12 +235,18 @@ class Options:
         4, "For cpa: start W from |x|^2 (3) or the linearisation.", (3, 4)
     )
     quiet: bool = described(False, "Print no progress.")
+    # A released sweep's folders are named by the repr of the options above.
+    goal: str | None = field(
+        default=None,
+        repr=False,
+        metadata={"help": "Seek the largest input bound or region.", "kind": ("input", "region")},
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value, kind = getattr(self, option.name), option.metadata["kind"]
             flag = "--" + option.name.replace("_", "-")
-            if isinstance(kind, tuple) and value not in kind:
+            if isinstance(kind, tuple) and value not in (*kind, option.default):
                 raise UnusableOption(f"{flag} must be {kind[0]} or {kind[1]}, not {value}.")
             if kind in (int, float) and value is not option.default:
                 is_number = isinstance(value, Integral if kind is int else Real)
@@ -238,6 +255,8 @@ class Options:
                     raise UnusableOption(f"{flag} must be a positive {whole}number, not {value}.")
         if self.input_bound is not None and not 1e-300 < self.input_bound < 1e300:
             raise UnusableOption("--input-bound is beyond the limit of 1e+-300; change the units.")
+        if self.goal and self.storage_only:
+            raise UnusableOption("--storage-only has no region and no goal; drop it or --goal.")
         if self.max_simplices is not None and self.max_simplices > MOST_SIMPLICES:
             raise UnusableOption(f"--max-simplices is over the limit of {MOST_SIMPLICES}.")
         object.__setattr__(self, "solver", str(self.solver).upper())
@@ -263,8 +282,10 @@ def salvaged(raw: Any) -> Any:
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
+        """`hidden` names the values that mean nothing for this model."""
+        self.options, self.hidden = options, hidden
+        self.input_bound = options.input_bound  # the one to reach, if it is fixed
         self.started = time.monotonic()
         self.deadline = self.started + (options.time_limit or math.inf)
         self.interrupted = self.aborted = self.cut_short = False
@@ -355,6 +376,8 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        outcome = "found" if known else "nothing found"
+        known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
             {"stage": stage, "seconds": self.elapsed(), "simplices": simplices} | known
         )
@@ -363,7 +386,7 @@ class Run:
             for name, value in known.items()
         )
         start = f"{self.elapsed():6.1f} s  {stage}: " + f"{simplices} simplices, " * bool(simplices)
-        self._show(f"{start}{shown or 'nothing found'}", stage)
+        self._show(start + (shown or outcome), stage)
 
     def say(self, message: str) -> None:
         self._show(message, None)
@@ -533,6 +556,9 @@ class ScaledModel(ABC):
     def user_points(self, points: Array) -> Array:
         return points * self.widths + self.plant.equilibrium
 
+    def user_times(self, times: Array) -> Array:
+        return times * self.time * (self.plant.dt if self.plant.has_steps else 1)
+
     def place(self, point: Array) -> str:
         return ", ".join(
             f"{x} = {v:.4g}" for x, v in zip(self.plant.states, self.user_points(point))
@@ -675,7 +701,13 @@ def marginal_advice(dynamics: ScaledModel, linear: Linearisation) -> str:
     )
 
 
+def near_zero(typical: float) -> float:
+    """The input bound for the largest region, from one that the model might withstand."""
+    return float(f"{typical / 1000:.0e}")
+
+
 def certificate_from(plant: Plant, method: Method, output: Any, options: Options) -> dict[str, Any]:
+    run = Run(options)
     if (options.input_bound or (np.inf if options.storage_only else 0)) > largest_allowed_input(
         plant
     ):
@@ -686,12 +718,11 @@ def certificate_from(plant: Plant, method: Method, output: Any, options: Options
     if output is not None:
         check_writable(Path(output), CERTIFICATE_FORMAT)
         check_writable(log_path(Path(output)), LOG_FORMAT)
-    run = Run(options)
 
     def write_log(**notes: Any) -> None:
         log = {"format": LOG_FORMAT + "1", "model": plant.sha256, "seconds": run.elapsed()}
         log |= {"cone_seconds": run.cone_seconds, "history": run.history}
-        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted}
+        log |= {"cut_short": run.cut_short, "interrupted": run.interrupted, "goal": options.goal}
         if output is not None:
             write_whole(log_path(Path(output)), as_text(log | notes), LOG_FORMAT)
         if run.aborted:  # all that was found is saved, so the caller may now be stopped too
@@ -754,31 +785,13 @@ def driven_ellipsoids(A: Array, B: Array, sizes: Array) -> list[tuple[Array, flo
     return found
 
 
-# ---- What the sector search expects of the class Plant in solve.py.
-Form = dict[int, float]  # the coefficients of xi = (x, u, w)
-
-
-# ---- The model as x' = F xi and y = H xi, and the ranges of its factors on a region.
+# ---- The ranges of the slopes of chords, for many functions and regions at once.
 ROOM = 1e-4  # of a range's width; the verifier's halving must be able to stop
+MOST_EXACT = 400  # values, in a batch that may be rough
 
 
-class Bounds(NamedTuple):
-    """Along the last axis: each factor's range, or nan; and each constraint's largest value."""
-
-    a: Array
-    b: Array
-    limits: Array
-    output: Array  # the largest |y|
-
-    @staticmethod
-    def of(deltas: list[Range], limits: list[Array], outputs: list[Array], batch: int) -> "Bounds":
-        columns = [d.lo for d in deltas], [d.hi for d in deltas], limits
-        a, b, largest = (np.reshape(column, (len(column), batch)).T for column in columns)
-        return Bounds(a, b, largest, np.linalg.norm(outputs, axis=0))
-
-
-def with_room(delta: Range, middle: float) -> Range:
-    room = ROOM * (delta.hi - delta.lo) + 1e-13 * abs(middle) + 1e-40
+def with_room(delta: Range, middle: Any) -> Range:
+    room = ROOM * (delta.hi - delta.lo) + 1e-13 * np.abs(middle) + 1e-40
     room = np.where(np.isfinite(room), room, np.nan)
     return delta + Range(-room, room)
 
@@ -789,12 +802,11 @@ def chord_range(function: Callable[..., Any], rest: Range, z: Range, pieces: int
     near, far = t[..., :-1], t[..., 1:]
     # A kink at a grid point must count on both sides of it, whatever the rounding.
     blur = 1e-9 * np.abs(far) + 1e-15 * abs(rest.lo)
-    values, slopes = map(
-        Range.of, function([Range.spanning(near, far) + Range(-blur, blur) + rest])
-    )
+    piece = Range.spanning(near, far) + Range(-blur, blur) + rest
+    values, slopes = map(Range.of, function([piece]))
     slopes = slopes + 0 * (values.lo + values.hi + far)
     lo, hi = np.minimum.accumulate(slopes.lo, axis=-1), np.maximum.accumulate(slopes.hi, axis=-1)
-    if rest.lo == rest.hi:
+    if np.all(rest.lo == rest.hi):
         heights = function([t + rest.lo])[0] + 0 * t
         rises, step = heights - heights[..., :1], slopes * (far - near)
         first, second = rises[..., :-1], rises[..., 1:]
@@ -807,12 +819,180 @@ def chord_range(function: Callable[..., Any], rest: Range, z: Range, pieces: int
     return Range(lo.min(axis=(0, -1)), hi.max(axis=(0, -1)))
 
 
+def by_secants(function: Callable[[Array], Array], sizes: Array) -> Array:
+    """A function of (item, region), where every region from the third is near to the first.
+
+    In a large batch, those follow the secants to the largest and to the least of their sizes.
+    """
+    if sizes.size <= MOST_EXACT:
+        return function(sizes)
+    moves = sizes[:, 2:] - sizes[:, :1]
+    ends = np.c_[moves.max(axis=1), moves.min(axis=1)]
+    values = function(np.c_[sizes[:, :2], sizes[:, :1] + ends])
+    slopes = (values[..., 2:] - values[..., :1]) / np.where(ends, ends, 1)
+    changes = np.where(moves > 0, slopes[..., :1], slopes[..., 1:]) * moves
+    return np.concatenate([values[..., :2], values[..., :1] + np.where(moves, changes, 0)], axis=-1)
+
+
+class Chords:
+    """Factors that are chords of one function, as the neurons of a layer are."""
+
+    def __init__(self, plant: Any, factors: list[dict[str, Any]]) -> None:
+        self.function = getattr(plant, factors[0]["function"])
+        self.rest = Range(*np.array([factor["rest"] for factor in factors]).T[..., None, None])
+        self.scales = np.array([[factor.get("scale", 1.0)] for factor in factors])
+        self.middles = np.array([[factor["middle"]] for factor in factors])
+
+    @staticmethod
+    def kind_of(factor: dict[str, Any]) -> tuple[str, bool]:
+        return factor["function"], factor["rest"][0] == factor["rest"][1]
+
+    def deltas(self, z: Range, pieces: int, is_rough: bool) -> Range:
+        """Each row of z is one factor's argument. A rough batch's z is symmetric."""
+
+        def ends(span: Range) -> Array:
+            found = chord_range(self.function, self.rest, span * self.scales, pieces) * self.scales
+            return np.array([found.lo, found.hi]) + 0 * (span.hi - span.lo)
+
+        found = by_secants(lambda size: ends(Range(-size, size)), z.hi) if is_rough else ends(z)
+        return with_room(Range(*found) - self.middles, self.middles)
+
+
+# ---- What the sector search expects of the class Plant in solve.py.
+Form = dict[int, float]  # the coefficients of xi = (x, u, w)
+
+
+# ---- The ranges of a model's factors on a batch of regions, worked out layer by layer.
+
+
+class Bounds(NamedTuple):
+    """Along the last axis: each factor's range, or nan; and each constraint's largest value."""
+
+    a: Array
+    b: Array
+    limits: Array
+    output: Array  # the largest |y|
+
+
+def forms_of(factor: dict[str, Any]) -> list[Form]:
+    """Those on whose ranges its own depends."""
+    if "form" in factor:
+        return [factor["form"]]
+    if "rest" in factor:
+        return [factor["pairs"][0][1]]
+    return [{k: 1.0} for k in factor.get("variables", [])]
+
+
+class Spans:
+    """Some forms, as a map from a table of ends to their own.
+
+    The table has a row for the lower end of each direction's reach and each entry of xi, and
+    then a row for each upper end.
+    """
+
+    def __init__(self, signals: Any, forms: list[Form]) -> None:
+        start = len(signals.directions)
+        weights = np.zeros((len(forms), start + signals.count))
+        for row, form in zip(weights, forms):
+            np.add.at(row, signals.directions_in(form), 1)
+            own = signals.outside_states(form)
+            row[[start + k for k in own]] = [*own.values()]
+        up, down = np.maximum(weights, 0), np.minimum(weights, 0)
+        # Sparse, so that an end which is nan spoils only the forms that use it.
+        self.matrix = scipy.sparse.csr_array(np.block([[up, down], [down, up]]))
+
+    def on(self, table: Array) -> Range:
+        return Range(*np.split(self.matrix @ table.reshape(-1, table.shape[-1]), 2))
+
+
+class FactorGroup:
+    """Factors whose ranges are found together."""
+
+    def __init__(self, signals: Any, members: list[int]) -> None:
+        self.plant, self.members = signals.plant, members
+        factors = [signals.factors[k] for k in members]
+        self.first, self.spans = factors[0], Spans(signals, sum(map(forms_of, factors), []))
+        self.chords = Chords(self.plant, factors) if "rest" in self.first else None
+
+    def deltas(self, table: Array, pieces: int, is_rough: bool) -> Range:
+        spans = self.spans.on(table)
+        if self.chords:
+            return self.chords.deltas(spans, pieces, is_rough)
+        if "form" in self.first:
+            return with_room(spans, 0)
+        box = [*map(Range, spans.lo, spans.hi), *(Range(*p) for p in self.plant.uncertain)]
+        value, delta = map(Range.of, getattr(self.plant, self.first["function"])(box))
+        middle = self.first["middle"]
+        return with_room(delta - middle + 0 * (value.lo + value.hi + spans.hi.sum(axis=0)), middle)
+
+
+class SignalGroup:
+    """Signals w = delta z whose factors and forms are known. One may have several such facts."""
+
+    def __init__(self, signals: Any, members: list[int]) -> None:
+        facts = [fact for w in members for fact in signals.facts[w]]
+        self.rows = len(signals.directions) + np.array(members)
+        self.starts = np.cumsum([0, *(len(signals.facts[w]) for w in members[:-1])])
+        self.factors, self.spans = [k for k, _ in facts], Spans(signals, [z for _, z in facts])
+
+    def fill(self, table: Array, deltas: Array) -> None:
+        found = Range(*deltas[:, self.factors]) * self.spans.on(table)
+        table[0, self.rows] = np.fmax.reduceat(found.lo, self.starts)
+        table[1, self.rows] = np.fmin.reduceat(found.hi, self.starts)
+
+
+def in_layers(signals: Any) -> list[FactorGroup | SignalGroup]:
+    """Each group rests only on those before it."""
+    depths, factor_depths = defaultdict[int, int](int), dict[int, int]()
+    groups: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+
+    def deepest(forms: list[Form]) -> int:
+        return max((depths[w] for form in forms for w in form), default=0)
+
+    for w, facts in sorted(signals.facts.items()):
+        for k in (k for k, _ in facts if k not in factor_depths):
+            factor = signals.factors[k]
+            factor_depths[k] = 1 + deepest(forms_of(factor))
+            kind = Chords.kind_of(factor) if "rest" in factor else "form" in factor or f"own {k}"
+            groups[factor_depths[k], FactorGroup, kind].append(k)
+        depths[w] = 1 + max(deepest([z for _, z in facts]), *(factor_depths[k] for k, _ in facts))
+        groups[depths[w], SignalGroup].append(w)
+    return [key[1](signals, groups[key]) for key in sorted(groups, key=lambda key: key[0])]
+
+
+class FactorRanges:
+    def __init__(self, signals: Any) -> None:
+        self.signals, self.layers = signals, in_layers(signals)
+        self.limits = Spans(signals, [form for _, form in signals.plant.limits])
+        self.outputs = Spans(signals, signals.plant.H)
+
+    def on(self, reach: Range, u_hat: Array, is_rough: bool) -> Bounds:
+        signals, start = self.signals, len(self.signals.directions)
+        table = np.zeros((2, start + signals.count, len(u_hat)))
+        table[:, :start] = reach.lo.T, reach.hi.T
+        table[:, start + signals.n : start + signals.n + signals.m] = [[-u_hat], [u_hat]]
+        deltas = np.zeros((2, len(signals.factors), len(u_hat)))
+        for group in self.layers:
+            if isinstance(group, SignalGroup):
+                group.fill(table, deltas)
+            else:
+                found = group.deltas(table, signals.pieces, is_rough)
+                deltas[0, group.members], deltas[1, group.members] = found.lo, found.hi
+        y, limits = self.outputs.on(table), self.limits.on(table).hi.T + signals.rests
+        return Bounds(*deltas.mT, limits, np.linalg.norm(np.maximum(-y.lo, y.hi), axis=0))
+
+
+# ---- The model as x' = F xi and y = H xi, where each signal in xi is a factor times a form.
+Key = tuple[tuple[int, float], ...]  # a form in x
+
+
 class Signals:
     """In the user's units. `directions` are the forms in x on whose reach the ranges depend."""
 
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
+        self.count_variables(plant)
         self.size, self.factors, self.pieces = plant.moving, plant.factors, 32
+        self.count = self.first + len(plant.signals)  # with those that serve only the limits
         self.integrals = [(w, k) for w, k in plant.integrals if w < self.size]
         self.leftovers: list[tuple[int, int]] = []  # the w and the factor of each
         self.rests = np.array([rest for rest, _ in plant.limits])
@@ -820,10 +1000,17 @@ class Signals:
         self.arrange(plant.F, plant.H)
         forms = [{k: 1.0} for k in range(self.n)] + plant.H + [form for _, form in plant.limits]
         forms += [z for factor in self.factors for _, z in factor["pairs"]]
-        keys = dict.fromkeys(filter(None, map(self._key, forms)))
+        forms += [{k: 1.0} for k in range(self.n + self.m, self.first)]
+        keys = dict.fromkeys(key for form in forms for key in self._keys(form))
         self._index = {key: k for k, key in enumerate(keys)}
         self.directions = self.rows([dict(key) for key in keys])[:, : self.n]
         self.major = len(keys)  # the search follows any later ones only to first order
+
+    def count_variables(self, plant: Plant) -> None:
+        """xi starts with n states and m inputs, and its signals start at `first`."""
+        self.plant, self.n, self.m = plant, len(plant.states), len(plant.inputs)
+        self.past = np.zeros((0, self.n))  # the forms in x that it reads at earlier times
+        self.first = self.n + self.m + len(self.past)
 
     def arrange(self, F: list[Form], H: list[Form]) -> None:
         self.F, self.H = self.rows(F), self.rows(H)
@@ -837,7 +1024,7 @@ class Signals:
 
     def name_of(self, k: int) -> str:
         """A factor, by the first term that it is in."""
-        return self.plant.signals[self.factors[k]["pairs"][0][0] - self.n - self.m]
+        return self.plant.signals[self.factors[k]["pairs"][0][0] - self.first]
 
     def written(self, bounds: Bounds, input_size: float) -> dict[str, Any]:
         """What the verifier needs in order to find the same signals."""
@@ -849,44 +1036,28 @@ class Signals:
             row[list(form)] = list(form.values())
         return matrix
 
-    def _key(self, form: Form) -> tuple[tuple[int, float], ...]:
-        return tuple((k, c) for k, c in sorted(form.items()) if k < self.n)
+    def _keys(self, form: Form) -> list[Key]:
+        """The forms in x whose reaches add up to that of its part in the states."""
+        parts = [tuple((k, c) for k, c in sorted(form.items()) if k < self.n)]
+        return [part for part in parts if part]
 
-    def bounds(self, reach: Range, u_hat: Array) -> Bounds:
-        """For a batch of regions. `reach` is (batch, direction); u_hat is nan if there is none."""
-        known = dict.fromkeys(range(self.n, self.n + self.m), Range(-u_hat, u_hat))
-        deltas: list[Range] = []
-        nothing = Range.of(np.zeros(len(u_hat)))
+    def directions_in(self, form: Form) -> list[int]:
+        return [self._index[key] for key in self._keys(form)]
 
-        def signal(w: int) -> Range:
-            if w not in known:
-                found = [deltas[k] * span(z) for k, z in self.facts[w]]
-                lows, highs = np.array([(x.lo, x.hi) for x in found]).swapaxes(0, 1)
-                known[w] = Range(np.fmax.reduce(lows), np.fmin.reduce(highs))
-            return known[w]
+    def outside_states(self, form: Form) -> Form:
+        """Its part in the inputs and the signals."""
+        return {k: c for k, c in form.items() if self.n <= k < self.n + self.m or k >= self.first}
 
-        def span(form: Form) -> Range:
-            k = self._index.get(self._key(form))
-            total = nothing if k is None else Range(reach.lo[:, k], reach.hi[:, k])
-            return sum((signal(w) * c for w, c in form.items() if w >= self.n), total)
+    @cached_property
+    def _ranges(self) -> FactorRanges:
+        return FactorRanges(self)
 
-        for factor in self.factors:
-            middle = factor.get("middle", 0.0)
-            deltas.append(with_room(self._delta(factor, span) - middle + nothing, middle))
-        limits = [span(form).hi + rest for rest, form in self.plant.limits]
-        outputs = [np.maximum(-y.lo, y.hi) for y in map(span, self.plant.H)]
-        return Bounds.of(deltas, limits, outputs, len(u_hat))
+    def bounds(self, reach: Range, u_hat: Array, is_rough: bool = False) -> Bounds:
+        """For a batch of regions. `reach` is (batch, direction); u_hat is nan if there is none.
 
-    def _delta(self, factor: dict[str, Any], span: Callable[[Form], Range]) -> Range:
-        if "form" in factor:
-            return span(factor["form"])
-        function = getattr(self.plant, factor["function"])
-        if "rest" in factor:
-            z = span(factor["pairs"][0][1])
-            return chord_range(function, Range(*factor["rest"]), z, self.pieces) + 0 * (z.hi - z.lo)
-        box = [span({k: 1.0}) for k in factor["variables"]]
-        value, delta = map(Range.of, function(box + [Range(*p) for p in self.plant.uncertain]))
-        return delta + 0 * (value.lo + value.hi + sum(x.hi for x in box))
+        In a rough batch, the regions from the third are small changes to the first.
+        """
+        return self._ranges.on(reach, u_hat, is_rough)
 
     def on(self, reach: Range, u_hat: float) -> Bounds:
         batch = self.bounds(Range(reach.lo[None], reach.hi[None]), np.array([u_hat]))
@@ -894,24 +1065,18 @@ class Signals:
 
     def reaches_of(self, k: int) -> list[int]:
         """The directions on which a factor's range depends."""
-        factor = self.factors[k]
-        forms = (
-            [factor["form"]]
-            if "form" in factor
-            else [{q: 1.0} for q in factor.get("variables", [])]
-        )
-        pending, seen, found = forms + [factor["pairs"][0][1]] * ("rest" in factor), set[int](), []
+        pending, seen, found = forms_of(self.factors[k]), set[int](), []
         for form in pending:
-            found += [self._index[key]] if (key := self._key(form)) else []
+            found += self.directions_in(form)
             for w in form.keys() & self.facts.keys() - seen:
                 seen.add(w)
                 pending += [z for _, z in self.facts[w]]
         return found
 
     def closed(self, deltas: Array) -> Array:
-        """xi as a linear function of (x, u), if each factor had this value."""
-        xi = np.eye(self.size, self.n + self.m)
-        for w in range(self.n + self.m, self.size):
+        """xi as a linear function of the entries before w, if each factor had this value."""
+        xi = np.eye(self.size, self.first)
+        for w in range(self.first, self.size):
             k, z = self.facts[w][0]
             xi[w] = np.nan_to_num(deltas[k]) * self.rows([z])[0] @ xi
         return xi
@@ -931,7 +1096,7 @@ class Integrals(NamedTuple):
     units: Array
 
 
-class Frame:
+class Coordinates:
     """x = T x^, where a reference function is |x^|^2, and xi = basis xi^.
 
     The entries of xi^ are weighted by how fast the reference falls along them, which evens out
@@ -939,41 +1104,39 @@ class Frame:
     """
 
     def __init__(
-        self,
-        signals: Signals,
-        bounds: Bounds,
-        A: Array,
-        Q: Array,
-        floor: float,
-        sizes: tuple[float, float],
+        self, problem: Any, bounds: Bounds, Q: Array, floor: float, sizes: tuple[float, float]
     ) -> None:
         """`sizes` are those of an input, and of a leftover as a share of its bound."""
+        signals: Signals = problem.signals
         n, m, size = signals.n, signals.m, signals.size
         self.signals, self.bounds, T = signals, bounds, root_of_inverse(Q)
-        whitened = np.linalg.solve(T, A @ T)
+        whitened = np.linalg.solve(T, problem.A @ T)
         speeds, axes = np.linalg.eigh(-whitened - whitened.T)
         self.T, weights = T @ axes, 1 / np.sqrt(np.maximum(np.abs(speeds), floor))
         self.inverse = axes.T @ np.linalg.inv(T)
         self.basis = basis = np.zeros((size, size))
         basis[:n, :n], basis[n : n + m, n : n + m] = self.T * weights, sizes[0] * np.eye(m)
-        magnitudes, leftovers = np.maximum(np.abs(bounds.a), np.abs(bounds.b)), dict(
-            signals.leftovers
-        )
-        for w in range(n + m, size):
+        magnitudes = np.maximum(np.abs(bounds.a), np.abs(bounds.b))
+        leftovers = dict(signals.leftovers)
+        for w in range(signals.first, signals.size):
             if w in leftovers:
                 basis[w, w] = magnitudes[leftovers[w]] * sizes[1]
             else:
-                forms = ((k, signals.rows([z])[0] @ basis) for k, z in signals.facts[w])
+                forms = ((k, [*z.values()] @ basis[[*z]]) for k, z in signals.facts[w])
                 basis[w, w] = np.fmin.reduce([magnitudes[k] * np.linalg.norm(z) for k, z in forms])
         self.x, self.u = np.eye(n, size) * weights[:, None], np.eye(m, size, n)
         self.leftovers = np.eye(size)[list(leftovers)]
-        self.F = self.inverse @ signals.F @ basis
+        self.F, self.H = self.inverse @ self.rows(signals.F), self.rows(signals.H)
         self.facts: dict[int, tuple[Array, Array, Array]] = {}  # rows w and z, and their units
         for k, pairs in enumerate(signals.pairs):
             if pairs and np.isfinite(magnitudes[k]):
-                own, z = basis[[w for w, _ in pairs]], signals.z[k] @ basis
+                own, z = basis[[w for w, _ in pairs]], self.rows(signals.z[k])
                 units = np.maximum(own.sum(axis=1), magnitudes[k] * np.linalg.norm(z, axis=1))
                 self.facts[k] = own / units[:, None], z / units[:, None], units
+
+    def rows(self, forms: Array) -> Array:
+        """In xi^, from rows in the model's own entries of xi."""
+        return forms @ self.basis[: self.signals.size]
 
     def own(self, matrix: Array) -> Array:
         return self.T.T @ matrix @ self.T
@@ -991,7 +1154,7 @@ class Frame:
         z = signals.rows([dict(signals.facts[w])[k] for w, k in zip(places, factors)])
         c = z[:, : signals.n] @ self.T
         units = (c**2).sum(axis=1) * np.maximum(np.abs(a), np.abs(b))[factors]
-        return Integrals(usable, factors, c, self.basis[places], z @ self.basis, units)
+        return Integrals(usable, factors, c, self.basis[places], self.rows(z), units)
 
 
 def is_definite(matrix: Array, margin: float) -> bool:
@@ -1021,12 +1184,29 @@ def unpacked(entries: Array, size: int) -> Array:
     return matrix
 
 
+@cache
+def unpacking(size: int) -> tuple[Array, Array, Array]:
+    """Each entry's row and column, its place in the packed vector, and its scale."""
+    rows, columns = pairs = np.indices((size, size)).reshape(2, -1)
+    last = np.maximum(rows, columns)
+    places = last * (last + 1) // 2 + np.minimum(rows, columns)
+    return pairs, places, np.where(rows == columns, 1, np.sqrt(0.5))
+
+
+def packed_products(first: Array, second: Array) -> Array:
+    """A row for each symmetric part of an outer product, of a row of each."""
+    rows, columns, weights = triangle(first.shape[1])
+    straight = first.take(rows, axis=1) * second.take(columns, axis=1)
+    return (straight + first.take(columns, axis=1) * second.take(rows, axis=1)) * (weights / 2)
+
+
 def symmetrised(matrices: Array) -> Array:
     return (matrices + matrices.mT) / 2
 
 
 # ---- A symmetric matrix that is affine in the unknowns, kept as the thin products that make it up.
 CHUNK = 24_000  # entries at a time, which stay in the cache
+MOST_IN_TERMS = 8  # rows; a symmetric unknown this small is quicker as a term for each entry
 
 
 def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> None:
@@ -1043,56 +1223,66 @@ def half_of_products(gram: Array, first: Array, second: Array, out: Array) -> No
         out[start:end, start:], start = part, end
 
 
+class Sandwich(NamedTuple):
+    """sym(left' X right), where X is the packed symmetric matrix in that slot."""
+
+    left: Array
+    right: Array
+    slot: slice
+
+
 class Pencil:
-    """constant + the sum over its terms of (an affine weight) sym(a b'), for two rows a and b."""
+    """A constant, sandwiches, and terms (an affine weight) sym(a b') for two rows a and b."""
 
     def __init__(self, constant: Array, unknowns: int) -> None:
         self.constant, self.size, self.unknowns = symmetrised(constant), len(constant), unknowns
+        self.sandwiches: list[Sandwich] = []
         self._rows = [np.zeros((0, self.size))]
         self._pairs = [np.zeros((2, 0), dtype=int)]
-        self._weights = [scipy.sparse.csr_array((0, unknowns))]
+        self._weights = [np.zeros((3, 0))]  # each column is a term, an unknown and its weight
+        self._counts = 0, 0  # of the rows and the terms
 
     def _add(self, left: Array, right: Array, pairs: Any, weights: Any) -> None:
-        start = sum(map(len, self._rows))
+        start, terms = self._counts
         self._rows += [left, right]
         self._pairs.append(np.reshape(pairs, (2, -1)) + [[start], [start + len(left)]])
-        self._weights.append(weights)
+        self._weights.append(np.add(weights, [[terms], [0], [0]]))
+        self._counts = start + len(left) + len(right), terms + self._pairs[-1].shape[1]
 
-    def _picked(self, places: Array, scales: Any = 1.0) -> Any:
-        entries = (
-            np.ones(places.size) * np.ravel(scales),
-            places.ravel(),
-            np.arange(places.size + 1),
-        )
-        return scipy.sparse.csr_array(entries, (places.size, self.unknowns))
+    def copied(self) -> "Pencil":
+        other = copy.copy(self)
+        vars(other).update((k, list(v)) for k, v in vars(self).items() if isinstance(v, list))
+        return other
 
     def add_each(self, left: Array, right: Array, weights: Array) -> None:
         """Row k of the one with row k of the other, times affine expression k."""
         self.constant = self.constant + symmetrised(left.T * weights[:, -1] @ right)
         used = np.flatnonzero(weights[:, :-1].any(axis=1))
         pairs = np.tile(np.arange(len(used)), (2, 1))
-        self._add(left[used], right[used], pairs, scipy.sparse.csr_array(weights[used, :-1]))
+        terms, unknowns = np.nonzero(weights[used, :-1])
+        self._add(left[used], right[used], pairs, (terms, unknowns, weights[used[terms], unknowns]))
 
     def add_block(self, left: Array, right: Array, places: Array) -> None:
         """left' X right, where X holds the unknowns at those places."""
-        self._add(left, right, np.indices(places.shape), self._picked(places))
+        entries = np.arange(places.size), places.ravel(), np.ones(places.size)
+        self._add(left, right, np.indices(places.shape), entries)
 
     def add_symmetric(self, left: Array, right: Array, slot: slice) -> None:
         """The same for a packed symmetric X."""
-        rows, columns, weights = triangle(len(left))
-        places, scales = np.zeros((len(left),) * 2, dtype=int), np.zeros((len(left),) * 2)
-        places[rows, columns] = places[columns, rows] = np.arange(slot.start, slot.stop)
-        scales[rows, columns] = scales[columns, rows] = 1 / weights
-        if right is left:
-            self._add(left, left, [rows, columns], self._picked(places[rows, columns], weights))
+        if len(left) > MOST_IN_TERMS:
+            self.sandwiches.append(Sandwich(left, right, slot))
         else:
-            self._add(left, right, np.indices(places.shape), self._picked(places, scales))
+            pairs, places, scales = unpacking(len(left))
+            self._add(left, right, pairs, (np.arange(len(places)), slot.start + places, scales))
 
     @cached_property
     def terms(self) -> tuple[Array, Array, Array, Any]:
         """The rows, the two that each term takes, and its weights. Nothing may be added now."""
         first, second = np.concatenate(self._pairs, axis=1)
-        return np.concatenate(self._rows), first, second, scipy.sparse.vstack(self._weights, "csr")
+        *places, values = np.concatenate(self._weights, axis=1)
+        entries = values, np.array(places, dtype=int)
+        weights = scipy.sparse.csr_array(entries, (len(first), self.unknowns))
+        return np.concatenate(self._rows), first, second, weights
 
     @cached_property
     def _middle(self) -> tuple[Array, Any]:
@@ -1104,10 +1294,14 @@ class Pencil:
         return order, scipy.sparse.csr_array(entries, (len(rows), len(rows)))
 
     def change(self, x: Array) -> Array:
-        rows, _, _, weights = self.terms
-        order, middle = self._middle
-        middle.data[:] = (weights @ x)[order]
-        return symmetrised(rows.T @ (middle @ rows))
+        (rows, first, _, weights), found = self.terms, np.zeros((self.size, self.size))
+        if len(first):
+            order, middle = self._middle
+            middle.data[:] = (weights @ x)[order]
+            found += rows.T @ (middle @ rows)
+        for left, right, slot in self.sandwiches:
+            found += left.T @ unpacked(x[slot], len(left)) @ right
+        return symmetrised(found)
 
     def at(self, values: Array) -> Array:
         return self.constant + self.change(values[: self.unknowns])
@@ -1115,13 +1309,69 @@ class Pencil:
     def column_sizes(self) -> Array:
         rows, first, second, weights = self.terms
         sizes = np.abs(rows).max(axis=1, initial=0)
-        return abs(weights).T @ (sizes[first] * sizes[second])
+        found = abs(weights).T @ (sizes[first] * sizes[second])
+        for left, right, slot in self.sandwiches:
+            found[slot] += packed(np.outer(np.abs(left).max(axis=1), np.abs(right).max(axis=1)))
+        return found
 
     def packed_rows(self) -> Array:
         """Dense, with the constant last."""
         rows, first, second, weights = self.terms
-        products = packed(rows[first].T[:, None] * rows[second].T[None])
-        return np.c_[(weights.T @ products.T).T, packed(self.constant)]
+        columns = weights.T @ packed_products(rows[first], rows[second])
+        for left, right, slot in self.sandwiches:
+            p, q, scales = triangle(len(left))
+            both = packed_products(left[p], right[q]) + packed_products(left[q], right[p])
+            columns[slot] += both * scales[:, None] / 2
+        return np.c_[columns.T, packed(self.constant)]
+
+
+# ---- The matrix of one interior-point step, gathered from the structure of each cone's share.
+ROWS_AT_A_TIME = 48  # which stay in the cache
+
+
+def add_kronecker(out: Array, pairs: list[tuple[Array, Array]], is_lower: bool) -> None:
+    """Adds the sum of trace(E A F B') over the pairs (A, B), for each two unit matrices E and F
+    of a packing. With `is_lower`, entries above the diagonal may be left out."""
+    first, second = (np.stack(side, axis=1) for side in zip(*pairs))
+    rows, columns, weights = triangle(len(first))
+    for start in range(0, len(rows), ROWS_AT_A_TIME):
+        chunk = slice(start, start + ROWS_AT_A_TIME)
+        size = rows[chunk][-1] + 1 if is_lower else first.shape[2]
+        a, b = (side[ends[chunk], :, :size] for side, ends in ((first, rows), (second, columns)))
+        c, d = (side[ends[chunk], :, :size] for side, ends in ((first, columns), (second, rows)))
+        left = np.concatenate([a, b, c, d], axis=1) * (weights[chunk, None, None] / 4)
+        products = left.mT @ np.concatenate([b, a, d, c], axis=1)
+        k, q, scales = triangle(size)
+        out[chunk, : len(k)] += products.reshape(len(a), -1).take(k * size + q, axis=1) * scales
+
+
+class NormalMatrix:
+    """Only the lower triangle of `entries` counts."""
+
+    def __init__(self, size: int) -> None:
+        self.entries = np.zeros((size, size))
+        self.rows = [np.zeros((0, size))]  # each adds its own outer product
+        self.products: dict[tuple[int, ...], list[tuple[Array, Array]]] = defaultdict(list)
+
+    def add_product(self, first: slice, second: slice, A: Array, B: Array) -> None:
+        """A symmetric Kronecker product, between two packed matrices among the unknowns."""
+        if first.start >= second.start:
+            self.products[first.start, first.stop, second.start, second.stop].append((A, B))
+
+    def factorised(self) -> Array:
+        """The Cholesky factor, for `solved`. It takes the place of the entries."""
+        for (top, bottom, left, right), pairs in self.products.items():
+            add_kronecker(self.entries[top:bottom, left:right], pairs, top == left)
+        upper, rows = self.entries.T, np.concatenate(self.rows)
+        if len(rows):
+            upper = scipy.linalg.blas.dsyrk(1.0, rows.T, 1.0, upper, overwrite_c=True)
+        upper[np.diag_indices_from(upper)] += 1e-13 * np.diag(upper) + 1e-18
+        return scipy.linalg.cho_factor(upper, overwrite_a=True, check_finite=False)[0]
+
+
+def solved(factor: Array, vector: Array) -> Array:
+    halfway = scipy.linalg.blas.dtrsv(factor, vector, trans=1)
+    return scipy.linalg.blas.dtrsv(factor, halfway)
 
 
 # ---- The cones of the interior-point method, in Nesterov and Todd's scaling.
@@ -1143,7 +1393,7 @@ class Cone(ABC):
         """G'z."""
 
     @abstractmethod
-    def centre(self, s: Array, z: Array, normal: Array) -> None:
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
         """Finds the scaling W, and adds G'W'WG to the normal matrix."""
 
     @abstractmethod
@@ -1182,38 +1432,18 @@ class Rows(Cone):
         return self.transposed @ z.ravel()
 
 
-def block_of(used: Array) -> Any:
-    """Their rows and columns of the normal matrix. A slice is much the quicker."""
-    if len(used) and used[-1] - used[0] + 1 == len(used):
-        return (slice(used[0], used[-1] + 1),) * 2
-    return np.ix_(used, used)
-
-
-def add_weighted(rows: Any, weights: Array, normal: Array) -> None:
-    """Adds rows' diag(weights) rows, for rows that are dense or sparse."""
-    product = rows.T @ (rows * weights.reshape(-1, 1))
-    if isinstance(product, np.ndarray):
-        normal += product
-    else:
-        entries = product.tocoo()
-        normal[entries.row, entries.col] += entries.data
-
-
 class Nonnegative(Rows):
     def __init__(self, rows: Array) -> None:
         super().__init__(rows)
         self.unit, counts = np.ones(len(rows)), (rows[:, :-1] != 0).sum(axis=1)
-        self.is_bound = counts == 1  # on one unknown, which touches only the diagonal
-        self.squares = rows[self.is_bound, :-1] ** 2
-        self.used = np.flatnonzero(rows[~self.is_bound, :-1].any(axis=0))
-        self.block = block_of(self.used)
-        self.others = rows[~self.is_bound][:, self.used]
+        self.is_bound = counts <= 1  # on one unknown, which touches only the diagonal
+        self.squares = scipy.sparse.csr_array(rows[self.is_bound, :-1].T ** 2)
+        self.others = rows[~self.is_bound, :-1]
 
-    def centre(self, s: Array, z: Array, normal: Array) -> None:
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
         self.weights, self.point = np.sqrt(z / s), np.sqrt(s * z)
-        normal[np.diag_indices_from(normal)] += (z / s)[self.is_bound] @ self.squares
-        others = self.others * self.weights[~self.is_bound, None]
-        normal[self.block] += others.T @ others
+        normal.entries.ravel()[:: len(normal.entries) + 1] += self.squares @ (z / s)[self.is_bound]
+        normal.rows.append(self.others * self.weights[~self.is_bound, None])
 
     def scaled(self, s: Array) -> Array:
         return s * self.weights
@@ -1228,51 +1458,103 @@ class Nonnegative(Rows):
         return float((-step / self.point).max())
 
 
-def dots(a: Array, b: Array) -> Array:
-    return (a * b).sum(axis=1, keepdims=True)
+def block_of(used: Array) -> Any:
+    """Their rows and columns of the normal matrix. A slice is much the quicker."""
+    if used[-1] - used[0] + 1 == len(used):
+        return (slice(used[0], used[-1] + 1),) * 2
+    return np.ix_(used, used)
 
 
-class SecondOrder(Rows):
-    """`rows` is (cone, row, unknown)."""
+# ---- An interior-point method for matrix inequalities that are large beside their unknowns.
+# Clarabel factorises a system with a row for each entry of the matrix. This factorises one with a
+# row for each unknown, which for a network of 64 neurons is a hundred times smaller. It takes
+# Mehrotra's steps in Nesterov and Todd's scaling, where both iterates become one point.
+Parts = list[Array]  # one for each cone
 
-    def __init__(self, rows: Array) -> None:
-        super().__init__(rows)
-        self.unit = np.eye(1, rows.shape[1]).repeat(len(rows), axis=0)
-        self.signs = 2 * self.unit - 1
-        self.used = np.flatnonzero(rows[..., :-1].any(axis=(0, 1)))
-        self.slopes = rows[..., self.used]
-        self.block = block_of(self.used)
-        self.heads = self.slopes[:, :2].reshape(-1, len(self.used))  # these rows are the dense ones
-        self.tails = self.slopes[:, 2:].reshape(-1, len(self.used))
-        if len(self.used) > 400:
-            self.tails = scipy.sparse.csr_array(self.tails)
 
-    def centre(self, s: Array, z: Array, normal: Array) -> None:
-        a, b = np.sqrt(dots(s * self.signs, s)), np.sqrt(dots(z * self.signs, z))
-        middle = (z / b + self.signs * s / a) / np.sqrt(2 + 2 * dots(s, z) / (a * b))
-        self.axis, self.size = (middle + self.unit) / np.sqrt(2 + 2 * middle[:, :1]), np.sqrt(b / a)
-        self.point = self.scaled(s)
-        along = ((middle * self.size)[:, None] @ self.slopes)[:, 0]  # W^2 = size^2 (2 m m' - J)
-        own, weights = 2 * along.T @ along, -self.signs * self.size**2
-        add_weighted(self.heads, weights[:, :2], own)
-        add_weighted(self.tails, weights[:, 2:], own)
-        normal[self.block] += own
+class Infeasible(Exception):
+    """A dual ray shows that the program has no solution."""
 
-    def scaled(self, s: Array) -> Array:
-        return self.size * (2 * self.axis * dots(self.axis, s) - self.signs * s)
 
-    def product(self, a: Array, b: Array) -> Array:
-        return np.concatenate([dots(a, b), a[:, :1] * b[:, 1:] + b[:, :1] * a[:, 1:]], axis=1)
+def inner(first: Parts, second: Parts) -> float:
+    return float(sum(np.vdot(a, b) for a, b in zip(first, second)))
 
-    def divided(self, value: Array) -> Array:
-        p = self.point
-        first = dots(p * self.signs, value) / dots(p * self.signs, p)
-        return np.concatenate([first, (value[:, 1:] - first * p[:, 1:]) / p[:, :1]], axis=1)
 
-    def nearness(self, step: Array) -> float:
-        p = self.point * self.signs
-        size, cross, own = dots(p, self.point), dots(p, step), dots(step * self.signs, step)
-        return float(((np.sqrt(np.maximum(cross**2 - size * own, 0)) - cross) / size).max())
+def moved(first: Parts, second: Parts, length: float = 1.0) -> Parts:
+    return [a + length * b for a, b in zip(first, second)]
+
+
+class Iterate:
+    """For: minimise cost . x with s = G x + h in the cones. The dual z has G'z = cost."""
+
+    def __init__(self, cones: list[Cone], cost: Array, units: Array) -> None:
+        self.cones, self.cost = cones, cost
+        self.h, self.unit = [cone.h for cone in cones], [cone.unit for cone in cones]
+        largest = max(np.abs(h).max() for h in self.h)
+        self.x, self.s = np.zeros(len(cost)), [unit * max(largest, 1) for unit in self.unit]
+        self.z = [unit * max(np.abs(cost * units).max(), 1) for unit in self.unit]
+
+    def each(self, name: str, *vectors: list[Any]) -> list[Any]:
+        return [getattr(cone, name)(*parts) for cone, *parts in zip(self.cones, *vectors)]
+
+    def applied(self, x: Array) -> Parts:
+        return [cone.apply(x) for cone in self.cones]
+
+    def advance(self, primal: Parts, dual: Array) -> float:
+        """One step against those residuals. Returns its length."""
+        normal = NormalMatrix(len(self.x))
+        self.each("centre", self.s, self.z, [normal] * len(self.cones))
+        point, factor = [cone.point for cone in self.cones], normal.factorised()
+        residual = self.each("scaled", primal)
+
+        def direction(target: Parts, passes: int) -> tuple[Array, Parts, Parts, float, float]:
+            dx, ds = np.zeros(len(self.x)), residual
+            for _ in range(passes):  # a second pass refines the first
+                pushed = sum(self.each("adjoint", self.each("dual", moved(target, ds, -1))))
+                dx += solved(factor, pushed + dual)
+                ds = moved(residual, self.each("scaled", self.applied(dx)))
+            dz = moved(target, ds, -1)
+            first, second = (1 / max(*self.each("nearness", d), 1e-9) for d in (ds, dz))
+            return dx, ds, dz, first, second
+
+        _, ds, dz, forward, backward = direction([-part for part in point], 1)
+        gap, shortest = inner(point, point), min(forward, backward, 1)
+        left = inner(moved(point, ds, min(forward, 1)), moved(point, dz, min(backward, 1))) / gap
+        aim = max(left, 0) ** 3 * gap / inner(self.unit, self.unit)
+        wanted = [aim * unit - both for unit, both in zip(self.unit, self.each("product", ds, dz))]
+        target = moved(self.each("divided", wanted), point, -1)
+        dx, ds, dz, forward, backward = direction(target, 2 if gap < 1e-2 else 1)
+        forward, backward = (min((0.9 + 0.08 * shortest) * step, 1) for step in (forward, backward))
+        self.x = self.x + forward * dx
+        self.s = moved(self.s, moved(primal, self.applied(dx)), forward)
+        self.z = moved(self.z, self.each("dual", dz), backward)
+        return max(forward, backward)
+
+
+def interior_point(
+    cones: list[Cone], cost: Array, units: Array, accuracy: float, is_late: Callable[[], bool]
+) -> tuple[Array, Parts] | None:
+    """x and z; or None if it breaks down far from a solution. `units` suit the unknowns."""
+    now, best = Iterate(cones, cost, units), None
+    for _ in range(80):
+        primal = moved(moved(now.applied(now.x), now.h), now.s, -1)
+        pushed, value, lower = sum(now.each("adjoint", now.z)), cost @ now.x, -inner(now.h, now.z)
+        error = max(inner(now.s, now.z), abs(value - lower)) / max(abs(value), 0.1)
+        if max(np.abs(part).max() for part in primal) < 1e-8 and error < max(accuracy, 3e-3):
+            best = now.x, now.z
+            if error < accuracy:
+                break
+        if lower > 1e8 * max(np.abs(pushed * units).max(), 1e-3):
+            raise Infeasible
+        try:
+            if is_late() or not now.advance(primal, pushed - cost) > 1e-4:
+                break
+        except (np.linalg.LinAlgError, ValueError):
+            break
+    return best
+
+
+# ---- Semidefinite cones.
 
 
 class Semidefinite(Cone):
@@ -1309,23 +1591,44 @@ class OfPencil(Semidefinite):
         self.pencil, self.h, self.unit = pencil, pencil.at(start), np.eye(pencil.size)
         self.rows, self.first, self.second, weights = pencil.terms
         self.transposed = weights.T.tocsr()
-        used = np.flatnonzero(np.diff(self.transposed.indptr))
-        self.span = slice(used.min(initial=pencil.unknowns), used.max(initial=0) + 1)
-        self.spanned, self.seconds = self.transposed[self.span], self.rows[self.second]
+        # Each unknown that the terms use, as a sum of them.
+        self.used = np.flatnonzero(np.diff(self.transposed.indptr))
+        self.sums, self.seconds = self.transposed[self.used], self.rows[self.second]
+        if self.sums.nnz > np.prod(self.sums.shape) / 20:
+            self.sums = self.sums.toarray()
         self.products = np.zeros((len(self.first), len(self.first)))
 
     def apply(self, x: Array) -> Array:
         return self.pencil.change(x)
 
     def adjoint(self, z: Array) -> Array:
-        return self.transposed @ np.einsum("tk,tk->t", (self.rows @ z)[self.first], self.seconds)
+        found = self.transposed @ np.einsum("tk,tk->t", (self.rows @ z)[self.first], self.seconds)
+        for left, right, slot in self.pencil.sandwiches:
+            found[slot] += packed(left @ z @ right.T)
+        return found
 
-    def centre(self, s: Array, z: Array, normal: Array) -> None:
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
         self.find_scaling(s, z)
+        sandwiches = [
+            (left @ self.weights.T, right @ self.weights.T, slot)
+            for left, right, slot in self.pencil.sandwiches
+        ]
+        for (a, b, first), (c, d, second) in product(sandwiches, repeat=2):
+            normal.add_product(first, second, a @ c.T / 2, b @ d.T)
+            normal.add_product(first, second, a @ d.T / 2, b @ c.T)
+        if not len(self.used):
+            return
         scaled = self.rows @ self.weights.T
         half_of_products(scaled @ scaled.T, self.first, self.second, self.products)
-        half = self.spanned @ (self.spanned @ self.products).T
-        normal[self.span, self.span] += half + half.T
+        half = self.sums @ (self.sums @ self.products).T
+        normal.entries[block_of(self.used)] += half + half.T
+        for left, right, slot in sandwiches:
+            a, b = scaled @ left.T, scaled @ right.T
+            across = packed_products(a[self.first], b[self.second])
+            across = self.sums @ (across + packed_products(a[self.second], b[self.first])) / 2
+            normal.entries[self.used, slot] += across
+            if self.used[0] < slot.stop:
+                normal.entries[slot, self.used] += across.T
 
 
 class OfBlocks(Semidefinite):
@@ -1341,103 +1644,118 @@ class OfBlocks(Semidefinite):
     def adjoint(self, z: Array) -> Array:
         return np.bincount(self.places.ravel(), z.ravel(), self.unknowns)
 
-    def centre(self, s: Array, z: Array, normal: Array) -> None:
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
         self.find_scaling(s, z)
         grams = self.weights.mT @ self.weights
         straight = grams[:, :, None, :, None] * grams[:, None, :, None, :]
         for places, block in zip(self.places, (straight + straight.swapaxes(3, 4)) / 2):
             own = slice(places[0, 0], places[-1, -1] + 1)
-            normal[own, own] += block.reshape(places.size, -1)
+            normal.entries[own, own] += block.reshape(places.size, -1)
 
 
-# ---- An interior-point method for matrix inequalities that are large beside their unknowns.
-# Clarabel factorises a system with a row for each entry of the matrix. This factorises one with a
-# row for each unknown, which for a network of 64 neurons is a hundred times smaller. It takes
-# Mehrotra's steps in Nesterov and Todd's scaling, where both iterates become one point.
-Parts = list[Array]  # one for each cone
+# ---- Second-order cones.
 
 
-class Infeasible(Exception):
-    """A dual ray shows that the program has no solution."""
+def dots(a: Array, b: Array) -> Array:
+    return (a * b).sum(axis=1, keepdims=True)
 
 
-def inner(first: Parts, second: Parts) -> float:
-    return float(sum(np.vdot(a, b) for a, b in zip(first, second)))
+class SecondOrder(Cone):
+    """Its vectors have a row for each cone, whose first entry is at least the others' norm."""
+
+    def __init__(self, h: Array) -> None:
+        self.h, self.unit = h, np.eye(1, h.shape[1]).repeat(len(h), axis=0)
+        self.signs = 2 * self.unit - 1
+
+    def find_scaling(self, s: Array, z: Array) -> Array:
+        """Returns m, with W^2 = m m' - size^2 J for the signs J."""
+        a, b = np.sqrt(dots(s * self.signs, s)), np.sqrt(dots(z * self.signs, z))
+        middle = (z / b + self.signs * s / a) / np.sqrt(2 + 2 * dots(s, z) / (a * b))
+        self.axis, self.size = (middle + self.unit) / np.sqrt(2 + 2 * middle[:, :1]), np.sqrt(b / a)
+        self.point = self.scaled(s)
+        return np.sqrt(2) * middle * self.size
+
+    def scaled(self, s: Array) -> Array:
+        return self.size * (2 * self.axis * dots(self.axis, s) - self.signs * s)
+
+    def product(self, a: Array, b: Array) -> Array:
+        return np.concatenate([dots(a, b), a[:, :1] * b[:, 1:] + b[:, :1] * a[:, 1:]], axis=1)
+
+    def divided(self, value: Array) -> Array:
+        p = self.point
+        first = dots(p * self.signs, value) / dots(p * self.signs, p)
+        return np.concatenate([first, (value[:, 1:] - first * p[:, 1:]) / p[:, :1]], axis=1)
+
+    def nearness(self, step: Array) -> float:
+        p = self.point * self.signs
+        size, cross, own = dots(p, self.point), dots(p, step), dots(step * self.signs, step)
+        return float(((np.sqrt(np.maximum(cross**2 - size * own, 0)) - cross) / size).max())
 
 
-def moved(first: Parts, second: Parts, length: float = 1.0) -> Parts:
-    return [a + length * b for a, b in zip(first, second)]
+class OfRows(Rows, SecondOrder):
+    """`rows` is (cone, row, unknown)."""
+
+    def __init__(self, rows: Array) -> None:
+        Rows.__init__(self, rows)
+        SecondOrder.__init__(self, self.h)
+        self.used = np.flatnonzero(rows[..., :-1].any(axis=(0, 1)))
+        self.slopes = rows[..., self.used]
+
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
+        along = (self.find_scaling(s, z)[:, None] @ self.slopes)[:, 0]
+        flat = self.slopes.reshape(-1, len(self.used))
+        signed = flat * (self.signs * self.size**2).reshape(-1, 1)
+        normal.entries[block_of(self.used)] += along.T @ along - flat.T @ signed
 
 
-class Iterate:
-    """For: minimise cost . x with s = G x + h in the cones. The dual z has G'z = cost."""
+class Squares(NamedTuple):
+    """|(X - I) v|^2 <= a limit, for each v and a packed symmetric X among the unknowns."""
 
-    def __init__(self, cones: list[Cone], cost: Array, units: Array) -> None:
-        self.cones, self.cost = cones, cost
-        self.h, self.unit = [cone.h for cone in cones], [cone.unit for cone in cones]
-        largest = max(np.abs(h).max() for h in self.h)
-        self.x, self.s = np.zeros(len(cost)), [unit * 10 * max(largest, 1) for unit in self.unit]
-        self.z = [unit * max(np.abs(cost * units).max(), 1) for unit in self.unit]
+    limits: Array  # affine expressions
+    vectors: Array
+    slot: slice
+    unit: float  # about the size of a limit
 
-    def each(self, name: str, *vectors: Parts) -> list[Any]:
-        return [getattr(cone, name)(*parts) for cone, *parts in zip(self.cones, *vectors)]
+    def heads(self, limits: Array, one: Array | float) -> Array:
+        """As a cone, each is these two entries and then 2 (X - I) v."""
+        return np.stack([limits / self.unit + sign * self.unit * one for sign in (1, -1)], axis=1)
 
-    def applied(self, x: Array) -> Parts:
-        return [cone.apply(x) for cone in self.cones]
-
-    def advance(self, primal: Parts, dual: Array) -> float:
-        """One step against those residuals. Returns its length."""
-        normal = np.zeros((len(self.x), len(self.x)))
-        self.each("centre", self.s, self.z, [normal] * len(self.cones))
-        point = [cone.point for cone in self.cones]
-        normal[np.diag_indices_from(normal)] += 1e-13 * np.diag(normal) + 1e-18
-        factor = scipy.linalg.cho_factor(normal.T, overwrite_a=True, check_finite=False)
-        residual = self.each("scaled", primal)
-
-        def direction(target: Parts, passes: int) -> tuple[Array, Parts, Parts, float, float]:
-            dx, ds = np.zeros(len(self.x)), residual
-            for _ in range(passes):  # a second pass refines the first
-                pushed = sum(self.each("adjoint", self.each("dual", moved(target, ds, -1))))
-                dx += scipy.linalg.cho_solve(factor, pushed + dual, check_finite=False)
-                ds = moved(residual, self.each("scaled", self.applied(dx)))
-            dz = moved(target, ds, -1)
-            first, second = (1 / max(*self.each("nearness", d), 1e-9) for d in (ds, dz))
-            return dx, ds, dz, first, second
-
-        _, ds, dz, forward, backward = direction([-part for part in point], 1)
-        gap, shortest = inner(point, point), min(forward, backward, 1)
-        left = inner(moved(point, ds, min(forward, 1)), moved(point, dz, min(backward, 1))) / gap
-        aim = max(left, 0) ** max(1, 3 * shortest**2) * gap / inner(self.unit, self.unit)
-        wanted = [aim * unit - both for unit, both in zip(self.unit, self.each("product", ds, dz))]
-        dx, ds, dz, forward, backward = direction(moved(self.each("divided", wanted), point, -1), 2)
-        forward, backward = (min((0.9 + 0.08 * shortest) * step, 1) for step in (forward, backward))
-        self.x = self.x + forward * dx
-        self.s = moved(self.s, moved(primal, self.applied(dx)), forward)
-        self.z = moved(self.z, self.each("dual", dz), backward)
-        return max(forward, backward)
+    def rows(self) -> Array:
+        """The cones as affine rows."""
+        (count, n), size = self.vectors.shape, self.limits.shape[1]
+        tails = np.zeros((count, n, size))
+        products = packed_products(np.tile(np.eye(n), (count, 1)), self.vectors.repeat(n, axis=0))
+        tails[..., self.slot], tails[..., -1] = products.reshape(count, n, -1), -self.vectors
+        return np.concatenate([self.heads(self.limits, np.eye(size)[-1]), 2 * tails], axis=1)
 
 
-def interior_point(
-    cones: list[Cone], cost: Array, units: Array, accuracy: float, is_late: Callable[[], bool]
-) -> tuple[Array, Parts] | None:
-    """x and z; or None if it breaks down far from a solution. `units` suit the unknowns."""
-    now, best = Iterate(cones, cost, units), None
-    for _ in range(80):
-        primal = moved(moved(now.applied(now.x), now.h), now.s, -1)
-        pushed, value, lower = sum(now.each("adjoint", now.z)), cost @ now.x, -inner(now.h, now.z)
-        error = max(inner(now.s, now.z), abs(value - lower)) / max(abs(value), 0.1)
-        if max(np.abs(part).max() for part in primal) < 1e-8 and error < max(accuracy, 3e-3):
-            best = now.x, now.z
-            if error < accuracy:
-                break
-        if lower > 1e8 * max(np.abs(pushed * units).max(), 1e-3):
-            raise Infeasible
-        try:
-            if is_late() or not now.advance(primal, pushed - cost) > 1e-4:
-                break
-        except (np.linalg.LinAlgError, ValueError):
-            break
-    return best
+class OfSquares(SecondOrder):
+    def __init__(self, squares: Squares, start: Array) -> None:
+        self.squares, self.slopes = squares, squares.limits[:, :-1] / squares.unit
+        tails = self._tails(start) - 2 * squares.vectors
+        super().__init__(np.c_[squares.heads(squares.limits @ start, 1.0), tails])
+
+    def _tails(self, x: Array) -> Array:
+        _, vectors, slot, _ = self.squares
+        return 2 * vectors @ unpacked(x[slot], vectors.shape[1])
+
+    def apply(self, x: Array) -> Array:
+        head = (self.slopes @ x)[:, None]
+        return np.concatenate([head, head, self._tails(x)], axis=1)
+
+    def adjoint(self, z: Array) -> Array:
+        found = (z[:, 0] + z[:, 1]) @ self.slopes
+        found[self.squares.slot] += 2 * packed(self.squares.vectors.T @ z[:, 2:])
+        return found
+
+    def centre(self, s: Array, z: Array, normal: NormalMatrix) -> None:
+        """The two heads have one slope and opposite signs, so they cancel in the part from J."""
+        (_, vectors, slot, _), middle = self.squares, self.find_scaling(s, z)
+        along = (middle[:, :1] + middle[:, 1:2]) * self.slopes
+        along[:, slot] += 2 * packed_products(vectors, middle[:, 2:])
+        normal.rows.append(along)
+        scaled = 2 * vectors * self.size
+        normal.add_product(slot, slot, scaled.T @ scaled, np.eye(vectors.shape[1]))
 
 
 # ---- Handing a program to Clarabel, or to any solver that cvxpy has.
@@ -1506,7 +1824,7 @@ SMALL, MOST_FOR_CLARABEL = 16, 50  # rows in the largest matrix; past the first,
 
 class Solution(NamedTuple):
     values: Array  # with 1 appended, so that expression @ values is its value
-    dual: Array  # of the first matrix inequality
+    dual: Array  # of the first matrix inequality, summed over its cases
 
 
 class Program:
@@ -1517,7 +1835,9 @@ class Program:
         self.signs = [self.affine([1.0])]
         self.norms: dict[int, list[Array]] = defaultdict(list)  # by their size
         self.blocks: dict[int, list[Array]] = defaultdict(list)
+        self.squares: list[Squares] = []
         self.pencils: list[Pencil] = []
+        self.cases = 1  # of the first pencil
 
     def affine(self, constant: Any = 0.0, **coefficients: Any) -> Array:
         """Each named group of unknowns has its coefficients along the last axis."""
@@ -1549,6 +1869,12 @@ class Program:
         self.pencils.append(Pencil(constant, self.size))
         return self.pencils[-1]
 
+    def split_first(self, count: int) -> list[Pencil]:
+        """The first inequality becomes that many cases, to each of which the caller adds more."""
+        self.cases = count
+        self.pencils[:1] = [self.pencils[0].copied() for _ in range(count)]
+        return self.pencils[:count]
+
     def semidefinite_block(self, places: Array) -> None:
         """The symmetric part of a square of consecutive unknowns."""
         if len(places) == 1:
@@ -1565,9 +1891,8 @@ class Program:
         """
         start, signs = self.affine(1, **near), np.concatenate(self.signs)
         columns = [pencil.column_sizes() + 0 * pencil.constant.sum() for pencil in self.pencils]
-        columns += [
-            np.abs(rows[:, :-1]).max(axis=0) for rows in [signs, *sum(self.norms.values(), [])]
-        ]
+        groups = [signs, *sum(self.norms.values(), []), *(each.limits for each in self.squares)]
+        columns += [np.abs(rows[:, :-1]).max(axis=0) for rows in groups]
         sizes = np.max(columns, axis=0)
         sizes[[k for group in self.blocks.values() for k in np.ravel(group)]] += 1
         if not np.isfinite(sizes + cost[:-1] + signs[:, -1].sum()).all():
@@ -1598,13 +1923,14 @@ class Program:
         started = time.perf_counter()
         cones: list[Cone] = [OfPencil(pencil, start) for pencil in self.pencils]
         cones += [OfBlocks(np.array(group), start[:-1]) for group in self.blocks.values()]
-        cones += [SecondOrder(shifted(np.array(group))) for group in self.norms.values()]
+        cones += [OfRows(shifted(np.array(group))) for group in self.norms.values()]
+        cones += [OfSquares(squares, start) for squares in self.squares]
         cones.append(Nonnegative(shifted(np.concatenate(self.signs))))
         try:
             found = interior_point(cones, cost, units, accuracy, run.is_over)
         finally:
             run.cone_seconds += time.perf_counter() - started
-        return found and (found[0], found[1][0])
+        return found and (found[0], np.sum(found[1][: self.cases], axis=0))
 
     def _by_another(
         self, cost: Array, start: Array, units: Array, _: float, run: Run
@@ -1612,6 +1938,7 @@ class Program:
         blocks: Blocks = [("semidefinite", pencil.packed_rows()) for pencil in self.pencils]
         blocks += [("semidefinite", packed(self.picked(p))) for p in sum(self.blocks.values(), [])]
         blocks += [("second order", rows) for rows in sum(self.norms.values(), [])]
+        blocks += [("second order", rows) for squares in self.squares for rows in squares.rows()]
         blocks.append(("nonnegative", np.concatenate(self.signs)))
         blocks = [
             (kind if len(rows) > 1 else "nonnegative", np.c_[rows[:, :-1] * units, rows @ start])
@@ -1620,11 +1947,12 @@ class Program:
         solve = by_clarabel if run.options.solver == "CLARABEL" else by_cvxpy
         if not (found := solve(blocks, cost * units, run)):
             return None
-        return found[0] * units, unpacked(found[1][: len(blocks[0][1])], self.pencils[0].size)
+        duals = found[1][: self.cases * len(blocks[0][1])].reshape(self.cases, -1)
+        return found[0] * units, unpacked(duals.sum(axis=0), self.pencils[0].size)
 
 
 # ---- The quadratic forms that are never negative on the region, and their unknown multipliers.
-MOST_FOR_SATURATIONS = 400  # unknowns
+MOST_FOR_SATURATIONS, MOST_FOR_SECTORS = 400, 1300  # unknowns
 
 
 class Multipliers(NamedTuple):
@@ -1638,52 +1966,102 @@ class Multipliers(NamedTuple):
         return Multipliers({k: S / 2 for k, S in self.sectors.items()}, saturations)
 
 
+class Shape(NamedTuple):
+    """A multiplier with few unknowns: a weight for t't along each axis t, and one for `skew`."""
+
+    axes: Array
+    skew: Array
+
+    @staticmethod
+    def suiting(coordinates: Coordinates, k: int) -> "Shape":
+        """It holds the best multiplier for the reference function, which pulls by xi'G w."""
+        w, z, _ = coordinates.facts[k]
+        pull = coordinates.x.T @ coordinates.F @ np.linalg.pinv(w)
+        left, sizes, right = np.linalg.svd(z, full_matrices=False)
+        sizes = np.maximum(sizes, 1e-3 * sizes[0])
+        whitened, back = pull @ left * sizes, left / sizes
+        skew = right @ whitened - (right @ whitened).T  # the part of the pull that cancels
+        axes = np.linalg.svd(whitened - right.T @ skew / 2, full_matrices=False)[2] @ back.T
+        skew = back @ skew @ back.T
+        return Shape(
+            axes / np.linalg.norm(axes @ z, axis=1, keepdims=True) * sizes[0],
+            skew / (np.abs(skew).max() or 1),
+        )
+
+    def matrix(self, weights: Array) -> Array:
+        return self.axes.T * weights[:-1] @ self.axes + weights[-1] * self.skew
+
+
+def too_large(coordinates: Coordinates) -> list[int]:
+    """The factors that must do without a full multiplier, for a program of a bearable size."""
+    counts = {
+        k: len(units) ** 2 for k, (_, _, units) in coordinates.facts.items() if len(units) > 3
+    }
+    order = sorted(counts, key=counts.__getitem__)
+    return [
+        k
+        for k, total in zip(order, np.cumsum([counts[k] for k in order]))
+        if total > MOST_FOR_SECTORS
+    ]
+
+
 class Facts:
     """Each factor's sector condition, and for a saturation that is reached, the generalised one.
 
     That is weight w (slope (z - g) - w), with g within the limit on the ellipsoid of Q.
     """
 
-    def __init__(self, frame: Frame, Q: Array | None) -> None:
-        self.frame, signals, (a, b, *_) = frame, frame.signals, frame.bounds
-        zones = {k: signals.factors[k].get("dead_zone") for k in frame.facts if Q is not None}
+    def __init__(self, coordinates: Coordinates, Q: Array | None) -> None:
+        self.coordinates, signals, (a, b, *_) = coordinates, coordinates.signals, coordinates.bounds
+        zones = {k: signals.factors[k].get("dead_zone") for k in coordinates.facts if Q is not None}
         reached = {
             k: zone for k, zone in zones.items() if zone and b[k] - a[k] > 1e-6 * abs(zone[1])
         }
         self.zones = dict(list(reached.items())[: MOST_FOR_SATURATIONS // (signals.n + 1)])
         self.root = None if Q is None else root_of_inverse(Q)
+        self.shapes = {k: Shape.suiting(coordinates, k) for k in too_large(coordinates)}
+        self.sizes = {
+            k: (len(units) + 1,) if k in self.shapes else (len(units),) * 2
+            for k, (_, _, units) in coordinates.facts.items()
+        }
         self.counts = {
-            "S": sum(len(units) ** 2 for _, _, units in frame.facts.values()),
+            "S": sum(map(math.prod, self.sizes.values())),
             "saturations": len(self.zones) * (signals.n + 1),
         }
 
     def sides(self, k: int) -> tuple[Array, Array]:
-        w, z, _ = self.frame.facts[k]
-        return w - self.frame.bounds.a[k] * z, self.frame.bounds.b[k] * z - w
+        w, z, _ = self.coordinates.facts[k]
+        return w - self.coordinates.bounds.a[k] * z, self.coordinates.bounds.b[k] * z - w
 
     def _places(self, program: Program) -> tuple[dict[int, Array], dict[int, Array]]:
-        sizes = [len(units) for _, _, units in self.frame.facts.values()]
-        squares = np.split(program.places("S"), np.cumsum(np.array(sizes, dtype=int) ** 2))
-        sectors = {k: p.reshape(size, size) for k, p, size in zip(self.frame.facts, squares, sizes)}
-        rows = program.places("saturations").reshape(-1, self.frame.signals.n + 1)
+        ends = np.cumsum([*map(math.prod, self.sizes.values())], dtype=int)
+        parts = zip(self.sizes.items(), np.split(program.places("S"), ends))
+        sectors = {k: places.reshape(size) for (k, size), places in parts}
+        rows = program.places("saturations").reshape(-1, self.coordinates.signals.n + 1)
         return sectors, dict(zip(self.zones, rows))
 
     def _scale(self, k: int) -> float:
         """Of a saturation's second side, beside its first."""
-        return float(np.linalg.norm(self.frame.facts[k][1]) * abs(self.zones[k][1]))
+        return float(np.linalg.norm(self.coordinates.facts[k][1]) * abs(self.zones[k][1]))
 
     def subtract_from(
         self, slack: Pencil, program: Program, spare: dict[int, Array] | None = None
     ) -> None:
         """`spare` is what each saturation's g must leave of its weight, for the region to grow."""
-        frame, (sectors, saturations) = self.frame, self._places(program)
+        coordinates, (sectors, saturations) = self.coordinates, self._places(program)
         for k, places in sectors.items():
             left, right = self.sides(k)
-            slack.add_block(-left, right, places)
-            program.semidefinite_block(places)
+            if shape := self.shapes.get(k):
+                weights = program.picked(places)
+                slack.add_each(-shape.axes @ left, shape.axes @ right, weights[:-1])
+                slack.add_each(-left, shape.skew @ right, weights[-1:].repeat(len(left), axis=0))
+                program.nonnegative(weights[:-1])
+            else:
+                slack.add_block(-left, right, places)
+                program.semidefinite_block(places)
         for k, places in saturations.items():
-            (w, z, units), (limit, slope) = frame.facts[k], self.zones[k]
-            ball = np.linalg.solve(self.root, frame.basis[: frame.signals.n])  # type: ignore[arg-type]
+            (w, z, units), (limit, slope) = coordinates.facts[k], self.zones[k]
+            ball = np.linalg.solve(self.root, coordinates.basis[: coordinates.signals.n])  # type: ignore[arg-type]
             right = np.r_[slope * z - w, -slope * limit / units * ball] / self._scale(k)
             slack.add_block(-w, right, places[None])
             rows = program.picked(places)
@@ -1691,15 +2069,19 @@ class Facts:
             program.second_order(rows)
 
     def own_weight(self, k: int, weight: float) -> float:
-        return weight * self.frame.facts[k][2][0] ** 2 * self._scale(k)
+        return weight * self.coordinates.facts[k][2][0] ** 2 * self._scale(k)
 
     def settled(self, program: Program, values: Array) -> Multipliers:
         """It also moves the values strictly inside their cones, so that they can be checked."""
         (sectors, saturations), found = self._places(program), Multipliers({}, {})
         for k, places in sectors.items():
-            S, units = values[places], self.frame.facts[k][2]
-            lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
-            values[places] = S = S + lift * np.eye(len(S))
+            S, units = values[places], self.coordinates.facts[k][2]
+            if shape := self.shapes.get(k):
+                values[places[:-1]] = np.maximum(S[:-1], 1e-8 * np.abs(S).max() + 1e-14)
+                S = shape.matrix(values[places])
+            else:
+                lift = max(-np.linalg.eigvalsh(S + S.T)[0], 0) + 1e-13 * np.abs(S).max() + 1e-14
+                values[places] = S = S + lift * np.eye(len(S))
             found.sectors[k] = S / np.outer(units, units)
         for k, places in saturations.items():
             y = values[places[1:]]
@@ -1713,10 +2095,10 @@ class Facts:
     def range_terms(self, multipliers: Multipliers) -> tuple[Array, Array, Array]:
         """How the sector conditions change with the ranges: pairs of rows, and for each pair
         the end that it belongs to, among every a and then every b."""
-        size, count = len(self.frame.basis), len(self.frame.bounds.a)
+        size, count = len(self.coordinates.basis), len(self.coordinates.bounds.a)
         lefts, rights, ends = [np.zeros((0, size))], [np.zeros((0, size))], list[int]()
-        for k in sorted(self.frame.facts.keys() & multipliers.sectors.keys()):
-            (_, z, units), (left, right) = self.frame.facts[k], self.sides(k)
+        for k in sorted(self.coordinates.facts.keys() & multipliers.sectors.keys()):
+            (_, z, units), (left, right) = self.coordinates.facts[k], self.sides(k)
             S = multipliers.sectors[k] * np.outer(units, units)
             lefts, rights = [*lefts, -z, left], [*rights, S @ right, S @ z]
             ends += [k] * len(z) + [count + k] * len(z)
@@ -1725,7 +2107,9 @@ class Facts:
     def range_slopes(self, multipliers: Multipliers, dual: Array) -> Array:
         """What each a and then each b costs, by the dual of the inequality."""
         left, right, ends = self.range_terms(multipliers)
-        return np.bincount(ends, (left @ dual * right).sum(axis=1), 2 * len(self.frame.bounds.a))
+        return np.bincount(
+            ends, (left @ dual * right).sum(axis=1), 2 * len(self.coordinates.bounds.a)
+        )
 
 
 # ---- The scaled model, with inputs that may enter in any way.
@@ -1761,10 +2145,14 @@ class Dynamics(ScaledModel):
         factors = zip(shrinks, self.plant.factors, self.signals.pairs)
         return all(does or f.get("variables") == [] or not pairs for does, f, pairs in factors)
 
-    def linear_parts(self) -> tuple[Array, Array, Array, Array]:
-        """A, B, C and D in the user's units. At a kink, the mean of the slopes stands in."""
+    def slopes(self) -> tuple[Array, Array]:
+        """Of the rates and the outputs at rest. At a kink, the mean of the slopes stands in."""
         xi = self.signals.closed(np.mean(self._near_rest(1e-13), axis=0))
-        F, H = self.signals.F @ xi, self.signals.H @ xi
+        return self.signals.F @ xi, self.signals.H @ xi
+
+    def linear_parts(self) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D in the user's units."""
+        F, H = self.slopes()
         return F[:, : self.n], F[:, self.n :], H[:, : self.n], H[:, self.n :]
 
     def linearisation(self) -> Linearisation:
@@ -1777,22 +2165,27 @@ class Dynamics(ScaledModel):
                 self.at("G", origin)[0],
             )
             D = self.outputs(origin.repeat(self.m, 0), rest + 1e-30j * np.eye(self.m)).imag.T * 1e30
-            return Linearisation(A, B, C, D)
+            return self._continuous(A, B, C, D, True)
         A, B, C, D = self.linear_parts()
         rates = self.time / self.widths[:, None]
         A, C = (A * rates * self.widths)[None], (C * self.widths / self.output)[None]
-        return Linearisation(A, B * rates * self.input, C, D * self.input / self.output, False)
+        B, D = B * rates * self.input, D * self.input / self.output
+        return self._continuous(A, B, C, D, False)
 
-    def _call(self, name: str, points: Array, inputs: Array) -> Array:
+    def _continuous(self, A: Array, B: Array, C: Array, D: Array, exists: bool) -> Linearisation:
+        return Linearisation(A, B, C, D, exists)
+
+    def _call(self, name: str, points: Array, inputs: Array, past: Array | None = None) -> Array:
         x, u = np.moveaxis(points * self.widths, -1, 0), np.moveaxis(inputs * self.input, -1, 0)
+        point = [*x, *u]
         with np.errstate(all="ignore"):
-            return stacked(getattr(self.plant, name)([*x, *u, *self.parameters]), x[0] + u[0])
+            return stacked(getattr(self.plant, name)([*point, *self.parameters]), x[0] + u[0])
 
-    def rates(self, points: Array, inputs: Array) -> Array:
-        return self._call("rates", points, inputs) * self.time / self.widths
+    def rates(self, points: Array, inputs: Array, past: Array | None = None) -> Array:
+        return self._call("rates", points, inputs, past) * self.time / self.widths
 
-    def outputs(self, points: Array, inputs: Array) -> Array:
-        return self._call("outputs", points, inputs) / self.output
+    def outputs(self, points: Array, inputs: Array, past: Array | None = None) -> Array:
+        return self._call("outputs", points, inputs, past) / self.output
 
     def at(self, name: str, points: Array) -> Array:
         rest = np.zeros((*points.shape[:-1], self.m))
@@ -1822,26 +2215,33 @@ class Ellipsoid(NamedTuple):
     costs: Array = np.zeros(0)  # the share of that budget that each range costs, to first order
     energy: Array = np.zeros((0, 2))  # the weights of each integral in W
     above: Any = 0.0  # W is at most the form of Q plus this
+    memory: dict[Any, Array] = {}  # the matrices of what W keeps of the past
+    start: Any = 0.0  # that part is at most this form at t = 0
     inner: Array = np.zeros(0)  # the weights that bound x'Qx on the inner box
     inner_level: float = 0.0  # that bound
 
     def scaled(self, factor: float) -> "Ellipsoid":
         return self._replace(
-            Q=self.Q / factor**2, above=self.above / factor**2, u_hat=self.u_hat * factor
+            Q=self.Q / factor**2,
+            above=self.above / factor**2,
+            start=self.start / factor**2,
+            u_hat=self.u_hat * factor,
         )
 
     def log_radius(self) -> float:
         """Of the ball with about the same volume."""
-        return float(np.log(np.diag(root_of_inverse(self.Q + self.above / 2))).mean())
+        return float(np.log(np.diag(root_of_inverse(self.Q + self.start + self.above / 2))).mean())
 
 
 class Problem:
     def __init__(self, dynamics: Dynamics, run: Run) -> None:
         self.dynamics, self.run, self.signals = dynamics, run, dynamics.signals
         self.linear = dynamics.linearisation()
-        self.parts = dynamics.linear_parts()
-        self.decay = float(-np.linalg.eigvals(self.parts[0]).real.max())
         self.room = np.minimum(-dynamics.lo, dynamics.hi) * dynamics.widths
+        # A linear system to start from, whose first states are the model's; and the room of each.
+        self.parts: tuple[Array, ...] = dynamics.linear_parts()
+        self.A, self.rooms = self.parts[0], self.room
+        self.decay = float(-np.linalg.eigvals(self.A).real.max())
         self.inner = np.array(dynamics.plant.inner, dtype=float)
         self.uses_energy = False
 
@@ -1873,16 +2273,15 @@ class Problem:
 
 
 # ---- The barrier inequality, and the program that makes an ellipsoid invariant.
-ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
 
 
-def barrier_frame(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Frame:
+def barrier_coordinates(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Coordinates:
     sizes = region.u_hat / np.sqrt(region.alpha), 1 / np.sqrt(region.alpha)
-    return Frame(problem.signals, bounds, problem.parts[0], region.Q, region.alpha, sizes)
+    return Coordinates(problem, bounds, region.Q, region.alpha, sizes)
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own.
+    """About one ellipsoid, whose Q is I in the coordinates. alpha and û are in units of its own.
 
     sigma is tau times the square of the bound, for each input and then each leftover.
     """
@@ -1891,8 +2290,8 @@ class BarrierInequality:
         self, problem: Problem, region: Ellipsoid, bounds: Bounds, **unknowns: int
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
-        self.n, self.frame = signals.n, barrier_frame(problem, region, bounds)
-        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(
+        self.n, self.coordinates = signals.n, barrier_coordinates(problem, region, bounds)
+        self.facts, self.energy = Facts(self.coordinates, region.Q), self.coordinates.integrals(
             problem.uses_energy
         )
         self.aim = self.unit = 1.0
@@ -1906,22 +2305,33 @@ class BarrierInequality:
         self.above = both * (self.ends[1] - self.ends[0]) / self.energy.units[:, None]
 
     def slack(self, margin: Array, spare: dict[int, Array] | None = None) -> Pencil:
-        frame, program, alpha = self.frame, self.program, self.region.alpha
-        slack, bounded = program.semidefinite(-margin), np.r_[frame.u, frame.leftovers]
-        slack.add_symmetric(frame.x, -2 * frame.F - alpha * frame.x, program.slots["Q"])
+        coordinates, program, alpha = self.coordinates, self.program, self.region.alpha
+        slack, bounded = program.semidefinite(-margin), np.r_[coordinates.u, coordinates.leftovers]
+        slack.add_symmetric(
+            coordinates.x, -2 * coordinates.F - alpha * coordinates.x, program.slots["Q"]
+        )
         slack.add_each(bounded, bounded, program["sigma"])
         (_, _, c, w, z, units), (a, b) = self.energy, self.ends
         for integrand, weights in [(w - a * z, program["up"]), (b * z - w, program["down"])]:
-            rate = 2 * c @ frame.F
+            rate = 2 * c @ coordinates.F
             slack.add_each(-integrand / units[:, None], rate, weights)
             slack.add_each(-alpha * (b - a) * z / units[:, None], z, weights)
         program.nonnegative(program["up"], program["down"])
         self.facts.subtract_from(slack, program, spare)
         return slack
 
-    def energy_cost(self, weight: float = ENERGY_COST) -> Array:
-        """The integrals' share of the trace of the form above W."""
-        return weight * (self.energy.c**2).sum(axis=1) @ self.above / self.n
+    def finished(self, slack: Pencil, margin: float) -> list[Pencil]:
+        """Once all else is in the slack: every matrix that the verifier will check."""
+        return [slack]
+
+    def size_cost(self, weight: float, energy_weight: float) -> Array:
+        """The traces of the forms that bound W, which are small if the region is large."""
+        columns = root_of_inverse(self.coordinates.own(self.region.Q + self.region.start))
+        cost = self.program.affine(Q=weight * packed(columns @ columns.T) / self.n)
+        return (
+            cost
+            + energy_weight * ((self.energy.c @ columns) ** 2).sum(axis=1) @ self.above / self.n
+        )
 
     def at_least(self, factor: float) -> None:
         """Q >= factor I."""
@@ -1932,10 +2342,14 @@ class BarrierInequality:
 
     def hold_inner(self, aim: float) -> Array:
         """By how much W exceeds the aim on the inner box, as a share of what it is now."""
-        program, corner = self.program, self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
+        program, corner = self.program, self.coordinates.inverse * np.abs(self.problem.inner).max(
+            axis=1
+        )
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
-        first, second = (np.c_[self.frame.T, -end] / (far - near)[:, None] for end in (near, far))
+        first, second = (
+            np.c_[self.coordinates.T, -end] / (far - near)[:, None] for end in (near, far)
+        )
         x, last = np.eye(self.n, self.n + 1), np.eye(1, self.n + 1, self.n)
         pencil = program.semidefinite(last.T @ last * aim / self.unit)
         pencil.add_symmetric(x, -x / self.unit, program.slots["Q"])
@@ -1958,18 +2372,18 @@ class BarrierInequality:
         energy[self.energy.usable] /= self.energy.units[:, None]
         above = Q + self.energy.c.T * (self.above @ values) @ self.energy.c
         sizes = np.r_[
-            [region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]
+            [region.u_hat] * signals.m, self.coordinates.bounds.b[[k for _, k in signals.leftovers]]
         ]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
         return region._replace(
-            Q=self.frame.users(Q),
-            bounds=self.frame.bounds,
+            Q=self.coordinates.users(Q),
+            bounds=self.coordinates.bounds,
             input_size=region.u_hat,
             multipliers=self.facts.settled(self.program, values),
             tau=values[slots["sigma"]] / sizes**2,
             spent=values[slots["sigma"]][signals.m :],
             energy=energy,
-            above=self.frame.users(above - Q),
+            above=self.coordinates.users(above - Q),
             inner=values[slots["inner"]] * self.unit / widths**2,
             inner_level=sum(self.aim + self.unit * values[slots["level"]]) * (1 + 1e-5),
         )
@@ -1980,18 +2394,22 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
         inequality = BarrierInequality(problem, region, bounds)
-        program, frame, identity = inequality.program, inequality.frame, inequality.identity
-        slack = inequality.slack(margin * np.eye(problem.signals.size))
+        program, coordinates, identity = (
+            inequality.program,
+            inequality.coordinates,
+            inequality.identity,
+        )
+        slack = inequality.slack(margin * np.eye(len(coordinates.basis)))
+        checked = inequality.finished(slack, margin)
         inequality.at_least(1)
-        cost = program["sigma"].sum(axis=0) + program.affine(Q=1e-2 * identity / inequality.n)
-        cost += inequality.energy_cost(1e-2)
+        cost = program["sigma"].sum(axis=0) + inequality.size_cost(1e-2, 1e-2)
         if len(problem.inner):
             cost += 100 * inequality.hold_inner(1 - 1e-4)
         solution = program.minimise(cost, problem.run, 1e-4, Q=identity)
         if not solution or not (found := inequality.result(solution.values)):
             return None
-        is_within = is_definite(frame.own(found.Q) - np.eye(inequality.n), -1e-7)
-        if is_within and is_definite(slack.at(solution.values), -0.9 * margin):
+        is_within = is_definite(coordinates.own(found.Q) - np.eye(inequality.n), -1e-7)
+        if is_within and all(is_definite(p.at(solution.values), -0.9 * margin) for p in checked):
             left = (1 - 1e-9) - found.spent.sum()
             most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)
             slopes = inequality.facts.range_slopes(found.multipliers, solution.dual)
@@ -2014,6 +2432,8 @@ class Storage(NamedTuple):
     leftovers: Array  # their weights
     slopes: Array  # of log gamma, with each a and then each b
     bounds: Bounds
+    memory: dict[Any, Array] = {}  # the matrices of what V keeps of the past
+    loans: Array = np.zeros(0)  # the weight that each delayed input borrows from its source
 
 
 class Cover(NamedTuple):
@@ -2030,38 +2450,45 @@ class Cover(NamedTuple):
 
 def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> tuple[Array, float]:
     """P and gamma for the linearisation, with every state counted as a small output."""
-    A, B, C, D = problem.parts
-    T = root_of_inverse(shape)
+    (A, B, C, D), T, n = problem.parts, root_of_inverse(shape), len(shape)
     A, B, C = np.linalg.solve(T, A @ T), np.linalg.solve(T, B), C @ T
     size = np.linalg.norm(C, 2) or np.nan_to_num(bounds.output) or problem.dynamics.output
-    weight = C.T @ C + 1e-2 * size**2 * np.eye(len(A))
+    weight = C.T @ C + 1e-2 * size**2 * np.diag(np.where(np.arange(len(A)) < n, 1, 1e-4))
     gain = peak_gain(A, B, np.linalg.cholesky(weight).T)[0] + np.linalg.norm(D, 2)
     P, inverse = round_lyapunov(A.T, weight), np.linalg.inv(T)
-    return inverse.T @ P @ inverse, float(gain or size / u_hat) ** 2
+    return (inverse.T @ P @ inverse)[:n, :n], float(gain or size / u_hat) ** 2
 
 
 def _solve(
-    problem: Problem, frame: Frame, cover: Cover, unit: float, least: float, margin: float
+    problem: Problem,
+    coordinates: Coordinates,
+    cover: Cover,
+    unit: float,
+    least: float,
+    margin: float,
 ) -> tuple[Storage, bool] | None:
     """Twice the inequality, with gamma in that unit. Also says whether it passes a fresh check."""
-    signals, (a, b, *_), n = problem.signals, frame.bounds, problem.signals.n
-    facts, (usable, factors, c, w, _, units) = Facts(frame, cover.Q), frame.integrals()
-    count, H, identity = len(units), signals.H @ frame.basis, np.eye(n)
-    unknowns = {"up": count, "down": count, "leftovers": len(frame.leftovers), **facts.counts}
+    signals, (a, b, *_), n = problem.signals, coordinates.bounds, problem.signals.n
+    facts, (usable, factors, c, w, _, units) = Facts(coordinates, cover.Q), coordinates.integrals()
+    count, H, identity = len(units), coordinates.H, np.eye(n)
+    unknowns = {"up": count, "down": count, "leftovers": len(coordinates.leftovers), **facts.counts}
     program = Program(P=n * (n + 1) // 2, gamma=1, **unknowns)
     up, down, per_unit = program["up"], program["down"], 1 / units[:, None]
 
-    slack = program.semidefinite(-H.T @ H - margin * np.eye(signals.size))
-    slack.add_symmetric(frame.x, -2 * frame.F, program.slots["P"])
-    slack.add_each(frame.u, frame.u, program["gamma"].repeat(signals.m, axis=0))
-    slack.add_each(-2 * w * per_unit, c @ frame.F, up - down)
+    slack = program.semidefinite(-H.T @ H - margin * np.eye(len(coordinates.basis)))
+    slack.add_symmetric(coordinates.x, -2 * coordinates.F, program.slots["P"])
+    supplies = program["gamma"].repeat(problem.dynamics.m, axis=0)
+    slack.add_each(coordinates.u, coordinates.u, supplies)
+    slack.add_each(-2 * w * per_unit, c @ coordinates.F, up - down)
     facts.subtract_from(slack, program)
     sizes = b[[k for _, k in signals.leftovers]]
     if len(sizes):  # each is within its size times the norm of `gauge`
-        states = np.linalg.solve(root_of_inverse(cover.shape), frame.basis[:n])
-        gauge = np.r_[states, frame.basis[n : n + signals.m] / cover.u_hat]
-        share = frame.basis[signals.leftovers[0][0]].sum() / sizes[0]
-        slack.add_each(frame.leftovers, frame.leftovers, program["leftovers"])
+        states = np.linalg.solve(root_of_inverse(cover.shape), coordinates.basis[:n])
+        reaches = np.linalg.norm(signals.past @ root_of_inverse(cover.shape), axis=1) * (1 - 1e-9)
+        others = np.r_[[cover.u_hat] * signals.m, reaches]
+        gauge = np.r_[states, coordinates.basis[n : signals.first] / others[:, None]]
+        share = coordinates.basis[signals.leftovers[0][0]].sum() / sizes[0]
+        slack.add_each(coordinates.leftovers, coordinates.leftovers, program["leftovers"])
         total = program["leftovers"].sum(axis=0, keepdims=True) / share**2
         slack.add_each(-gauge, gauge, total.repeat(len(gauge), axis=0))
     lower = program.semidefinite(-margin * identity)
@@ -2073,7 +2500,8 @@ def _solve(
 
     # The small costs keep V no larger than the gain requires.
     small = {"P": 1e-6 * packed(identity) / n, "up": [1e-6] * count, "down": [1e-6] * count}
-    solution = program.minimise(program.affine(gamma=[1], **small), problem.run, P=packed(identity))
+    cost, checked = program.affine(gamma=[1], **small), [slack, lower]
+    solution = program.minimise(cost, problem.run, P=packed(identity))
     if solution is None:
         return None
     values, slots = solution.values, program.slots
@@ -2087,9 +2515,11 @@ def _solve(
         cost = np.trace(gauge @ solution.dual @ gauge.T) / share**2 / gamma
         slopes[[len(a) + k for _, k in signals.leftovers]] = 2 * cost * leftovers / sizes
         leftovers = leftovers / (share * sizes) ** 2 / 2
-    P = frame.users(unpacked(values[slots["P"]], n))
-    storage = Storage(gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, frame.bounds)
-    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in (slack, lower))
+    P = coordinates.users(unpacked(values[slots["P"]], n))
+    storage = Storage(
+        gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, coordinates.bounds
+    )
+    return storage, all(is_definite(pencil.at(values), -0.9 * margin) for pencil in checked)
 
 
 def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | None:
@@ -2102,8 +2532,8 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             gamma**-0.5,
             np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat,
         )
-        frame = Frame(problem.signals, bounds, problem.parts[0], P, problem.decay / 10, sizes)
-        found = _solve(problem, frame, cover, gamma, least, margin)
+        coordinates = Coordinates(problem, bounds, P, problem.decay / 10, sizes)
+        found = _solve(problem, coordinates, cover, gamma, least, margin)
         if found is None:
             # Any barrier is also a storage function, once it is large enough.
             P, gamma = P * 1e4, gamma * 1e4
@@ -2115,16 +2545,18 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             is_near = 0.01 < storage.gamma / gamma < 1e3
             if best and (is_near or best is not storage or least):
                 break
-            own = frame.own(storage.P)
+            own = coordinates.own(storage.P)
             lifted = np.abs(np.linalg.eigvalsh(own)[0]) * 2 + 1e-3 * min(storage.gamma / gamma, 1)
-            P, gamma = frame.users(own + lifted * np.eye(len(own))), storage.gamma
+            P, gamma = coordinates.users(own + lifted * np.eye(len(own))), storage.gamma
         if problem.run.expired() or (best and margin != MARGINS[0]):
             break
     return best
 
 
 # ---- One step of an ellipsoid, its û and its alpha, with every product of unknowns linearised.
+ENERGY_COST = 2e-3  # keeps W from taking integrals that do not pay
 FIRM = 10.0  # the weight of a requirement that one step may be too short to meet
+STRICT = 60.0  # and that of the limit on gamma, past which a region is of no use
 
 
 class Goal(NamedTuple):
@@ -2137,6 +2569,11 @@ class Goal(NamedTuple):
     tolerance: float  # a step that gains less is the last
     most_input: float
     most_gamma: float = np.inf
+    rival: float = -np.inf  # the merit to beat, for a description that challenges another
+
+    @property
+    def is_for_size(self) -> bool:
+        return self.volume == 1
 
     @property
     def needs_gain(self) -> bool:
@@ -2159,7 +2596,8 @@ def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel
     steps, count = np.array([trust / 3, -1e-3]), len(sizes)
     moves = np.r_[np.outer([1, 1 + trust], np.ones(count)), *(1 + d * np.eye(count) for d in steps)]
     batch = sizes * moves
-    a, b, limits, output = signals.bounds(Range(-batch[:, :-1], batch[:, :-1]), batch[:, -1])
+    reaches = Range(-batch[:, :-1], batch[:, :-1])
+    a, b, limits, output = signals.bounds(reaches, batch[:, -1], is_rough=True)
     values = np.c_[a, b, limits]
     rises = (values[2:] - values[0]).reshape(2, count, -1) / ((1 + steps) ** 2 - 1)[:, None, None]
     slopes = np.where(np.isfinite(rises[0]), rises[0], 10 * rises[1]).T
@@ -2175,36 +2613,35 @@ def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel
     return RangeModel(bounds, ranges * ~np.tile(held, 2)[:, None], limit_slopes, held, watched)
 
 
+def unit_vectors(inequality: BarrierInequality, directions: Array) -> Array:
+    v = directions @ inequality.coordinates.T
+    return v / np.linalg.norm(v, axis=1, keepdims=True)
+
+
 def first_order_growth(inequality: BarrierInequality, directions: Array) -> Array:
     """Of the square of the reach along each, relative to its own."""
-    v = directions @ inequality.frame.T
-    v = v.T / np.linalg.norm(v, axis=1)
-    return inequality.program.affine(np.ones(len(directions)), Q=-packed(v[:, None] * v[None]).T)
+    v = unit_vectors(inequality, directions)
+    return inequality.program.affine(np.ones(len(v)), Q=-packed_products(v, v))
 
 
 def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float) -> None:
     """With Q = I + D at least I / k, the inverse of Q is at most I - D + k D^2."""
-    program, n, one = inequality.program, inequality.n, inequality.program.affine(trust)
+    program, v = inequality.program, unit_vectors(inequality, directions)
     inequality.at_least(1 / (1 + trust) ** 2)
-    rows, columns, weights = triangle(n)
-    for c, growth in zip(directions @ inequality.frame.T, program["growth"]):
-        v, times_v = c / np.linalg.norm(c), np.zeros((n, len(rows)))
-        times_v[rows, np.arange(len(rows))] = v[columns] / weights
-        times_v[columns, np.arange(len(rows))] = v[rows] / weights
-        moved = program.affine(-v, Q=times_v)
-        spare = (growth + v @ moved) / trust
-        program.second_order(np.r_[[spare + one, spare - one], 2 * (1 + trust) * moved])
+    if len(v):
+        spare = program["growth"][: len(v)] - first_order_growth(inequality, directions)
+        program.squares.append(Squares(spare / (1 + trust) ** 2, v, program.slots["Q"], trust))
 
 
-def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pencil:
+def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> None:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
-    program, frame, region, facts = (
+    program, coordinates, region, facts = (
         inequality.program,
-        inequality.frame,
+        inequality.coordinates,
         inequality.region,
         inequality.facts,
     )
-    x, (usable, factors, c, _, z, _) = frame.x, inequality.energy
+    x, (usable, factors, c, _, z, _) = coordinates.x, inequality.energy
     forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
     needed = {
         k: facts.own_weight(k, weight) / 2 * first_order_growth(inequality, g[None])[0]
@@ -2216,16 +2653,20 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> Pe
     slack.add_each(-left, right, ends[owners])
     slack.add_each(
         -region.alpha * x,
-        (np.eye(len(x)) + frame.own(region.above + 0 * region.Q)) @ x,
+        (np.eye(len(x)) + coordinates.own(region.above + 0 * region.Q)) @ x,
         program["alpha"].repeat(len(x), 0),
     )
     if len(factors) and len(region.energy):
         (up, down), (a, b) = region.energy[usable].T[..., None], (
             half[factors] for half in np.split(ends, 2)
         )
-        slack.add_each(2 * z, c @ frame.F, up * a - down * b)
+        slack.add_each(2 * z, c @ coordinates.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
-    return slack
+
+
+def spare_for(trust: float) -> float:
+    """The room that a step leaves for the error of its linearisation."""
+    return 2e-4 + 0.02 * trust**2
 
 
 def propose(
@@ -2233,7 +2674,7 @@ def propose(
 ) -> tuple[Ellipsoid | None, bool]:
     """Also says whether a range was held, in which case a shorter step may do better."""
     signals, model, most = problem.signals, range_model(problem, region, trust), (1 + trust) ** 2
-    spare, n = 2e-4 + 0.02 * trust**2, signals.n  # for the error of the linearisation
+    spare, n = spare_for(trust), signals.n
     unknowns = {"growth": model.watched.sum(), "alpha": 1, "excess": 1}
     inequality = BarrierInequality(problem, region, model.bounds, **unknowns)
     program, one = inequality.program, inequality.program.affine(1)
@@ -2260,14 +2701,14 @@ def propose(
         one + alpha - spending - program["sigma"].sum(axis=0),
         excess,
     )
-    cost = FIRM * excess - goal.input * growth[-1]
-    cost += program.affine(Q=goal.volume * inequality.identity / n)
-    cost += inequality.energy_cost(max(goal.volume / 2, ENERGY_COST))
+    cost = STRICT * excess - goal.input * growth[-1]
+    cost += inequality.size_cost(goal.volume, max(goal.volume / 2, ENERGY_COST))
     if storage and goal.needs_gain:
         rise = storage.slopes @ ends
         cost += goal.gain * rise
-        room = np.log(goal.most_gamma / storage.gamma) - spare
-        program.nonnegative(one * min(room, 10) + excess - rise)
+        room = min(np.log(goal.most_gamma / storage.gamma), 10)
+        room -= 0.2 * abs(room) + spare / 4  # gamma curves upwards
+        program.nonnegative(one * room + excess - rise)
     if len(problem.inner):
         cost += FIRM * inequality.hold_inner(1 - 5 * spare)
     solution = program.minimise(cost, problem.run, goal.tolerance / 10, Q=inequality.identity)
@@ -2280,7 +2721,7 @@ def propose(
 
 # ---- A trust-region search that improves a region, for one way of writing the model as signals.
 MOST_STEPS = 40
-STRIDE = 3  # steps between two checks, while û rises fast
+STRIDE, BRISK = 3, 0.1  # steps between two checks, while each adds this much merit
 
 
 class Result(NamedTuple):
@@ -2295,68 +2736,101 @@ class Result(NamedTuple):
             storage=self.storage or find_storage(self.problem, self.region.bounds, cover)
         )
 
+    def size(self, goal: Goal) -> float:
+        """What that goal makes grow."""
+        return float(np.exp(self.region.log_radius())) if goal.is_for_size else self.region.u_hat
+
+    def progress(self, aim: Goal) -> float:
+        return self.merit(aim) if aim.is_for_size else self.region.u_hat
+
     def merit(self, goal: Goal) -> float:
         _, region, storage = self
         merit = 2 * goal.input * np.log(min(region.u_hat, goal.most_input))
         merit += 2 * goal.volume * region.log_radius() - FIRM * np.log(max(region.inner_level, 1))
         if goal.needs_gain:
             gamma = storage.gamma if storage else np.inf
-            merit -= goal.gain * np.log(gamma) + FIRM * np.log(max(gamma / goal.most_gamma, 1))
+            merit -= goal.gain * np.log(gamma) + STRICT * np.log(max(gamma / goal.most_gamma, 1))
         return float(np.nan_to_num(merit, nan=-np.inf))
 
 
-def stride(current: Result, goal: Goal, trust: float, most: int) -> tuple[Ellipsoid | None, bool]:
-    """Some steps in a row, none of them made invariant. Also says whether a range was held."""
-    problem, region, storage = current
-    found, is_held = None, False
-    for _ in range(most):
-        proposal, is_held = propose(problem, region, storage, goal, trust)
+def stride(current: Result, goal: Goal, trust: float, most: int) -> tuple[Result | None, int, bool]:
+    """Some steps in a row, none of them made invariant. Also says how many, and whether a range
+    was held."""
+    problem, storage = current.problem, current.storage
+    found, count, is_held = None, 0, False
+    if storage and storage.gamma < goal.most_gamma < np.inf:  # each step may use only its share
+        share = (goal.most_gamma / storage.gamma) ** (1 / most)
+        goal = goal._replace(most_gamma=storage.gamma * share)
+    while count < most:
+        last = found or current
+        proposal, is_held = propose(problem, last.region, storage, goal, trust)
         if not (fitted := proposal and problem.fitted(proposal)):
             break
-        is_rising = 1.1 * region.u_hat < fitted.u_hat < goal.most_input
-        found = region = fitted
-        if not is_rising or problem.run.interrupted:
+        found, count = Result(problem, fitted, storage), count + 1
+        is_reached = goal.input == 1 and fitted.u_hat >= goal.most_input
+        if found.merit(goal) - last.merit(goal) < BRISK or is_reached or problem.run.interrupted:
             break
-    return found, is_held
+    return found, count, is_held
+
+
+def is_futile(current: Result, proposed: Result, goal: Goal) -> bool:
+    """Whether a proposal promises too little to be worth making invariant."""
+    if goal.gain or (current.storage and current.storage.gamma > goal.most_gamma):
+        return False
+    return proposed.merit(goal) - current.merit(goal) < goal.tolerance / 3
+
+
+def next_trust(trust: float, each: float, shortfall: float) -> float:
+    """After steps that each gained that much."""
+    if each < 0.3 * trust:  # a long step must leave so much room that it gains less
+        return max(0.6 * trust, min(trust, 0.25))
+    return min(1.6 * trust, 1.0) if shortfall < 0.01 else trust
 
 
 def climb(
     current: Result,
     goal: Goal,
     record: Callable[[Result], None],
-    should_stop: Callable[[Result], bool],
+    should_stop: Callable[[Result, float], bool],
 ) -> Result:
-    """A step is kept only if it is better once made invariant."""
-    problem, trust, steps = current.problem, 0.4, 1
+    """A step is kept only if it is better once made invariant.
+
+    `should_stop` is also told the merit that the last step to be kept added.
+    """
+    problem, trust, steps, pace = current.problem, 0.4, 1, np.inf
     for _ in range(MOST_STEPS):
-        if trust < 0.01 or should_stop(current):
+        if trust < max(0.01, 1.5 * goal.tolerance) or should_stop(current, pace):
             break
-        fitted, is_held = stride(current, goal, trust, steps)
-        if not fitted or not (region := settle(problem, fitted)):
-            trust, steps = trust / (3 if steps == 1 else 1.5), 1
+        proposed, count, is_held = stride(current, goal, trust, steps)
+        if proposed and is_futile(current, proposed, goal):
+            if trust < 0.1 or (not is_held and 4 * spare_for(trust) < goal.tolerance):
+                break
+            trust, steps = trust / 3, 1
+            continue
+        if not proposed or not (region := settle(problem, proposed.region)):
+            trust, steps = trust / (3 if count <= 1 else 1.5), 1
             continue
         trial = Result(problem, region)
         trial = trial.with_storage() if goal.needs_gain else trial
         gained = trial.merit(goal) - current.merit(goal)
         # Error that is second order in the step shows as a loss of û.
-        shortfall = 1 - region.u_hat / fitted.u_hat
+        shortfall = 1 - region.u_hat / proposed.region.u_hat
         if gained > 0:
             record(current := trial)
+            pace = gained
         is_exact = trust < 0.1 or (shortfall < 1e-3 and gained > 0 and not is_held)
         if abs(gained) < goal.tolerance and is_exact:
             break
-        each = gained / steps
-        if not gained > goal.tolerance:
-            trust /= 3
-        elif each < 0.3 * trust:  # a long step must leave so much room that it gains less
-            trust = max(0.6 * trust, min(trust, 0.25))
-        elif shortfall < 0.01:
-            trust = min(1.6 * trust, 1.0)
-        steps = STRIDE if gained > 0.2 * steps and shortfall < 0.05 and not goal.needs_gain else 1
+        if gained > goal.tolerance:
+            trust = next_trust(trust, gained / count, shortfall)
+        else:
+            trust /= 3 if count == 1 else 1.5
+        steps = STRIDE if gained > BRISK * count and shortfall < 0.05 and not goal.gain else 1
     return current
 
 
 # ---- What a region and a gain owe to each of the model's terms, in the user's own words.
+KINKS = "Max(", "Min(", "Abs(", "Piecewise("
 TOUCHING = 0.97  # of the way to a face or a limit
 CROWDED = 0.8  # of û squared, lost as the ranges grow; past this, more room would not help
 
@@ -2392,7 +2866,7 @@ def obstacle(result: Result) -> str:
     name = max(costs, key=costs.__getitem__)
     if name.startswith(("products with", "terms of higher order")):
         return f"the {name}"
-    return f"the kink in {name}" if name.startswith(("Max(", "Piecewise(")) else f"the term {name}"
+    return f"the kink in {name}" if name.startswith(KINKS) else f"the term {name}"
 
 
 # ---- An invariant ellipsoid to start from: the linearisation's, shrunk until it works.
@@ -2402,6 +2876,7 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
     """Of the least ones that bounded inputs stay in, the one with the largest û in the domain."""
     (A, B, *_), n = problem.parts, problem.signals.n
     found = [Ellipsoid(Q, alpha, 1.0) for Q, alpha in driven_ellipsoids(A, B, sizes)]
+    found = [region._replace(alpha=min(region.alpha, 1.4 * problem.decay)) for region in found]
     found = [region.scaled((problem.room / problem.reach(region.Q)[:n]).min()) for region in found]
     if not B.any():
         return found[0]._replace(u_hat=problem.dynamics.input / 10)
@@ -2411,8 +2886,12 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
 
 def coupling(problem: Problem, region: Ellipsoid) -> float:
     """The signals' pull on W beside its own fall. Well below 1, they cannot outweigh it."""
-    frame = barrier_frame(problem, region, problem.bounds(region))
-    return float(np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.n + problem.signals.m :]))
+    coordinates = barrier_coordinates(problem, region, problem.bounds(region))
+    return float(
+        np.linalg.norm(
+            (coordinates.x.T @ coordinates.F)[:, problem.signals.first : problem.signals.size]
+        )
+    )
 
 
 def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
@@ -2429,21 +2908,37 @@ def shrunk(problem: Problem, start: Ellipsoid) -> Ellipsoid | None:
 
 def first_shapes(problem: Problem, wanted: float) -> list[Ellipsoid]:
     """One that is more like the box, and one that follows the inputs."""
-    natural = natural_sizes(problem.parts[0], problem.parts[1], problem.room)
-    plump = np.maximum(natural, problem.room * 0.3 * (natural / problem.room).max())
+    natural = natural_sizes(problem.parts[0], problem.parts[1], problem.rooms)
+    plump = np.maximum(natural, problem.rooms * 0.3 * (natural / problem.rooms).max())
     return [linear_ellipsoid(problem, sizes, wanted) for sizes in (plump, natural)]
 
 
-def first_ellipsoid(problem: Problem, wanted: float) -> Ellipsoid | None:
+def first_guess(problem: Problem, wanted: float) -> Ellipsoid | None:
     """Shaped like the box if that costs little, since a thin one is slow to widen."""
     starts = (shrunk(problem, shape) for shape in first_shapes(problem, wanted))
     if not (found := list(filter(None, starts))):
         return None
-    region = found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]
+    return found[0] if found[0].u_hat > 0.7 * found[-1].u_hat else found[-1]
+
+
+def zoomed(problem: Problem, region: Ellipsoid, wanted: float) -> Ellipsoid:
+    """Doubled for as long as û nearly doubles too. That takes far fewer programs than steps do."""
+    while region.u_hat < wanted / 2 and not problem.run.must_finish(
+        4 * problem.run.slowest_program
+    ):
+        larger = problem.fitted(region.scaled(2))
+        if not larger or larger.u_hat < 1.5 * region.u_hat:
+            break
+        if not (found := settle(problem, larger)) or found.u_hat < 0.75 * larger.u_hat:
+            break
+        region = found
+    return region
+
+
+def first_ellipsoid(problem: Problem, region: Ellipsoid, wanted: float) -> Ellipsoid | None:
     for attempt in range(9):
-        if (
-            settled := settle(problem, region._replace(u_hat=min(region.u_hat, wanted)))
-        ) or problem.run.expired():
+        settled = settle(problem, region._replace(u_hat=min(region.u_hat, wanted)))
+        if settled or problem.run.expired():
             return settled
         region = region.scaled(0.6 ** (1 + attempt))._replace(alpha=region.alpha / 2)
     return None
@@ -2467,13 +2962,15 @@ class Description(NamedTuple):
     def about(self, plain: Problem, region: Ellipsoid) -> Problem:
         return plain.with_signals(plain.signals, self.kind == "energy")
 
-    def start(self, plain: Problem, wanted: float) -> Result | None:
+    def start(self, plain: Problem, wanted: float, guess: Ellipsoid | None) -> Result | None:
+        """`guess` is the one for the terms as they are written."""
         problem = plain
         if self.is_expansion:  # which must be made for a region, and that needs an expansion
             region = first_shapes(plain, wanted)[-1].scaled(0.3)
             region = shrunk(self._replace(budget=30).about(plain, region), region) or region
             problem = self.about(plain, region)
-        found = first_ellipsoid(problem, wanted)
+            guess = first_guess(problem, wanted)
+        found = guess and first_ellipsoid(problem, guess, wanted)
         return found and Result(problem, found)
 
     def taking_over(self, plain: Problem, region: Ellipsoid, scale: float = 1.0) -> Result | None:
@@ -2498,19 +2995,112 @@ def is_cheap(problem: Problem) -> bool:
     return bool(np.maximum(unknowns, 4 * signals.size) <= CHEAP)
 
 
+# ---- A certificate that needs no program: the linearisation's ellipsoid, and one multiplier for all.
+# It is loose, and is there so that even a short time limit gives an answer.
+MARGIN = 1e-8
+WEIGHTS = np.geomspace(1e-3, 10, 9)
+
+
+def input_price(coordinates: Coordinates, slack: Array) -> float:
+    """The least multiple of |u|^2 that makes the slack positive definite, with a margin."""
+    is_input, slack = coordinates.u.any(axis=0), symmetrised(slack) - MARGIN * np.eye(len(slack))
+    try:
+        root = np.linalg.cholesky(slack[np.ix_(~is_input, ~is_input)])
+    except np.linalg.LinAlgError:
+        return np.inf
+    through = np.linalg.solve(root, slack[np.ix_(~is_input, is_input)])
+    needed = through.T @ through - slack[np.ix_(is_input, is_input)]
+    return max(np.linalg.eigvalsh(needed)[-1], 0) + MARGIN if np.isfinite(needed).all() else np.inf
+
+
+def shares_of(coordinates: Coordinates) -> dict[int, Array]:
+    """For each factor, the diagonal of its multiplier. A signal's facts must outweigh all that
+    the later signals draw from it."""
+    signals, (a, b, *_) = coordinates.signals, coordinates.bounds
+    pairs = [(w, k, q) for k in coordinates.facts for q, (w, _) in enumerate(signals.pairs[k])]
+    shares = {k: np.zeros(len(units)) for k, (_, _, units) in coordinates.facts.items()}
+    drawn = np.zeros(len(coordinates.basis))
+    for w, k, q in sorted(pairs, reverse=True):
+        own, z = coordinates.facts[k][0][q, w], np.abs(coordinates.facts[k][1][q]) * max(
+            -a[k], b[k]
+        )
+        # Of a product's two facts, the weaker adds little but its cost.
+        shares[k][q] = (1 + 4 * drawn[w]) * max(own**2, 1e-6)
+        drawn += shares[k][q] * z * z.sum()
+    largest = max((own.max() for own in shares.values()), default=1)
+    return {k: own / largest for k, own in shares.items()}
+
+
+def certified(problem: Problem, region: Ellipsoid) -> Result | None:
+    """W's own multipliers serve V too, which is a multiple of W."""
+    bounds, signals = problem.bounds(region), problem.signals
+    coordinates = barrier_coordinates(problem, region, bounds)
+    fall, facts = -2 * coordinates.x.T @ coordinates.F, np.zeros_like(coordinates.basis)
+    shares = shares_of(coordinates)
+    for k, (w, z, _) in coordinates.facts.items():
+        facts += (w - bounds.a[k] * z).T * shares[k] @ (bounds.b[k] * z - w)
+    slack = fall - region.alpha * coordinates.x.T @ coordinates.x
+    sigma, weight = min(
+        (input_price(coordinates, slack - weight * facts), weight) for weight in WEIGHTS
+    )
+    H = coordinates.H
+    scales = (np.linalg.norm(H, 2) ** 2 or problem.dynamics.output**2) * np.geomspace(0.5, 1e6, 24)
+    slacks = ((fall - weight * facts - H.T @ H / scale, scale) for scale in scales)
+    price, scale = min((input_price(coordinates, slack) * scale, scale) for slack, scale in slacks)
+    if not sigma + price < np.inf:
+        return None
+    sectors = {
+        k: np.diag(weight * shares[k] / units**2) for k, (_, _, units) in coordinates.facts.items()
+    }
+    tau = np.full(signals.m, sigma / region.u_hat**2)
+    storage = Storage(
+        gamma=price * region.alpha / region.u_hat**2,
+        P=scale * region.Q,
+        integrals=np.zeros(len(signals.integrals)),
+        multipliers=Multipliers({k: S * scale / 2 for k, S in sectors.items()}),
+        leftovers=np.zeros(0),
+        slopes=np.zeros(2 * len(bounds.a)),
+        bounds=bounds,
+    )
+    region = region._replace(
+        u_hat=min(region.u_hat, tau.sum() ** -0.5 * (1 - 1e-9)),
+        bounds=bounds,
+        input_size=region.u_hat,
+        multipliers=Multipliers(sectors),
+        tau=tau,
+    )
+    return Result(problem, region, storage)
+
+
+def first_certificate(problem: Problem, region: Ellipsoid) -> Result | None:
+    """On a part of that ellipsoid. With a kink at rest or an uncertain parameter, it may fail."""
+    smaller = (region.scaled(0.3**k)._replace(alpha=region.alpha / 2) for k in range(12))
+    return next(filter(None, (certified(problem, each) for each in smaller)), None)
+
+
 # ---- The search for a region: the largest û or the least gain, and then the widest region.
 WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
 WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
 PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
+PATIENCE = {False: 3, True: 6}  # steps at its pace in which to catch up, by whether they are cheap
 LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
+
+
+def check_reached(result: Result, asked: float | None) -> None:
+    if asked and (found := result.region.u_hat) < asked:
+        raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
 
 
 class RegionSearch:
     def __init__(self, plain: Problem) -> None:
         self.plain, self.run = plain, plain.run
         self.best: Result | None = None  # the last one that is a whole certificate
-        self.least_input, self.most_gamma = self.run.options.input_bound or 0, np.inf
-        self.leader: Result | None = None  # by û, which may not have its storage function yet
+        self.reserve: Result | None = None  # a loose one, in case there is no other
+        self.least_input, self.most_gamma = self.run.input_bound or 0, np.inf
+        self.aim = Goal("input bound", 1, 0, 0.01, 0.006, np.inf)
+        self.leader: Result | None = (
+            None  # towards that aim, which may not have its storage function yet
+        )
         self.history: list[Result] = []  # those that have led
         self.way = PLAIN  # the description that has won
 
@@ -2522,12 +3112,18 @@ class RegionSearch:
         radius = np.exp(region.log_radius() - np.log(self.plain.dynamics.widths).mean())
         gain = storage.gamma**0.5 if storage else None
         self.run.record(goal.stage, None, input_bound=region.u_hat, gain=gain, radius=radius)
-        if not self.leader or region.u_hat > self.leader.region.u_hat:
+        if not self.leader or result.progress(self.aim) > self.leader.progress(self.aim):
             self.leader = result
             self.history.append(result)
         if storage and self.serves(result) and storage.gamma <= self.most_gamma:
             if not self.best or not goal.needs_gain or result.merit(goal) > self.best.merit(goal):
                 self.best = result
+
+    def keep_in_reserve(self, guess: Ellipsoid) -> None:
+        found = None if len(self.plain.inner) else first_certificate(self.plain, guess)
+        if found and found.storage and self.serves(found):
+            gain, self.reserve = found.storage.gamma**0.5, found
+            self.run.record("first certificate", None, input_bound=found.region.u_hat, gain=gain)
 
     def is_late(self, goal: Goal) -> bool:
         """A region that would serve must leave time for its storage function."""
@@ -2537,10 +3133,13 @@ class RegionSearch:
         return self.run.expired()
 
     def pursue(self, start: Result, goal: Goal, growth: float = np.inf) -> Result:
-        """It stops early once û has grown by that factor."""
+        """It stops early once it has grown by that factor, or it cannot catch up with a rival."""
+        patience = PATIENCE[is_cheap(start.problem)]
 
-        def should_stop(current: Result) -> bool:
-            return self.is_late(goal) or current.region.u_hat > growth * start.region.u_hat
+        def should_stop(current: Result, pace: float) -> bool:
+            is_hopeless = current.merit(goal) + patience * pace < goal.rival
+            has_grown = current.size(goal) > growth * start.size(goal)
+            return self.is_late(goal) or has_grown or is_hopeless
 
         return climb(start, goal, partial(self.record, goal), should_stop)
 
@@ -2553,11 +3152,15 @@ class RegionSearch:
         self.record(goal, result)
         if not way.is_expansion:
             return self.pursue(result, goal)
-        best = result = self.pursue(result, goal, growth=3)
+        start, result = result, self.pursue(result, goal, growth=3)
+        best = result
         for _ in range(12):
-            if self.is_done(best, goal) or not (renewed := self.taken_over(way, result, goal)):
+            is_fresh = result.size(goal) < 1.2 * start.size(goal)
+            if self.is_done(best, goal) or (is_fresh and best.merit(goal) < goal.rival):
                 break
-            result = self.pursue(renewed, goal, growth=3)
+            if not (renewed := self.taken_over(way, result, goal)):
+                break
+            start, result = renewed, self.pursue(renewed, goal, growth=3)
             gained = result.merit(goal) - best.merit(goal)
             best = result if gained > 0 else best
             if not gained > 4 * WORTHWHILE:
@@ -2569,7 +3172,8 @@ class RegionSearch:
             floor = self.plain.linear.gain * self.plain.linear.is_floor
             gain = self.plain.dynamics.user_gain(floor**2)
             return bool(result.storage and result.storage.gamma**0.5 < 1.02 * gain)
-        return result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
+        is_reached = result.region.u_hat >= goal.most_input and result.region.inner_level <= 1
+        return is_reached and not goal.is_for_size
 
     def challenge(
         self, way: Description, holder: tuple[Description, Result], goal: Goal
@@ -2580,6 +3184,8 @@ class RegionSearch:
         loose = goal._replace(input=min(goal.input, 1))
         if found and found.merit(loose) - result.merit(loose) > PROMISING:
             rough = goal._replace(tolerance=max(goal.tolerance, WORTHWHILE / 3))
+            if not goal.gain:  # the gain falls by fits and starts, so its pace says little
+                rough = rough._replace(rival=result.merit(goal))
             found = self.improve(way, found, rough)
             if found.merit(goal) - result.merit(goal) > WORTHWHILE * (
                 0.2 if goal.needs_gain else 1
@@ -2608,9 +3214,11 @@ class RegionSearch:
     def raise_input(self, goal: Goal, wanted: float) -> Result:
         """The description with the best start goes first. A cheap plain one always has its turn."""
         starts: list[tuple[Description, Result]] = []
+        if guess := first_guess(self.plain, wanted):
+            self.keep_in_reserve(guess)
         for way in [PLAIN, *expansions_of(self.plain)]:
             is_needed = not starts or not (self.is_late(goal) or self.is_done(starts[0][1], goal))
-            if is_needed and (start := way.start(self.plain, wanted)):
+            if is_needed and (start := way.start(self.plain, wanted, guess)):
                 starts.append((way, start))
                 self.record(goal, start)
         if not starts:
@@ -2622,6 +3230,7 @@ class RegionSearch:
         results: list[tuple[Description, Result]] = []
         for way, start in entrants.items():
             if not (results and self.is_done(results[0][1], goal)):
+                start = start._replace(region=zoomed(start.problem, start.region, wanted))
                 results.append((way, self.improve(way, start, goal)))
         holder = max(
             results, key=lambda pair: pair[1].merit(goal) + WORTHWHILE * (pair[0] == PLAIN)
@@ -2632,22 +3241,37 @@ class RegionSearch:
         """With a storage function; or failing that, an earlier region that has one."""
         if result.region.inner_level > 1:
             raise Failure("No invariant region that holds the inner set was found")
-        earlier = [other for other in self.history if other.region.u_hat < result.region.u_hat]
+        earlier = [
+            other for other in self.history if other.progress(self.aim) < result.progress(self.aim)
+        ]
         for trial in [result, *earlier[-1:], *earlier[len(earlier) // 2 :][:1], *earlier[:1]]:
             if (trial := trial.with_storage()).storage:
                 self.record(goal._replace(stage="storage"), trial)
                 return trial
         raise Failure("No storage function covers the region")
 
+    def seek_largest(self, most: float) -> None:
+        """For the goal of the largest region, whatever its gain."""
+        guess = first_guess(self.plain, np.inf)
+        wanted = self.run.input_bound or near_zero(min(guess.u_hat if guess else np.inf, most))
+        self.run.input_bound = self.least_input = wanted
+        result = self.raise_input(self.aim._replace(most_input=wanted), np.inf)
+        check_reached(result, self.run.options.input_bound)
+        self.aim = Goal("region", FIRM, 0, 1, 0.006, wanted)
+        result = self.race(
+            (self.way, self.improve(self.way, result, self.aim)), self.aim, {self.way}
+        )
+        self.cover(result, self.aim)
+
     def search(self) -> None:
         """Leaves its result in `best`."""
-        dynamics, asked = self.plain.dynamics, self.run.options.input_bound
+        dynamics, asked = self.plain.dynamics, self.run.input_bound
         most = min(LARGEST_INPUT * dynamics.input, largest_allowed_input(dynamics.plant))
-        goal = Goal("input bound", 1, 0, 0.01, 0.006, asked or most)
+        if self.run.options.goal == "region":
+            return self.seek_largest(most)
+        goal = self.aim._replace(most_input=asked or most)
         result = self.cover(self.raise_input(goal, asked * 1.1 if asked else most), goal)
-        if asked and result.region.u_hat < asked:
-            found = result.region.u_hat
-            raise Failure(f"The largest input bound found is {found:.4g}, not {asked:g}")
+        check_reached(result, asked)
         if not self.best:
             return
         assert result.storage
@@ -2689,12 +3313,12 @@ def storage_on_box(problem: Problem) -> Storage:
 
     def lacking(u_hat: float) -> list[int]:
         known = np.isfinite(signals.on(reach, u_hat).a)
-        moving = range(signals.n + signals.m, signals.size)
+        moving = range(signals.first, signals.size)
         return [w for w in moving if not any(known[k] for k, _ in signals.facts[w])]
 
     signals.pieces = 128 if not lacking(asked or 0.0) else 2048
     if without := lacking(asked or np.nan):
-        term = signals.plant.signals[without[0] - signals.n - signals.m]
+        term = signals.plant.signals[without[0] - signals.first]
         if not asked and without[0] not in lacking(0.0):
             raise UnusableOption(
                 f"The term {term} is not affine in the input, so --storage-only needs "
@@ -2706,10 +3330,10 @@ def storage_on_box(problem: Problem) -> Storage:
     ]:
         if not highest < 0:
             raise Failure(f"The model jumps in the domain, at {name}")
-    shape = np.diag(problem.dynamics.widths**-2)
-    cover = Cover(shape, asked or problem.dynamics.input, is_box=True)
-    storage = find_storage(problem, signals.on(reach, asked or np.nan), cover)
-    if not storage:
+    shapes = [np.diag(problem.dynamics.widths**-2)]
+    covers = (Cover(shape, asked or problem.dynamics.input, is_box=True) for shape in shapes)
+    found = [find_storage(problem, signals.on(reach, asked or np.nan), cover) for cover in covers]
+    if not (storage := min(filter(None, found), key=lambda own: own.gamma, default=None)):
         raise Failure("No storage function covers the whole domain")
     problem.run.record("storage", None, gain=storage.gamma**0.5)
     return storage
@@ -2721,10 +3345,11 @@ def explained(problem: Problem, failure: Failure, has_start: bool) -> Failure:
         return Failure(
             "The search was stopped before it had a certificate. Try a longer --time-limit."
         )
+    is_nonlinear = bool(dynamics.plant.signals)
     remedies = {
         "a smaller --input-bound": options.input_bound is not None and has_start,
         "a smaller inner set": len(problem.inner) > 0 and has_start and not options.storage_only,
-        "dropping --storage-only, or a smaller domain": options.storage_only,
+        "dropping --storage-only, or a smaller domain": options.storage_only and is_nonlinear,
         "narrower ranges for the uncertain parameters": bool(dynamics.plant.uncertain),
     }
     sentences = [str(failure)]
@@ -2751,7 +3376,7 @@ def listed_multipliers(multipliers: Multipliers, signals: Signals) -> dict[str, 
 
 
 def as_found(problem: Problem, storage: Storage, region: Ellipsoid | None) -> Found:
-    signals, asked = problem.signals, problem.run.options.input_bound
+    signals, asked = problem.signals, problem.run.input_bound
     ends = np.c_[storage.bounds.a, storage.bounds.b][
         : len(signals.factors) - len(signals.leftovers)
     ]
@@ -2788,7 +3413,8 @@ def search_sectors(plant: Plant, run: Run) -> Found:
     run.check_solver("semidefinite")
     dynamics = Dynamics(plant)
     problem = Problem(dynamics, run)
-    check_stable(dynamics, problem.linear)
+    if not problem.decay > 1e-13 * np.abs(np.linalg.eigvals(problem.A)).max():
+        check_stable(dynamics, problem.linear)
     if not problem.decay > 0:
         raise explained(
             problem, Failure("The mean of the slopes at the equilibrium is not stable"), False
@@ -2803,11 +3429,11 @@ def search_sectors(plant: Plant, run: Run) -> Found:
             failure = error
         except np.linalg.LinAlgError:
             failure = Failure("The model's time scales lie too far apart for floating point")
-    if not search.best:
+    if not (best := search.best or search.reserve):
         raise explained(problem, failure, bool(run.history) or run.options.storage_only)
-    assert search.best.storage
-    found = as_found(search.best.problem, search.best.storage, search.best.region)
-    if search.leader and not run.options.input_bound and not run.cut_short:
+    assert best.storage
+    found = as_found(best.problem, best.storage, best.region)
+    if search.leader and not run.input_bound and not run.cut_short:
         found.notes["obstacle"] = obstacle(search.leader)
     return found
 

@@ -13,16 +13,17 @@ and for any input with |u(t)| <= input_bound in each component, the state stays 
 
     ||y||_2 <= sqrt(gamma) ||u||_2 + sqrt(2 V(x(0)))    on every time interval [0, T].
 
+- With no input, the state converges to the equilibrium.
 - A holds the equilibrium, and lies in the domain.
-- With no region, the inequality holds for inputs within any input_bound that is given, and only for
-  as long as the state stays in the domain. An end of the domain at an irrational distance from the
+- With no region, the claim holds for inputs within any input_bound that is given, and only for as
+  long as the state stays in the domain. An end of the domain at an irrational distance from the
   equilibrium may then be rounded inwards, to 15 digits.
 - It holds for all 3/2 <= weight <= 5/2, even if that varies in time.
 - It holds for all 0.1 <= friction <= 0.6, even if that varies in time.
 
 It follows from V >= 0, dV/dt + |y|^2 / 2 <= gamma |u|^2 / 2, and W falling wherever it is near the
 level. Start at `prove` and `prove_sector`, which establish these exactly. Exit status: 0 proved,
-1 rejected, 2 unreadable.
+1 rejected, 2 unreadable. The pages that the docstrings cite are in cpagen's folder docs.
 """
 
 import argparse
@@ -45,7 +46,7 @@ from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 try:
-    from flint import __version__, arb, arb_mat, ctx, fmpq, fmpq_mpoly_ctx
+    from flint import __version__, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_mpoly_ctx
 except ImportError as error:
     print(
         f"This script needs its packages ({error}). Run: pip install python-flint", file=sys.stderr
@@ -102,6 +103,7 @@ def with_progress(items: Sequence[Item], task: str) -> Iterator[Item]:
 
 
 # ---- Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions.
+# See "Exact arithmetic" in foundations.md.
 PRECISION = 256  # bits; fewer would widen the intervals, and could not make them wrong
 HUGE = 2**4000
 
@@ -214,8 +216,11 @@ def upper_root(value: fmpq) -> fmpq:
     return max(Interval.of(value).at_ends(arb.sqrt))
 
 
-# ---- Exact expressions. Like terms and like factors are collected; equal expressions are one object.
-# Each step keeps the value wherever the original has one, throughout the domain.
+# ---- Exact expressions. Like terms and like factors are collected; equal expressions are one
+# object.
+# Each step keeps the value wherever the original has one, throughout the domain. See
+# "Exact arithmetic" in foundations.md.
+SWITCHES = ("max", "case")  # the arguments are g, and the values for g > 0, g = 0 and g < 0
 
 
 class Expr(Number):
@@ -296,6 +301,7 @@ UNDEFINED, ONE = leaf("constant", "undefined", None), Expr("*", (), ())
 
 
 def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Expr:
+    """The one object for this operation, with its range. A constant with no value is UNDEFINED."""
     key = (op, args, str(weights))
     if known := NODES.get(key):
         return known
@@ -313,6 +319,7 @@ def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Exp
 
 
 def collected(op: str, weights: dict[Expr, fmpq]) -> Expr:
+    """A sum or a product in its standard form: in order, and with nothing of weight 0."""
     args = tuple(sorted((arg for arg in weights if weights[arg] != 0), key=lambda arg: arg.order))
     if len(args) == 1 and weights[args[0]] == 1:
         return args[0]
@@ -342,15 +349,15 @@ def product(factors: Iterable[tuple[Expr, Any]]) -> Expr:
         if base is ZERO:
             scale *= int(power == 0)
         elif lead != 1:
-            pending.append((base * (1 / lead), power))
+            pending.append((base * (1 / lead), power))  # (2x + 2y)^k is 2^k (x + y)^k
             scale *= lead ** power.floor()
             for part, side in [(lead.p, 1), (lead.q, -1)] * (power.q != 1):
                 for prime, count in part.factor_smooth():  # so that sqrt(12) is 2 sqrt(3)
                     powers[Expr.of(prime)] += side * count * (power - power.floor())
         elif base is ONE or (base.op == "*" and power.q == 1):
-            pending += [(factor, k * power) for factor, k in base.pairs]
+            pending += [(factor, k * power) for factor, k in base.pairs]  # only for a whole power
         elif base.op == "exp":
-            exponents.append((base.args[0], power))
+            exponents.append((base.args[0], power))  # exp(a) exp(b) is exp(a + b)
         else:
             powers[base] += power
     if exponents and total(exponents) is not ZERO:
@@ -388,10 +395,14 @@ SLOPES: dict[str, Callable[[Expr], Expr]] = {
 
 
 def call(op: str, *args: Expr) -> Expr:
+    """A function of its arguments. A switch whose side is known on the whole domain is that
+    side.
+    """
     return node(op, args)
 
 
 def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation, on other arguments."""
     if expr.op in ("+", "*"):
         return (total if expr.op == "+" else product)(zip(args, expr.weights))
     return call(expr.op, *args) if args else expr
@@ -421,12 +432,33 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     return SLOPES[expr.op](expr.args[0]) * slopes[0]
 
 
+# ---- Switches that the region never reaches. Each becomes the branch that holds at rest.
+# See "Continuity" in foundations.md.
+
+
+def conditions_in(exprs: list[Expr]) -> list[Expr]:
+    """The g of every switch, innermost first. A certificate names them by their place here."""
+    found: dict[Expr, None] = {}
+
+    @cache
+    def visit(expr: Expr) -> None:
+        for arg in expr.args:
+            visit(arg)
+        if expr.op in SWITCHES:
+            found[expr.args[0]] = None
+
+    for expr in exprs:
+        visit(expr)
+    return list(found)
+
+
 # ---- Multiplying out, for the identities that no interval can prove.
 MAX_PRODUCTS = 20_000
 
 
 @lru_cache(100_000)
 def expanded(expr: Expr) -> Expr:
+    """With every whole power of a sum multiplied out, inside functions too."""
     expr = rebuilt(expr, [expanded(arg) for arg in expr.args])
     if expr.op != "*":
         return total((expanded(t), k) for t, k in expr.pairs) if expr.op == "+" else expr
@@ -451,6 +483,136 @@ def as_quotient(expr: Expr) -> tuple[Expr, list[Expr]]:
 def is_zero(expr: Expr) -> bool:
     """True only if it is zero wherever it has a value."""
     return expr is ZERO or (not expr.sign() and as_quotient(expr)[0] is ZERO)
+
+
+# ---- The operators delayed and sampled, moved inwards until they act on variables alone.
+# Each reads its argument at an earlier time, so f(x) read then is f of x read then. The value of x
+# then is a new variable, with the range of x. See "Moving the operators inwards" in delay-proofs.md.
+
+
+class Operator(NamedTuple):
+    name: str  # "delayed" or "sampled"
+    time: Expr  # the delay or the period
+
+    @property
+    def is_constant_delay(self) -> bool:
+        return self.name == "delayed" and not self.time.free
+
+
+Chain = tuple[Operator, ...]  # innermost first
+
+
+def check_time(operator: Operator, parameters: list[Expr]) -> None:
+    """A delay is never negative, a period is not always 0, and neither depends on the motion."""
+    time = operator.time
+    if not time.free.issubset(parameters):
+        raise Rejected("a delay or a period depends on a state or an input")
+    is_zero_delay = operator == ("delayed", ZERO)
+    is_positive = time.range and time.range.hi > 0 and (time.sign() > 0 or time.free)
+    if not is_zero_delay and not (is_positive and time.range.lo >= 0):
+        raise Rejected("a delay may be negative, or a period is not positive")
+
+
+def followed_by(chain: Chain, operator: Operator) -> Chain:
+    """Two constant delays add up. A held value does not change when its own clock reads it."""
+    if chain and chain[-1].is_constant_delay and operator.is_constant_delay:
+        return (*chain[:-1], Operator("delayed", chain[-1].time + operator.time))
+    if chain and chain[-1] == operator and operator.name == "sampled":
+        return chain
+    return (*chain, operator)
+
+
+class Past:
+    """`origins` says of each new variable which one it reads, and through which operators."""
+
+    def __init__(self, parameters: list[Expr]) -> None:
+        self.parameters = list(parameters)
+        self.origins: dict[Expr, tuple[Expr, Chain]] = {}
+        self.variables: dict[tuple[Expr, Chain], Expr] = {}
+
+    def applied(self, operator: Operator, expr: Expr) -> Expr:
+        check_time(operator, self.parameters)
+        if operator.time is ZERO:
+            return expr
+        present = sorted(expr.free, key=lambda variable: variable.order)
+        return substituted([expr], {v: self._earlier(v, operator) for v in present})[0]
+
+    def _earlier(self, variable: Expr, operator: Operator) -> Expr:
+        source, chain = self.origins.get(variable, (variable, ()))
+        origin = source, followed_by(chain, operator)
+        if origin not in self.variables:
+            self.variables[origin] = leaf("variable", f"past{len(self.origins):03}", source.range)
+            self.origins[self.variables[origin]] = origin
+        return self.variables[origin]
+
+    def reading(self, sources: list[Expr], exprs: list[Expr]) -> list[Expr]:
+        """The variables in those expressions that are earlier values of those sources."""
+        used = frozenset[Expr]().union(*(expr.free for expr in exprs))
+        return [v for v, (source, _) in self.origins.items() if v in used and source in sources]
+
+
+# ---- What the model reads of its past: a few linear forms in the state, for each chain of operators.
+# See "Channels" in delay-proofs.md.
+
+
+class Channel(NamedTuple):
+    """The forms z = Cx, as they were `delay` earlier, and then by its `kind`:
+
+    "constant"  just so;
+    "hold"      held from one sample to the next, with each interval in `lengths`;
+    "varying"   earlier again, by anything up to the upper end of `lengths`.
+    """
+
+    variables: list[Expr]
+    C: list[dict[int, Interval]]  # each form's coefficients, by state
+    chain: Chain
+    kind: str
+    delay: Expr
+    lengths: Interval
+
+
+def timing_of(chain: Chain) -> tuple[str, Expr, Interval]:
+    """A channel's kind, delay and lengths. A held value is between 0 and one interval old."""
+    delay = total((operator.time, 1) for operator in chain if operator.is_constant_delay)
+    others = [operator for operator in chain if not operator.is_constant_delay]
+    if not others:
+        return "constant", delay, Interval.of(0)
+    if [operator.name for operator in others] == ["sampled"]:
+        return "hold", delay, others[0].time.range
+    least = sum((own.time.range.lo for own in others if own.name == "delayed"), fmpq(0))
+    most = sum(operator.time.range.hi for operator in others)
+    return "varying", delay + least, Interval(fmpq(0), most - least)
+
+
+def forms_in(exprs: list[Expr], variables: list[Expr]) -> list[list[fmpq]]:
+    """Rows of coefficients. The expressions depend on the variables only through those forms."""
+    pending, seen = list(exprs), set(exprs)
+    parts = [{expr: fmpq(1)} for expr in exprs]
+    for expr in pending:
+        parts += [dict(expr.pairs)] if expr.op == "+" else [{arg: fmpq(1)} for arg in expr.args]
+        pending += [arg for arg in dict.fromkeys(expr.args) if arg not in seen]
+        seen.update(expr.args)
+    return [[part.get(variable, fmpq(0)) for variable in variables] for part in parts]
+
+
+def channel_of(
+    chain: Chain, readings: dict[int, Expr], exprs: list[Expr]
+) -> tuple[Channel, dict[Expr, Expr]]:
+    """`readings` are the states' deviations, as that chain reads them. Also gives their stand-ins.
+
+    In the echelon basis of the forms, a form is the sum of its coefficients at the pivots times
+    the basis. So each pivot may be replaced by its row's variable, and every other reading by 0.
+    """
+    states, variables = zip(*sorted(readings.items()))
+    basis, rank = fmpq_mat(forms_in(exprs, list(variables))).rref()
+    own, C, stand_ins = [], [], dict.fromkeys(variables, ZERO)
+    for row in basis.tolist()[:rank]:
+        pivot = next(variable for variable, c in zip(variables, row) if c != 0)
+        span = total(zip(variables, row)).range
+        stand_ins[pivot] = leaf("variable", f"z {pivot.weights[0]}", span)
+        own.append(stand_ins[pivot])
+        C.append({k: Interval.of(c) for k, c in zip(states, row) if c != 0})
+    return Channel(own, C, chain, *timing_of(chain)), stand_ins
 
 
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
@@ -536,7 +698,7 @@ class Names(dict[str, Expr]):
         raise ValueError
 
 
-# ---- The proof that a point is an equilibrium.
+# ---- The proof that a point is an equilibrium. See "The equilibrium" in foundations.md.
 RADIUS = fmpq(1, 10**30)  # of the box around a root, in widths of the domain
 
 
@@ -579,48 +741,92 @@ def check_has_root(rates: list[Expr], unknowns: list[Expr]) -> None:
                 raise Rejected("no equilibrium is proved to lie at the point given")
 
 
-# ---- The model as written, and the same measured from its equilibrium.
+# ---- The model's text, read into exact expressions in the user's own coordinates.
+
+
+def check_names(model: Model) -> None:
+    tables = model.rates, model.inputs, model.outputs, model.definitions, model.uncertain
+    taken = ["pi", *(name for table in tables for name in table)]
+    if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
+        raise Rejected("each name needs one meaning, and each state one range")
 
 
 class Equations:
-    """In the user's coordinates."""
+    """x are the states, u the inputs and p the uncertain parameters."""
 
-    def __init__(self, model: Model) -> None:
-        taken = [
-            "pi",
-            *model.rates,
-            *model.inputs,
-            *model.outputs,
-            *model.definitions,
-            *model.uncertain,
-        ]
-        if len(set(taken)) != len(taken) or list(model.domain) != list(model.rates):
-            raise Rejected("each name needs one meaning, and each state one range")
-        self.model, self.names = model, Names(model.definitions)
+    def __init__(self, model: Model, reader: type[Names] = Names) -> None:
+        check_names(model)
+        self.model, self.names = model, reader(model.definitions)
         self.names["pi"] = PI
-        self.p: list[Expr] = []  # the uncertain parameters
+        self._name_variables()
+        self.sources: dict[Expr, Expr] = {}  # of each variable that stands for an earlier value
+        self._read()
+
+    def _name_variables(self) -> None:
+        model, names, inputs = self.model, self.names, self.model.inputs
+        self.p: list[Expr] = []
         for k, ends in enumerate(model.uncertain.values()):
-            span = hull(self.names.constant(end).range for end in ends)
+            span = hull(names.constant(end).range for end in ends)
             self.p.append(leaf("variable", f"p{k:03}", span))
-        self.names.update(zip(model.uncertain, self.p))
-        self.ends = [[self.names.constant(end) for end in ends] for ends in model.domain.values()]
-        self.operating = [self.names.constant(value) for value in model.inputs.values()]
+        names.update(zip(model.uncertain, self.p))
+        self.ends = [[names.constant(end) for end in ends] for ends in model.domain.values()]
+        self.operating = [names.constant(value) for value in inputs.values()]
         spans = [Interval(lo.range.lo, hi.range.hi) for lo, hi in self.ends]
         self.x = [leaf("variable", f"x{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(model.inputs))]
-        self.names.update(zip([*model.rates, *model.inputs], self.x + self.u))
-        self.rates = [self.names.read(text) for text in model.rates.values()]
-        self.outputs = [self.names.read(text) for text in model.outputs.values()]
+        self.u = [leaf("variable", f"u{k:03}", None) for k in range(len(inputs))]
+        self.spelling = dict(
+            zip(self.x + self.u + self.p, [*model.rates, *inputs, *model.uncertain])
+        )
+        names.update((name, variable) for variable, name in self.spelling.items())
+
+    def _read(self) -> None:
+        model, read = self.model, self.names.read
+        self.rates = [read(text) for text in model.rates.values()]
+        self.outputs = [read(text) for text in model.outputs.values()]
         self.constraints: list[Expr] = []  # each is <= 0 where it holds
 
+    def _read_with_memory(self) -> None:
+        """A digital state is the sampled value of one that moves in straight lines between its
+        steps. See "Digital states" in delay-proofs.md."""
+        names, past = self.names, Past(self.p)
+        names.past, states = past, list(self.model.rates)
+        names.update({x: past.applied(clock, names[x]) for x, clock in self.clocks.items()})
+        self._read()
+        for x, clock in self.clocks.items():
+            k = states.index(x)
+            self.rates[k] = (past.applied(clock, self.rates[k]) - names[x]) / clock.time
+            names[x] = self.x[k]
+        exprs = sum(self.groups(), [])
+        self.sources = {v: past.origins[v][0] for v in past.reading(self.x + self.u, exprs)}
+        if past.origins:  # a parameter's earlier value is one more parameter; a mere delay is none
+            used = [p for p in self.p if any(p in expr.free for expr in exprs)]
+            self.p = used + past.reading(self.p, exprs)
+
+    def _take_increments(self, dt: str) -> None:
+        """In discrete time, a rate is what one step adds to its state."""
+        if self.sources or not self.names.constant(dt).sign() > 0:
+            raise Rejected(
+                "discrete time needs a positive step, and no delayed, sampled or stepped"
+            )
+        self.rates = [following - x for following, x in zip(self.rates, self.x)]
+
+    def groups(self) -> list[list[Expr]]:
+        """The rates, the outputs, the constraints, and where a Piecewise has no value."""
+        return [self.rates, self.outputs, self.constraints, self.names.holes]
+
+    def switches(self) -> list[Expr]:
+        return conditions_in(sum(self.groups(), []))
+
     def at(self, exprs: list[Expr], point: list[Expr]) -> list[Expr]:
-        """With each input at its operating value."""
-        return substituted(exprs, dict(zip(self.x + self.u, point + self.operating)))
+        """With the state at that point, and each input at its operating value, at all times."""
+        values = dict(zip(self.x + self.u, point + self.operating))
+        return substituted(exprs, values | {v: values[now] for v, now in self.sources.items()})
 
     def proved_root(self, point: list[Expr], roots: dict[str, str]) -> list[Expr]:
         """The point, with each state that it names replaced by a constant that makes it rest."""
         unknowns, constants = {}, {}
-        for x, text in ((self.names[name], text) for name, text in roots.items()):
+        for name, text in roots.items():
+            x = self.names[name]
             radius = RADIUS * (x.range.hi - x.range.lo)
             span = Interval(-radius, radius) + self.names.constant(text).range.lo
             unknowns[x] = leaf("variable", f"near {x.weights[0]}", span)
@@ -631,8 +837,14 @@ class Equations:
         return substituted(point, constants)
 
 
+# ---- The model measured from its equilibrium. See "The equilibrium" in foundations.md.
+
+
 class Plant:
-    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0."""
+    """Here x and u are deviations from rest, at which the rates and outputs are proved to be 0.
+
+    It is the model only where each of its `guards` is negative.
+    """
 
     def __init__(
         self,
@@ -641,37 +853,85 @@ class Plant:
         roots: dict[str, str],
         avoided: Sequence[Expr] = (),
     ) -> None:
-        self.model, self.written, self.removed = written.model, written, list[str]()
-        self.p = written.p
+        self.model, self.written, self.p = written.model, written, written.p
+        self.removed: list[str] = []  # what the claim must say of any constant that was removed
         self.rest, is_root = [written.names.read(point[x]) for x in self.model.rates], False
-        self.ends = [self.measured(ends, rest) for ends, rest in zip(written.ends, self.rest)]
+        self._measure_domain()
+        groups, guards = written.groups(), list[Expr]()
+        *groups, self.holes = groups
+        self.unshifted = sum(groups, []) + guards  # which must be continuous
+        self.rates, outputs, self.constraints, self.guards = self._shifted([*groups, guards])
+        if not is_root:
+            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
+        self.outputs_at_rest = [*map(self.at_rest, outputs)]
+        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
+        self.inner: list[list[Interval]] = []
+
+    def _measure_domain(self) -> None:
+        """The equilibrium is strictly inside it."""
+        self.ends = [self.measured(ends, rest) for ends, rest in zip(self.written.ends, self.rest)]
         if any(x.free for x in self.rest) or not all(lo.hi < 0 < hi.lo for lo, hi in self.ends):
             raise Rejected("the equilibrium is not a point strictly inside the domain")
         spans = [Interval(lo.lo, hi.hi) for lo, hi in self.ends]
         self.x = [leaf("variable", f"dx{k:03}", span) for k, span in enumerate(spans)]
-        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(written.u))]
-        shifts = zip(written.x + written.u, self.x + self.u, self.rest + written.operating)
-        moved = {old: new + rest for old, new, rest in shifts}
-        groups = [written.rates, written.outputs, written.constraints, written.names.holes]
-        guards: list[Expr] = []
-        rates, outputs, constraints, self.holes = groups
-        self.unshifted = rates + outputs + constraints + guards  # which must be continuous
-        self.guards = substituted(guards, moved)  # this is the model only where they are negative
-        self.rates = substituted(rates, moved)
-        if not is_root:
-            self.rates = [self.vanishing(f, f"{x}'") for x, f in zip(self.model.rates, self.rates)]
-        outputs = substituted(outputs, moved)
-        self.outputs_at_rest = [*map(self.at_rest, outputs)]
-        self.outputs = [y - value for y, value in zip(outputs, self.outputs_at_rest)]
-        self.constraints = substituted(constraints, moved)
-        self.inner: list[list[Interval]] = []
+        self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(self.written.u))]
+        self.variables = self.x + self.u
+
+    def _measure_inner(self) -> None:
+        """The inner set is strictly inside the domain."""
+        inner, constant = self.model.inner, self.written.names.constant
+        for x, rest, (low, high) in zip(inner, self.rest, self.ends):
+            near, far = self.measured([*map(constant, inner[x])], rest)
+            if list(inner) != list(self.model.rates) or not low.hi < near.lo < far.hi < high.lo:
+                raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
+            self.inner.append([near, far])
+
+    def _shifted(self, groups: list[list[Expr]]) -> list[list[Expr]]:
+        """In the deviations."""
+        written = self.written
+        rests = dict(zip(written.x + written.u, self.rest + written.operating))
+        moved = {old: new + rests[old] for old, new in zip(rests, self.x + self.u)}
+        return [substituted(group, moved) for group in groups]
+
+    def _read_past(self) -> dict[Expr, Expr]:
+        """A deviation for each earlier value. An input that is delayed is one more input."""
+        written, readings = self.written, {}
+        self.delayed_inputs: list[tuple[int, Expr]] = []  # the source and the delay of each
+        for old, source in written.sources.items():
+            chain = written.names.past.origins[old][1]
+            now = self.variables[(written.x + written.u).index(source)]
+            readings[old] = leaf("variable", f"d{old.weights[0]}", now.range)
+            if source in written.u:
+                if not all(operator.is_constant_delay for operator in chain):
+                    raise Rejected("an input is sampled, or delayed by a time that varies")
+                self.delayed_inputs.append((written.u.index(source), chain[0].time))
+                self.u.append(readings[old])
+        return readings
+
+    def _in_channels(
+        self, groups: list[list[Expr]], readings: dict[Expr, Expr]
+    ) -> list[list[Expr]]:
+        """With the states' earlier values in a few linear forms."""
+        written, by_chain = self.written, defaultdict[Chain, dict[int, Expr]](dict)
+        for old, source in written.sources.items():
+            if source in written.x:
+                by_chain[written.names.past.origins[old][1]][written.x.index(source)] = readings[
+                    old
+                ]
+        self.channels: list[Channel] = []
+        for chain, own in by_chain.items():
+            channel, stand_ins = channel_of(chain, own, sum(groups, []))
+            groups = [substituted(group, stand_ins) for group in groups]
+            self.channels += [channel] * bool(channel.variables)
+        self.variables = self.x + self.u + [z for each in self.channels for z in each.variables]
+        return groups
 
     @staticmethod
     def measured(values: list[Expr], rest: Expr) -> list[Interval]:
         return [whole_range(value - rest) for value in values]
 
     def at_rest(self, expr: Expr) -> Expr:
-        return substituted([expr], dict.fromkeys(self.x + self.u, ZERO))[0]
+        return substituted([expr], dict.fromkeys(self.variables, ZERO))[0]
 
     def sizes(self) -> dict[Expr, fmpq]:
         """For rounding errors. A wide domain does not make a large one."""
@@ -710,7 +970,7 @@ def factors(g: Expr) -> list[Expr]:
 
 
 # ---- Reading the certificate. It is only data, and every number in it is exact.
-FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4))
+FORMATS = tuple(f"cpagen-certificate/{version}" for version in (1, 2, 3, 4, 5))
 MAX_BYTES, MAX_LISTS, MAX_NESTING, MAX_SIMPLICES = 50_000_000, 2_000_000, 8, 200_000
 MAX_DIGITS, MAX_EXPONENT = 2000, 1000
 
@@ -769,6 +1029,10 @@ def parse(data: bytes) -> dict[str, Any]:
     return document
 
 
+def version_of(certificate: dict[str, Any]) -> int:
+    return FORMATS.index(certificate["format"]) + 1
+
+
 def number(value: Any, what: str) -> fmpq:
     if isinstance(value, str) and re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", value):
         return fmpq(*map(int, value.split("/")))
@@ -797,6 +1061,17 @@ def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
 
 
 # ---- The theorem in words. The model's text is printed as it was read.
+LONGER_NAMES = {
+    "x": "state",
+    "u": "input",
+    "y": "output",
+    "t": "time",
+    "T": "end",
+    "A": "Region",
+    "V": "Storage",
+    "W": "Barrier",
+    "level": "Level",
+}
 
 
 class Extent(NamedTuple):
@@ -817,25 +1092,28 @@ class Proved(NamedTuple):
 
 
 def own_names(model: Model) -> dict[str, str]:
-    """The theorem's letters, each with underscores added until the model has no such name."""
+    """The theorem's letters. Where the model has such a name, a longer one stands in."""
     taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions, *model.uncertain}
     wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    for letter, parts in wholes.items():  # the only part may share the name of the whole
-        taken -= {name for name in parts if len(parts) == 1 and name.rstrip("_") == letter}
     if any(value != "0" for value in model.inputs.values()):
-        taken |= {*model.inputs}
+        del wholes["u"]  # which is then a deviation, and needs a name of its own
     names = {}
-    for letter in ("x", "u", "y", "t", "T", "A", "V", "W", "level"):
-        names[letter] = letter
-        while names[letter] in taken:
-            names[letter] += "_"
+    for letter, longer in LONGER_NAMES.items():
+        choices = [letter, longer, *(f"{longer}{k}" for k in range(1, len(taken) + 1))]
+        only_part = [*wholes[letter]] if len(wholes.get(letter, ())) == 1 else []
+        names[letter] = next(name for name in choices if name not in taken or name in only_part)
     return names
+
+
+def rate_line(model: Model, state: str) -> str:
+    return f"{state}' = {model.rates[state]}"
 
 
 def model_lines(model: Model) -> Iterator[str]:
     x, u, y = (own_names(model)[letter] for letter in "xuy")
-    yield from (f"{state}' = {rate}" for state, rate in model.rates.items())
-    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
+    yield from (rate_line(model, state) for state in model.rates)
+    for name, text in model.outputs.items():
+        yield "output: " * (name != "output") + f"{name} = {text}"
     yield from (f"where {name} = {text}" for name, text in model.definitions.items())
     for name, (lo, hi) in model.uncertain.items():
         yield f"where {lo} <= {name} <= {hi}, and {name} may vary in time"
@@ -846,8 +1124,8 @@ def model_lines(model: Model) -> Iterator[str]:
         ("input", u, inputs),
         ("output", y, model.outputs),
     ]:
-        if list(parts) != [name]:
-            yield f"{title}: {name} = ({', '.join(parts)})"
+        if list(parts) not in ([name], []):
+            yield f"{title}: " * (name != title) + f"{name} = ({', '.join(parts)})"
     yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
     yield from model.notes
 
@@ -858,7 +1136,9 @@ def rest_lines(plant: Plant, y: str) -> Iterator[str]:
     if any(rest.range.magnitude() != 0 for rest in plant.rest):
         pairs = ", ".join(f"{x} = {value}" for x, value in zip(model.rates, values))
         yield f"equilibrium, to 12 digits: {pairs}"
-    if any(value.rational != 0 for value in written.at(written.outputs, plant.rest)):
+    if model.outputs and any(
+        value.rational != 0 for value in written.at(written.outputs, plant.rest)
+    ):
         yield f"in the claim, {y} is the output's deviation from its value at the equilibrium"
     yield from plant.removed
 
@@ -869,37 +1149,48 @@ def wrap_items(start: str, items: list[str]) -> list[str]:
     return (start + ",\n    ".join(rows) + ".").split("\n")
 
 
-def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
-    model, names = plant.model, own_names(plant.model)
-    x, u, y, t, T, A, V, W, level = names.values()
-    lines = [f"For {model.name!r}, with"]
-    lines += [f"    {line}" for line in (*model_lines(model), *rest_lines(plant, y))]
-    limits = ""
-    u_hat, volume = figures["input_bound"], proved.volume
-    inputs = (
-        "any input" if u_hat is None else f"any input with\n|{u}({t})| <= {u_hat} in each component"
-    )
-    if volume is None:
-        lines.append(f"for {inputs}, and for as long as the state stays in the domain,")
-        if proved.is_rounded:
-            lines.append("with each end's distance from the equilibrium rounded down to 15 digits,")
-        lines += [f"with strict inequality in {limits},"] * bool(limits)
+def region_lines(plant: Plant, proved: Proved, extent: dict[str, Any], A: str) -> Iterator[str]:
+    model = plant.model
+    volume = f"its volume is about {proved.volume:.3g}"
+    yield f"{A} holds the equilibrium and lies in the domain; {volume}."
+    spans = zip([*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]])
+    kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
+    yield from wrap_items("Every such motion keeps ", kept)
+
+
+def domain_lines(model: Model, proved: Proved) -> Iterator[str]:
+    """What "in the domain" means, for a claim with no region."""
+    if proved.is_rounded:
+        yield "with each end's distance from the equilibrium rounded down to 15 digits,"
+
+
+def gain_lines(plant: Plant, proved: Proved, figures: dict[str, Any], stays: str) -> Iterator[str]:
+    x, u, y, t, T, A, V, W, level = own_names(plant.model).values()
+    inputs = "any input"
+    if figures["input_bound"] is not None:
+        inputs += f" with\n|{u}({t})| <= {figures['input_bound']} in each component"
+    if proved.volume is None:
+        yield f"for {inputs}, and for as long as the state stays in the domain,"
+        yield from domain_lines(plant.model, proved)
     else:
         region = f"the region {A} = {{{W} <= {level}}}"
-        lines.append(f"from any {x}(0) in {region}, and for {inputs}, the state stays in {A} and")
-    lines.append(f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))")
-    lines.append(f"on every time interval [0, {T}]. {V} is 0 at the equilibrium.")
-    if volume is not None:
-        lines.append(
-            f"{A} holds the equilibrium and lies in the domain; its volume is about {volume:.3g}."
-        )
-        extent = figures["extent"]
-        spans = zip(
-            [*model.rates, *model.outputs], [*extent["states"].values(), *extent["outputs"]]
-        )
-        kept = [f"{ends[0]} <= {name} <= {ends[1]}" for name, ends in spans if ends]
-        lines += wrap_items("Every such motion keeps ", kept)
-        lines += [f"{A} satisfies {limits}."] * bool(limits)
+        yield f"from any {x}(0) in {region}, and for {inputs}, the state {stays} and"
+    yield f"    ||{y}||_2 <= {figures['gain']} ||{u}||_2 + sqrt(2 {V}({x}(0)))"
+    yield f"on every time interval [0, {T}]. {V} is 0 at the equilibrium."
+    condition = " that stays there for ever" * (proved.volume is None)
+    yield f"With no input, every such motion{condition} converges to the equilibrium."
+
+
+def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
+    model, names = plant.model, own_names(plant.model)
+    premises, stays = [
+        *model_lines(model),
+        *rest_lines(plant, names["y"]),
+    ], f"stays in {names['A']}"
+    claim = gain_lines(plant, proved, figures, stays)
+    lines = [f"For {model.name!r}, with", *(f"    {line}" for line in premises), *claim]
+    if proved.volume is not None:
+        lines += region_lines(plant, proved, figures["extent"], names["A"])
     return "\n".join(lines)
 
 
@@ -930,7 +1221,7 @@ def extent_figures(plant: Plant, extent: Extent) -> dict[str, Any]:
     """The states in the user's coordinates, and the outputs as the claim has them."""
     names = (plant.model.labels.get(x, x) for x in plant.model.rates)
     states = (outwards(span + rest.range) for span, rest in zip(extent.states, plant.rest))
-    outputs = [span and outwards(span) for span in extent.outputs]
+    outputs = [span and outwards(span) for span in extent.outputs[: len(plant.model.outputs)]]
     return {"states": dict(zip(names, states)), "outputs": outputs}
 
 
@@ -983,6 +1274,7 @@ def prove(model: Model, method: Method, data: bytes) -> dict[str, Any]:
 
 
 def denominators(term: Expr) -> list[tuple[Expr, fmpq]]:
+    """The factors with a negative power, unless they are constant."""
     return [(base, k) for base, k in term.pairs if k < 0 and base.free] if term.op == "*" else []
 
 
@@ -1004,13 +1296,17 @@ def gathered(expr: Expr) -> Expr:
 
 # ---- The model as x' = F xi and y = H xi, exactly, where xi = (x, u, w).
 # Each signal w equals delta * z for a linear form z in the entries before it, and a factor delta
-# whose range can be bounded. The order of the signals and factors is part of the format.
+# whose range can be bounded. The order of the signals and factors is part of the format. See
+# "Signals" in sector-proofs.md.
 Form = dict[int, Interval]  # the coefficients of xi
 T = leaf("variable", "t", None)
 
 
 class Chord(NamedTuple):
-    """delta = (shape(c + z) - shape(c)) / z - slope, where c is the argument's value at rest."""
+    """The factor for a function of one argument: the slope of its chord from rest, less `slope`.
+
+    That is (shape(c + z) - shape(c)) / z - slope, where c is the argument's value at rest.
+    """
 
     shape: Expr
     rest: Expr
@@ -1018,8 +1314,12 @@ class Chord(NamedTuple):
     z: Form
 
 
-class Spread(NamedTuple):
-    """delta + middle is a mean of values that `expr` takes, provided that `whole` is smooth."""
+class MeanValue(NamedTuple):
+    """The factor for anything else: a mean of the values that `expr` takes, less `middle`.
+
+    `expr` is an uncertain coefficient, or one partial derivative of `whole`. By the mean value
+    theorem its range bounds the factor, provided that `whole` is smooth.
+    """
 
     expr: Expr
     middle: fmpq
@@ -1027,7 +1327,9 @@ class Spread(NamedTuple):
 
 
 class Factor(NamedTuple):
-    delta: Chord | Spread | Form
+    """A Chord, a MeanValue, or for a product, one of the two forms that it multiplies."""
+
+    delta: Chord | MeanValue | Form
     pairs: list[tuple[int, Form]]  # the index of each w, with its z
 
 
@@ -1065,20 +1367,17 @@ class Signals:
         rates, outputs = plant.rates, plant.outputs
         if not is_older:
             rates, outputs = [*map(gathered, rates)], [*map(gathered, outputs)]
-        self.plant, self.variables, self.size = plant, plant.x + plant.u, len(plant.x + plant.u)
+        self.plant, self.variables, self.size = plant, plant.variables, len(plant.variables)
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
         self.integrals: list[tuple[int, Factor, Chord]] = []  # those that V may integrate
-        self.form, self.times, self.scaled = (
-            cache(self._form),
-            cache(self._times),
-            cache(self._scaled),
-        )
+        self.form = cache(self._form)  # so that a term which recurs is one signal
+        self.times, self.scaled = cache(self._times), cache(self._scaled)
         self.F, self.H = [*map(self.form, rates)], [*map(self.form, outputs)]
         self.moving = self.size  # any later signal serves only the constraints and guards
         self.limits = [*map(self.form, plant.constraints + plant.guards)]
 
-    def signal(self, source: Expr, *facts: tuple[Any, Chord | Spread | Form, Form]) -> Form:
+    def signal(self, source: Expr, *facts: tuple[Any, Chord | MeanValue | Form, Form]) -> Form:
         """A new w. Each fact is a key that names delta, then delta, then z."""
         for key, delta, z in facts:
             self.factors.setdefault(key, Factor(delta, [])).pairs.append((self.size, z))
@@ -1111,24 +1410,24 @@ class Signals:
         span, z = whole_range(coefficient), self.form(expr)
         if coefficient.free and z:
             key = primitive(coefficient)
-            delta = Spread(key, whole_range(key).middle(), key)
+            delta = MeanValue(key, whole_range(key).middle(), key)
             w = self.signal(coefficient * expr, (key, delta, z))
             middle = whole_range(coefficient - (key - delta.middle) * coefficient.lead())
             return combined([(z, middle), (w, coefficient.lead())])
         return combined([(z, span)])
 
     def function(self, expr: Expr) -> Form:
+        """The form of one nonlinear term, by the first rule that fits: a square, a function of
+        one argument, a Max, a product, or its slopes.
+        """
         if expr is ZERO:
             return {}
         argument, shape = as_function(expr)
         if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
             if self.is_continuous(argument):  # as a product, a square shares its factor with others
                 return self.multiplied(expr.args[0], expr.args[0])
-        if (
-            argument is not primitive(expr)
-            and self.is_continuous(argument)
-            and self.is_continuous(shape)
-        ):
+        has_one_argument = argument is not primitive(expr)
+        if has_one_argument and self.is_continuous(argument) and self.is_continuous(shape):
             return self.chord(expr, argument, shape)
         groups: dict[Expr, list[tuple[Expr, fmpq]]] = {}
         for base, k in expr.pairs if expr.op == "*" else []:
@@ -1141,6 +1440,7 @@ class Signals:
         return self.by_slopes(expr)
 
     def chord(self, expr: Expr, argument: Expr, shape: Expr) -> Form:
+        """shape(c + z) - shape(c) = slope z + w, with a new signal w."""
         rest, z, slope = self.plant.at_rest(argument), self.form(argument), derivative(shape, T)
         middle = Expr.of(whole_range(rest).middle())
         chord = Chord(shape, rest, whole_range(substituted([slope], {T: middle})[0]).middle(), z)
@@ -1150,7 +1450,9 @@ class Signals:
         return combined([(z, chord.slope), (w, 1)])
 
     def multiplied(self, a: Expr, b: Expr) -> Form:
-        """(c + z)(d + v) - c d = d z + c v + z v."""
+        """The form of a product. With c and d the values at rest, (c + z)(d + v) - c d = d z + c
+        v + z v.
+        """
         c, d = self.plant.at_rest(a), self.plant.at_rest(b)
         both = self.times(*sorted([primitive(a), primitive(b)], key=lambda expr: expr.order))
         return combined(
@@ -1158,6 +1460,7 @@ class Signals:
         )
 
     def _times(self, a: Expr, b: Expr) -> Form:
+        """The signal z v. Either form is its factor, so there are two facts about it."""
         z, v = self.form(a), self.form(b)
         if not z or not v:
             return {}
@@ -1167,11 +1470,13 @@ class Signals:
         return w
 
     def by_slopes(self, expr: Expr) -> Form:
-        """Along the ray from rest it changes by its mean slope in each variable, times that."""
+        """Along the ray from rest, the term changes by the sum over its variables of the mean
+        slope in that variable, times the variable's own change.
+        """
         parts = []
         for x in (x for x in self.variables if x in expr.free):
             slope, z = derivative(expr, x), self.form(x)
-            delta = Spread(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
+            delta = MeanValue(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
             parts += [(z, delta.middle), (self.signal(expr, ((expr, x), delta, z)), fmpq(1))]
         return combined(parts)
 
@@ -1179,9 +1484,13 @@ class Signals:
 # ---- Matrices of Arb's balls, and the proof that every matrix in one is positive definite.
 
 
+def read_matrix(value: Any, what: str, height: int, width: int) -> arb_mat:
+    rows = listed(value, what, height)
+    return arb_mat([[number(entry, what) for entry in listed(row, what, width)] for row in rows])
+
+
 def read_square(value: Any, what: str, size: int) -> arb_mat:
-    rows = listed(value, what, size)
-    return arb_mat([[number(entry, what) for entry in listed(row, what, size)] for row in rows])
+    return read_matrix(value, what, size, size)
 
 
 def diagonal(entries: Sequence[Any]) -> arb_mat:
@@ -1196,6 +1505,11 @@ def rows_of(forms: Sequence[Form], size: int) -> arb_mat:
         for q, coefficient in form.items():
             matrix[p, q] = as_ball(coefficient)
     return matrix
+
+
+def entries(places: Iterable[int], size: int) -> arb_mat:
+    """The rows that pick those entries of xi."""
+    return rows_of([{k: Interval.of(1)} for k in places], size)
 
 
 def symmetric(matrix: arb_mat) -> arb_mat:
@@ -1252,7 +1566,8 @@ class LinearSystem(NamedTuple):
     limits: Sequence[Interval | None]  # of each constraint and guard, less its value at rest
     outputs: Sequence[Interval | None]
     leftovers: list[Leftover] = []
-    input_size: fmpq = fmpq(1)  # the bound on the inputs for which the leftovers have their sizes
+    gauge: dict[int, fmpq] = {}  # the bounds on entries beside x, for which those sizes hold
+    history: Any = None  # more entries of xi, if the model reads its past
 
 
 # ---- The ellipsoid x'Qx <= 1, which holds the region; with no region, the claim's box.
@@ -1260,9 +1575,8 @@ BEYOND = 1 + fmpq(1, 10**12)  # the ranges must hold a little outside the region
 
 
 class Ellipsoid:
-    def __init__(self, plant: Plant, part: dict[str, Any]) -> None:
-        self.n = len(plant.x)
-        self.Q = symmetric(read_square(part.get("Q"), "Q", self.n))
+    def __init__(self, Q: arb_mat) -> None:
+        self.n, self.Q = Q.nrows(), symmetric(Q)
         check_positive_definite(self.Q, "Q is not positive definite")
         self.shape = inverse(self.Q)
         self.radii = [self.reach({k: Interval.of(1)}).hi for k in range(self.n)]
@@ -1272,7 +1586,7 @@ class Ellipsoid:
         return Interval(-size, size)
 
     def reach_along(self, c: arb_mat) -> arb:
-        """A bound on |c x|, on the ellipsoid and a little beyond it."""
+        """A bound on |c x|, on the ellipsoid and a little beyond it: the root of c Q^-1 c'."""
         return arb(upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND)
 
     def volume(self) -> float:
@@ -1287,17 +1601,25 @@ class Box:
     def __init__(self, signals: Signals) -> None:
         self.spans = [Interval(lo.lo, hi.hi) for lo, hi in signals.plant.ends]
 
+    def cut(self, k: int, end: Interval, is_upper: bool) -> None:
+        """Rounded outwards, and never past the equilibrium."""
+        old = self.spans[k]
+        low, high = (old.lo, min(old.hi, end.hi)) if is_upper else (max(old.lo, end.lo), old.hi)
+        self.spans[k] = Interval(min(low, fmpq(0)), max(high, fmpq(0)))
+
     def reach(self, form: Form) -> Interval:
         return sum((c * self.spans[k] for k, c in form.items()), Interval.of(0))
 
 
 def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
+    """Its reach along each state is less than the distance to either end of the domain."""
     for x, radius, (lo, hi) in zip(plant.model.rates, region.radii, plant.ends):
         if not radius < min(-lo.hi, hi.lo):
             raise Rejected(f"the region is not strictly inside the domain of {x}")
 
 
 # ---- The proof that each factor stays in the range that the certificate gives it.
+# See "Ranges" in sector-proofs.md.
 MAX_HALVINGS = 20_000
 
 
@@ -1321,14 +1643,16 @@ def read_ranges(given: Any, count: int) -> list[Interval | None]:
 
 
 def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
-    """For z between two points on one side of 0, given that it holds for those nearer to 0.
+    """The range of a chord's slope for z between two points on one side of 0.
 
-    From either end the function moves at one of its slopes on the piece, and the chord to such a
-    line is monotonic. A chord's slope is also a mean of the slopes on the way.
+    On the first piece, the slope of a chord is a mean of the function's slopes. On a later one, the
+    function moves from either end at one of its slopes on the piece, and the slope of the chord to
+    such a line is monotonic. That gives two bounds, and both hold.
     """
     c = whole_range(chord.rest)
     on_piece = Values({T: c + hull([Interval.of(near), Interval.of(far)])})
-    _, slopes = on_piece[chord.shape], on_piece[derivative(chord.shape, T)]
+    on_piece[chord.shape]  # which raises Undefined unless the function itself is smooth
+    slopes = on_piece[derivative(chord.shape, T)]
     if near == 0 or chord.rest.free:
         return slopes
     start, first, second = (Values({T: c + z})[chord.shape] for z in (0, near, far))
@@ -1339,7 +1663,7 @@ def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
 
 
 def check_chord(chord: Chord, z: Interval, claimed: Interval, what: str) -> None:
-    """Halves each piece until it passes."""
+    """The chord's factor is within the claimed range for every z. A piece that fails is halved."""
     pending = [(fmpq(0), z.lo), (fmpq(0), z.hi)]
     for _ in range(MAX_HALVINGS):
         if not pending:
@@ -1364,9 +1688,8 @@ class Ranges:
     ) -> None:
         self.signals, self.reach, self.n = signals, reach, len(signals.plant.x)
         self.inputs = None if u_hat is None else Interval(-u_hat, u_hat)
-        self.known: dict[int, Interval | None] = dict.fromkeys(
-            range(self.n, len(signals.variables)), self.inputs
-        )
+        inputs = range(self.n, self.n + len(signals.plant.u))
+        self.known: dict[int, Interval | None] = dict.fromkeys(inputs, self.inputs)
         self.claimed = read_ranges(given, len(signals.factors))
         self.facts: dict[int, list[tuple[Interval, Form]]] = {}
         # A factor's range rests only on signals that come before its own first one.
@@ -1377,6 +1700,7 @@ class Ranges:
                     self.facts.setdefault(w, []).append((claimed, z))
 
     def of_signal(self, w: int) -> Interval | None:
+        """The range of w = delta z. Each fact about it gives one, and all of them hold."""
         if w not in self.known:
             found = [delta * span for delta, z in self.facts.get(w, []) if (span := self.span(z))]
             ends = [x.lo for x in found], [x.hi for x in found]
@@ -1384,6 +1708,9 @@ class Ranges:
         return self.known[w]
 
     def span(self, form: Form) -> Interval | None:
+        """The range of a form in xi: the region's reach along its part in x, plus its other
+        entries.
+        """
         result = self.reach({k: c for k, c in form.items() if k < self.n})
         for k in (k for k in form if k >= self.n):
             if not (span := self.of_signal(k)):
@@ -1396,15 +1723,17 @@ class Ranges:
             raise Rejected(f"{what} has no bound; it needs an input bound, or an earlier range")
         return span
 
-    def check_factor(self, delta: Chord | Spread | Form, claimed: Interval, what: str) -> None:
+    def check_factor(self, delta: Chord | MeanValue | Form, claimed: Interval, what: str) -> None:
+        """The factor is within the claimed range throughout the region, for admitted inputs."""
         if isinstance(delta, Chord):
             check_chord(delta, self.bounded(delta.z, what), claimed, what)
             return
-        if isinstance(delta, Spread):
+        if isinstance(delta, MeanValue):
             box = Values({p: p.range for p in self.signals.plant.p})
             for x in delta.whole.free.intersection(self.signals.variables):
                 box[x] = self.bounded(self.signals.form(x), what)
-            _, span = box[delta.whole], box[delta.expr] - delta.middle
+            box[delta.whole]  # which raises Undefined unless the term itself is smooth
+            span = box[delta.expr] - delta.middle
         else:
             span = self.bounded(delta, what)
         check_within(span, claimed, what)
@@ -1426,12 +1755,8 @@ class Ranges:
         )
 
 
-# ---- Quadratic forms in xi that are never negative where the ranges hold.
-
-
-def entries(places: Any, size: int) -> arb_mat:
-    """The rows that pick those entries of xi."""
-    return rows_of([{k: Interval.of(1)} for k in places], size)
+# ---- Quadratic forms in xi that are never negative where the ranges hold. See "Facts" in
+# sector-proofs.md.
 
 
 def nonnegative_numbers(value: Any, what: str, count: int) -> list[fmpq]:
@@ -1442,7 +1767,10 @@ def nonnegative_numbers(value: Any, what: str, count: int) -> list[fmpq]:
 
 
 def sector_form(system: LinearSystem, part: dict[str, Any]) -> arb_mat:
-    """The sum of (w - a z)' S (b z - w) = (delta - a)(b - delta) z'Sz over the factors."""
+    """The sum over the factors of (w - a z)' S (b z - w), for multipliers S > 0.
+
+    As w = delta z, each is (delta - a)(b - delta) z'Sz, which is not negative for delta in [a, b].
+    """
     size, lefts, rights = system.size, [], []
     given = listed(part.get("multipliers"), "multipliers", len(system.factors))
     for k, (factor, span, value) in enumerate(zip(system.factors, system.ranges, given)):
@@ -1461,6 +1789,7 @@ def sector_form(system: LinearSystem, part: dict[str, Any]) -> arb_mat:
 def nonnegative_form(
     system: LinearSystem, part: dict[str, Any], region: Ellipsoid | Box
 ) -> arb_mat:
+    """N(xi), which an inequality may subtract from its slack."""
     form = sector_form(system, part)
     return form
 
@@ -1512,24 +1841,40 @@ def half_gradient(size: int, region: Ellipsoid, energies: list[Energy]) -> arb_m
     return found
 
 
-def check_invariant(
-    system: LinearSystem, part: dict[str, Any], region: Ellipsoid, energies: list[Energy], m: int
-) -> None:
-    """W' < -alpha (W - sum of tau v^2) <= 0 wherever W is 1 or a little more.
+def input_budget(system: LinearSystem, part: dict[str, Any], plant: Plant) -> arb_mat:
+    """The form sum of tau v^2, which is at most 1 when each v keeps to its bound.
 
-    The v are the m inputs and the leftovers, each of which has a known size.
+    The v are the inputs and the leftovers.
     """
-    n, size, alpha = region.n, system.size, positive(part, "alpha")
+    n, m = len(plant.x), len(plant.u)
     places = [*range(n, n + m), *(leftover.w for leftover in system.leftovers)]
-    sizes = [positive(part, "input_bound")] * m + [leftover.size for leftover in system.leftovers]
+    bounds = [positive(part, "input_bound")] * m + [leftover.size for leftover in system.leftovers]
     taus = [number(tau, "tau") for tau in listed(part.get("tau"), "tau", len(places))]
-    if not sum(abs(tau) * bound**2 for tau, bound in zip(taus, sizes)) <= 1:
+    if not sum(abs(tau) * bound**2 for tau, bound in zip(taus, bounds)) <= 1:
         raise Rejected("the input bound is too large for tau")
-    x, v = entries(range(n), size), entries(places, size)
-    rise = half_gradient(size, region, energies).transpose() * rows_of(system.F, size) * 2
-    fall = x.transpose() * upper_matrix(region, energies) * x - v.transpose() * diagonal(taus) * v
-    slack = -rise - fall * alpha - nonnegative_form(system, part, region)
+    v = entries(places, system.size)
+    return v.transpose() * diagonal(taus) * v
+
+
+def check_invariant(
+    plant: Plant,
+    system: LinearSystem,
+    part: dict[str, Any],
+    region: Ellipsoid,
+    energies: list[Energy],
+) -> Ellipsoid:
+    """W' < alpha (1 - W) wherever the ranges hold, so W cannot rise through 1.
+
+    Returns the ellipsoid that holds the starts. See "Invariance" in sector-proofs.md.
+    """
+    alpha, size = positive(part, "alpha"), system.size
+    x, F = entries(range(region.n), size), rows_of(system.F, size)
+    rise = half_gradient(size, region, energies).transpose() * F * 2
+    above_W = x.transpose() * upper_matrix(region, energies) * x
+    allowed_rise = (input_budget(system, part, plant) - above_W) * alpha
+    slack = allowed_rise - rise - nonnegative_form(system, part, region)
     check_positive_definite(slack, "the barrier inequality fails")
+    return region
 
 
 # ---- Estimates of the bias and of the region's volume. They are no part of the proof.
@@ -1582,9 +1927,10 @@ def estimate_sector_bias(
 
 
 # ---- The model as x' = F xi and y = H xi, from an expansion about rest in which like terms cancel.
-# xi holds x and u; the monomials that the certificate keeps; for each kink, its argument's leftover
-# and its own signal; then the leftovers of the rates and of the outputs. A leftover is all of one
-# row that is not otherwise in xi, and only its size is known.
+# xi holds the variables; the monomials that the certificate keeps; for each kink, its argument's
+# leftover and its own signal; then the leftovers of the rates and of the outputs. A leftover is all
+# of one row that is not otherwise in xi, and only its size is known. See "Expanding about rest" in
+# sector-proofs.md.
 
 
 def upper(size: arb) -> fmpq:
@@ -1603,88 +1949,141 @@ def identity(size: int) -> list[list[int]]:
 # ---- The storage function V = x'Px / 2 + the sum of weight times the integral of w dz.
 
 
-def leftover_form(system: LinearSystem, part: dict[str, Any], Q: arb_mat, m: int) -> arb_mat:
-    """The sum of weight (size^2 (x'Qx + |u|^2 / input_size^2) - w^2), which is never negative
-    in the region, since each leftover's size is homogeneous."""
-    n, size = Q.nrows(), system.size
+class Integral(NamedTuple):
+    """One signal's part of V."""
+
+    w: int
+    chord: Chord
+    span: Interval
+    weight: fmpq
+
+
+def read_integrals(system: LinearSystem, part: dict[str, Any]) -> list[Integral]:
+    found, weights = [], listed(part.get("integrals"), "integrals", len(system.integrals))
+    for (w, k, chord), value in zip(system.integrals, weights):
+        if weight := number(value, "an integral's weight"):
+            if not (span := system.ranges[k]):
+                raise Rejected("an integral needs the range of its factor")
+            found.append(Integral(w, chord, span, weight))
+    return found
+
+
+def quadratic_bounds(P: arb_mat, integrals: list[Integral]) -> tuple[arb_mat, arb_mat]:
+    """x' lower x <= 2 V <= x' upper x, since each integral is between a z^2 / 2 and b z^2 / 2."""
+    lower = upper = P
+    for _, chord, span, weight in integrals:
+        c = rows_of([chord.z], P.nrows())
+        lower += c.transpose() * c * (span * weight).lo
+        upper += c.transpose() * c * (span * weight).hi
+    return lower, upper
+
+
+def storage_rise(
+    plant: Plant, system: LinearSystem, P: arb_mat, integrals: list[Integral]
+) -> arb_mat:
+    """V' as a form in xi; or in discrete time, what one step adds to V."""
+    n, size = P.nrows(), system.size
+    gradient, F = P * entries(range(n), size), rows_of(system.F, size)
+    for w, chord, _, weight in integrals:
+        gradient += rows_of([chord.z], n).transpose() * entries([w], size) * weight
+    return gradient.transpose() * F
+
+
+def supply_form(plant: Plant, system: LinearSystem, part: dict[str, Any]) -> arb_mat:
+    """Its integral from t = 0 is at most that of (gamma |u|^2 - |y|^2) / 2."""
+    n, weights = len(plant.x), [positive(part, "gamma")] * len(plant.written.u)
+    u, H = entries(range(n, n + len(weights)), system.size), rows_of(system.H, system.size)
+    return (u.transpose() * diagonal(weights) * u - H.transpose() * H) * HALF
+
+
+def leftover_form(system: LinearSystem, part: dict[str, Any], Q: arb_mat) -> arb_mat:
+    """The sum of weight (size^2 g^2 - w^2) over the leftovers w, where g^2 is x'Qx plus the squares
+    of the other variables as shares of their bounds.
+
+    It is never negative in the region, since each size is homogeneous. See "Expanding about rest"
+    in sector-proofs.md.
+    """
     weights = nonnegative_numbers(part.get("leftovers"), "leftovers", len(system.leftovers))
-    x, u = entries(range(n), size), entries(range(n, n + m), size)
-    w = entries([leftover.w for leftover in system.leftovers], size)
-    gauge = x.transpose() * Q * x + u.transpose() * u * system.input_size**-2
+    x, others = entries(range(Q.nrows()), system.size), entries(system.gauge, system.size)
+    shares = diagonal([bound**-2 for bound in system.gauge.values()])
+    gauge = x.transpose() * Q * x + others.transpose() * shares * others
+    w = entries([leftover.w for leftover in system.leftovers], system.size)
     total = sum(weight * leftover.size**2 for weight, leftover in zip(weights, system.leftovers))
     return gauge * total - w.transpose() * diagonal(weights) * w
 
 
 def check_storage(
-    system: LinearSystem, part: dict[str, Any], region: Ellipsoid | Box, m: int
+    plant: Plant,
+    system: LinearSystem,
+    part: dict[str, Any],
+    region: Ellipsoid | Box,
+    starts: Ellipsoid | Box,
 ) -> float:
-    """V >= 0, and V' <= (gamma |u|^2 - |y|^2) / 2. Returns an estimate of the bias."""
-    n, size, gamma = len(system.F), system.size, positive(part, "gamma")
-    P = lower = upper = symmetric(read_square(part.get("P"), "P", n))
-    gradient, used = P * entries(range(n), size), []
-    weights = listed(part.get("integrals"), "integrals", len(system.integrals))
-    for (w, k, chord), value in zip(system.integrals, weights):
-        if weight := number(value, "an integral's weight"):
-            if not (span := system.ranges[k]):
-                raise Rejected("an integral needs the range of its factor")
-            c = rows_of([chord.z], n)
-            gradient += c.transpose() * entries([w], size) * weight
-            lower += c.transpose() * c * (span * weight).lo
-            upper += c.transpose() * c * (span * weight).hi
-            used.append((weight, chord))
+    """V >= 0, and V' < (gamma |u|^2 - |y|^2) / 2 wherever the ranges hold, except at rest.
+
+    Returns an estimate of the bias over the starts. See "Gain" in sector-proofs.md.
+    """
+    P, integrals = symmetric(read_square(part.get("P"), "P", len(plant.x))), read_integrals(
+        system, part
+    )
+    lower, upper = quadratic_bounds(P, integrals)
     check_positive_definite(lower, "V may be negative")
-    F, H, u = rows_of(system.F, size), rows_of(system.H, size), entries(range(n, n + m), size)
-    supply = (u.transpose() * u * gamma - H.transpose() * H) * fmpq(1, 2)
-    slack = supply - gradient.transpose() * F - nonnegative_form(system, part, region)
+    slack = supply_form(plant, system, part) - storage_rise(plant, system, P, integrals)
+    slack -= nonnegative_form(system, part, region)
     if system.leftovers and isinstance(region, Ellipsoid):
-        slack -= leftover_form(system, part, region.Q, m)
+        slack -= leftover_form(system, part, region.Q)
+    chords = [(integral.weight, integral.chord) for integral in integrals]
     check_positive_definite(slack, "the storage inequality fails")
-    return estimate_sector_bias(P, upper, used, region)
+    return estimate_sector_bias(P, upper, chords, starts)
 
 
 # ---- Method sector: the hypotheses, in order. V and W are written as quadratic forms in xi.
-
-
-def is_older(certificate: dict[str, Any]) -> bool:
-    return certificate["format"] in FORMATS[:3]
 
 
 def own_part(certificate: dict[str, Any], name: str) -> dict[str, Any]:
     """Without the keys that its version does not have, which it may use for anything."""
     part = section(certificate.get(name), name)
     newer = ("saturations", "integrals" if name == "barrier" else "leftovers")
-    return {k: value for k, value in part.items() if not (is_older(certificate) and k in newer)}
+    return {k: value for k, value in part.items() if version_of(certificate) >= 4 or k not in newer}
+
+
+def signals_for(plant: Plant, certificate: dict[str, Any]) -> Signals:
+    return Signals(plant, is_older=version_of(certificate) < 4)
 
 
 def system_on(
     plant: Plant, certificate: dict[str, Any], region: Ellipsoid, u_hat: fmpq
 ) -> LinearSystem:
-    signals = Signals(plant, is_older(certificate))
+    """The model as x' = F xi and y = H xi, with the range of each factor proved on the region."""
+    signals = signals_for(plant, certificate)
     return Ranges(signals, certificate.get("ranges"), region.reach, u_hat).system()
 
 
 def prove_on_box(plant: Plant, certificate: dict[str, Any]) -> Proved:
-    signals, storage = Signals(plant, is_older(certificate)), own_part(certificate, "storage")
+    """With no region, the ranges hold on the whole domain."""
+    signals, storage = signals_for(plant, certificate), own_part(certificate, "storage")
     u_hat = None if storage.get("input_bound") is None else positive(storage, "input_bound")
     box = Box(signals)
     system = Ranges(signals, certificate.get("ranges"), box.reach, u_hat).system()
-    bias = check_storage(system, storage, box, len(plant.u))
+    bias = check_storage(plant, system, storage, box, box)
     return Proved(positive(storage, "gamma"), bias, input_bound=u_hat)
 
 
 @ctx.workprec(PRECISION)
 def prove_sector(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    """The steps of "The proof" in sector-proofs.md."""
     if certificate.get("barrier") is None:
         return prove_on_box(plant, certificate)
     storage, barrier = own_part(certificate, "storage"), own_part(certificate, "barrier")
-    region, u_hat = Ellipsoid(plant, barrier), positive(barrier, "input_bound")
+    region = Ellipsoid(read_square(barrier.get("Q"), "Q", len(plant.x)))
+    u_hat = positive(barrier, "input_bound")
     check_ellipsoid_inside_domain(plant, region)
     system = system_on(plant, certificate, region, u_hat)
     energies = read_energies(system, barrier)
-    check_invariant(system, barrier, region, energies, len(plant.u))
-    bias = check_storage(system, storage, region, len(plant.u))
+    starts = check_invariant(plant, system, barrier, region, energies)
+    bias = check_storage(plant, system, storage, region, starts)
     extent = Extent([Interval(-radius, radius) for radius in region.radii], system.outputs)
-    volume = estimate_sector_volume(region, energies)
+    volume = estimate_sector_volume(starts, energies)
     return Proved(positive(storage, "gamma"), bias, u_hat, volume, extent)
 
 

@@ -20,6 +20,9 @@ VARIETY = [
     ("every_signal", "sector"),
     ("duffing", "sector"),
     ("expanded", "sector"),
+    ("late", "sector"),
+    ("in_steps", "sector"),
+    ("reversed_van_der_pol", "cpq"),
 ]
 WITHOUT = """
 import runpy, sys

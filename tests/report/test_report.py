@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import EXAMPLES, FIXTURES
+from tests.support import EXAMPLES, FIXTURES, named, scripts_for
 
 HOSTILE = "</title><script>document.body.remove()</script><img src=x> $\\oops{$ & {{ 7*7 }}"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -90,6 +90,14 @@ def test_figures_are_saved_and_saved_again_with_a_damaged_log(cli, kind, start):
         Path("out/certificate.search.json").write_text(log)
         assert cli("report", "out", "--figures", kind).status == 0
     assert Path(f"out/figures/region.{kind}").read_bytes().startswith(start)
+
+
+def test_the_cost_chart_names_terms_that_are_in_the_printed_equations():
+    for name in ("every_signal", "pvtol", "late", "digital_servo"):
+        scripts = scripts_for(named(name), "sector")
+        printed = "\n".join(scripts.verifier.model_lines(scripts.verifier.Model))
+        terms = [term.partition("... in ")[0] for term in scripts.solver.Plant.signals]
+        assert terms and [term for term in terms if term not in printed] == []
 
 
 def test_three_states_get_slices(cli):

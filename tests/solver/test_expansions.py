@@ -14,7 +14,7 @@ import cpagen
 from cpagen import Model
 from cpagen.solver.sector import region_search
 from cpagen.solver.sector.descriptions import Description
-from cpagen.solver.sector.method import METHOD
+from cpagen.solver.sector.search import METHOD
 from cpagen.verifier.algebra.expressions import Values
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.reading import parse

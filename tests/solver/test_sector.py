@@ -10,11 +10,12 @@ from cpagen.driver import derive
 from cpagen.methods.choice import choose_method
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.options import Options
-from cpagen.solver.common.progress import Run
-from cpagen.solver.sector.programs import semidefinite
+from cpagen.solver.common.solving import certificate_from
+from cpagen.solver.sector.programs.semidefinite import Program
+from cpagen.solver.sector.search import METHOD
 from tests.random_models import stable_model
 from tests.sector_oracle import assert_sector_true
-from tests.support import EXAMPLES, named, planar, scalar, u, x, y
+from tests.support import EXAMPLES, named, planar, scalar, scripts_for, u, x, y
 
 k, BOX = sp.Symbol("k"), {x: (-1, 1), y: (-1, 1)}
 
@@ -190,30 +191,14 @@ def test_another_cone_solver():
 
 
 def test_too_many_terms_are_refused_with_an_estimate():
-    rate = u - x - y + sum(sp.tanh(x + j * y) for j in range(160)) / 10**6
-    with pytest.raises(cpagen.ModelError, match="163 states, inputs and nonlinear terms.* GB"):
+    rate = u - x - y + sum(sp.tanh(x + j * y) for j in range(450)) / 10**6
+    with pytest.raises(cpagen.ModelError, match="453 states, inputs and nonlinear terms.* GB"):
         cpagen.certify(driven(rate), method="sector")
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_interior_point_method_agrees_with_clarabel(seed, monkeypatch):
-    random = np.random.default_rng(seed)
-    A = random.normal(size=(4, 4)) - 3 * np.eye(4)
-    program, identity = semidefinite.Program(P=10, t=1, S=8), np.eye(4)
-    main = program.semidefinite(-identity)
-    main.add_symmetric(identity, -A, program.slots["P"])
-    for places in program.places("S").reshape(2, 2, 2):
-        main.add_block(*random.normal(size=(2, 2, 4)) / 3, places)
-        program.semidefinite_block(places)
-    program.semidefinite(0 * identity).add_symmetric(identity, identity, program.slots["P"])
-    offsets = np.r_[program["P"], program["S"]] - program.affine(random.normal(size=18))
-    program.second_order(np.r_[program["t"], offsets])
-    program.nonnegative(program.affine([0.1], P=np.eye(1, 10, 1)))
-    cost, run = program["t"][0] + program["P"][0], Run(Options())
-    expected = program.minimise(cost, run)
-    monkeypatch.setattr(semidefinite, "by_clarabel", lambda *_: None)
-    found = program.minimise(cost, run)
-    assert cost @ found.values == pytest.approx(cost @ expected.values, rel=1e-3)
-    assert found.dual == pytest.approx(expected.dual, abs=0.02)
-    program.nonnegative(-program["P"][:1] - program.affine(1))
-    assert program.minimise(cost, run) is None
+def test_a_search_that_has_no_time_for_a_program_still_has_a_certificate(monkeypatch):
+    monkeypatch.setattr(Program, "minimise", lambda *_, **__: None)
+    model = named("pvtol")
+    scripts = scripts_for(model, "sector")
+    certificate = certificate_from(scripts.solver.Plant(), METHOD, None, Options(quiet=True))
+    assert_sector_true(model, cpagen.verify(model, certificate, lower_bound=False))

@@ -31,7 +31,7 @@ REFUSALS = {
     "no option input. Did you mean inputs?": lambda: Model.from_dynamics([x], input=[u]),
     "states lists x twice": lambda: Model([x, x], [0, 0], [1, 1], x, BOX),
     "states holds 2*x": lambda: Model([2 * x], [0], [1], x, BOX),
-    "61 states": lambda: Model(sp.symbols("s:61"), 0, 0, 0, {}),
+    "81 states": lambda: Model(sp.symbols("s:81"), 0, 0, 0, {}),
     "f holds '-x'": lambda: scalar("-x"),
     "needs a pair (low, high) for y": lambda: Model([x, y], [-x, -y], [1, 1], x, BOX),
     "names y, which is not a state": lambda: scalar(equilibrium={y: 1}),

@@ -262,7 +262,6 @@ def echo():
 @pytest.mark.parametrize(
     ("system", "message"),
     [
-        (ct.tf(1, [1, -0.5], 0.1), "discrete-time"),
         (ct.tf([1, 0, 0], [1, 1]), "no state-space form"),
         (ct.nlsys(lambda t, x, u, p: u - x * t, None, states=1, inputs=1), "depends on time"),
         (ct.series(tank("a", k=1), ct.feedback(echo(), echo())), "algebraic loop"),

@@ -17,7 +17,7 @@ from cpagen import Model, ModelError
 from cpagen.codegen.printer import Printer
 from cpagen.driver import derive
 from cpagen.solver.common import ranges
-from cpagen.symbolic.written import Scribe
+from cpagen.symbolic.written import ModelWriter
 from cpagen.verifier.algebra.calculus import derivative
 from cpagen.verifier.algebra.continuity import find_jump
 from cpagen.verifier.algebra.expressions import Values
@@ -124,7 +124,7 @@ def random_views(seed, count, switches):
         expr = random_expression(draw, 3, switches)
         try:
             model = planar([expr, -y], parameters=PARAMETERS)
-            equations = Equations(Scribe(model, "", {}).write())
+            equations = Equations(ModelWriter(model, "", {}).write())
         except ModelError:
             continue
         point = [fmpq(draw.randint(-990, 990), 997) for _ in range(2)]
@@ -195,7 +195,7 @@ def test_the_shifted_model_is_the_written_one_about_a_true_equilibrium():
 
 
 def read(text):
-    return Equations(Scribe(planar([-x, -y]), "", {}).write()).names.read(text)
+    return Equations(ModelWriter(planar([-x, -y]), "", {}).write()).names.read(text)
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,7 @@ def test_a_large_recurring_term_is_written_once():
     model = Model(
         [x, y], [layer[0] - x, -y], [1, 1], x, {x: (-1, 1), y: (-1, 1)}, parameters=PARAMETERS
     )
-    written = Scribe(model, "", {}).write()
+    written = ModelWriter(model, "", {}).write()
     assert len(str(written)) < 5000
     equations = Equations(written)
     true = [mpmath.mpf(1) / 3] * 2

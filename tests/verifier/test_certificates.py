@@ -10,7 +10,7 @@ from flint import fmpq
 import cpagen
 from cpagen.verifier.algebra.expressions import Values
 from cpagen.verifier.algebra.intervals import Interval
-from cpagen.verifier.sector.signals import Chord, Signals, Spread, T
+from cpagen.verifier.sector.signals import Chord, MeanValue, Signals, T
 from tests.oracle import assert_true
 from tests.sector_oracle import assert_sector_true
 from tests.support import FIXTURES, fixture, named, proved, scalar, scripts_for, verdict, x
@@ -169,7 +169,7 @@ def test_the_signals_are_the_model():
                 c = at[delta.rest]
                 rise = Values({T: c + value(z)})[delta.shape] - Values({T: c})[delta.shape]
                 xi[w] = rise - value(z) * delta.slope
-            elif not isinstance(delta, Spread):
+            elif not isinstance(delta, MeanValue):
                 xi[w] = value(delta) * value(z)
             elif delta.whole is delta.expr:
                 xi[w] = (at[delta.expr] - delta.middle) * value(z)

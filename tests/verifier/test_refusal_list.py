@@ -105,7 +105,13 @@ REFUSALS = {
     "has no bounded slope in the domain": {"outputs": {"y": "(sqrt(Abs(x - 1/4)) - 1/2)/1000"}},
     "Write that term's value": rate("-x + u + x*sign(sin(1)**2 + cos(1)**2 - 1)*2"),
     "Write that condition's value": rate("-x + u + 2*x*Heaviside(sin(1)**2 - 1 + cos(1)**2, 1)"),
+    # Delays, holds and steps
+    "is sampled, or delayed by": rate("-x + u + (sampled(u, 1) - u)/1e9"),
+    "A model with dt cannot use": rate("x/2 + u + delayed(x, 1)/1e9", dt="1"),
+    "The loop is unstable with its": rate("-delayed(x, 2) + u"),
+    "which is not inside the unit circle": rate("-x + u", dt="1"),
     # What a mesh cannot take
+    "Unsuitable(system.timing": on("cpq", rate("-x + u + (delayed(x, 1) - x)/1e9")),
     "is uncertain": on("cpq", rate("-k*x + u", uncertain={"k": ("1", "1.001")})),
     "is not affine in the input {', '": on("cpq", rate("-x + atan(tan(100*u))/100")),
     "reaches the output directly": on("cpq", {"outputs": {"y": "x + u/1000"}}),
@@ -128,6 +134,8 @@ REFUSALS = {
     "nested too deeply": SIZE,
     "has a number beyond": SIZE,
     "is over the limit of": SIZE,
+    "different delays and clocks": SIZE,
+    "so drop --input-bound": OPTION,
     "nests operations beyond the limit": SIZE,
     "nonlinear terms together; the limit": SIZE,
     "points with too many digits": SIZE,

@@ -62,7 +62,8 @@ def highest(gain: Callable[[float], float], frequencies: Array) -> float:
     for _ in range(4):
         gains = np.nan_to_num([*map(gain, frequencies)])
         k = gains.argmax()
-        frequencies = np.linspace(*frequencies[np.clip([k - 1, k + 1], 0, len(gains) - 1)], 9)
+        low, high = frequencies[np.clip([k - 1, k + 1], 0, len(gains) - 1)]
+        frequencies = np.linspace(low, high, 9)
     return float(gains.max())
 
 
@@ -70,7 +71,11 @@ def linear_gain(loop: LinearLoop, decay: float) -> float:
     varies = any(a != b for reading in loop.readings for _, a, b in reading["operators"])
     poles = np.linalg.eigvals(loop.averaged(0)[0][0])
     grid = np.geomspace(decay / 30, 2 * max(loop.speed, decay), 60)
-    frequencies = np.unique(np.r_[0, grid, poles.imag[(poles.imag > 0) & (poles.imag < grid[-1])]])
+    periods = [
+        time for own in loop.readings for name, _, time in own["operators"] if name == "sampled"
+    ]
+    peaks = np.r_[poles.imag, np.pi / np.array(periods)]  # a slow hold rings at half its rate
+    frequencies = np.unique(np.r_[0, grid, peaks[(peaks > 0) & (peaks < grid[-1])]])
     best = 0.0
     for setting in (Setting(share=share) for share in SHARES[: 3 if varies else 1]):
         rates, _, filters = loop.flow(setting)

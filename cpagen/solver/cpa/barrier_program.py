@@ -33,18 +33,18 @@ class VertexDecrease:
         self.drift, self.g_hat = Drift(self.cells), g_hat(self.cells)
 
     def parts(self, values: Array) -> tuple[Array, Array]:
-        """D+_ij W = drift + u * push, at each cell's worst vertex."""
+        """D+_ij W = drift + u * effect, at each cell's worst vertex."""
         own = values[self.cells.vertices]
         norms = self.drift.norms(own)
         return self.drift.bound(own, norms).max(axis=1), (norms * self.g_hat)[:, 0]
 
     def b2(self, values: Array, input_bound: float) -> float:
-        drift, push = self.parts(values)
-        return float(-(drift + input_bound * push).max())
+        drift, effect = self.parts(values)
+        return float(-(drift + input_bound * effect).max())
 
     def largest_input(self, values: Array) -> float:
-        drift, push = self.parts(values)
-        return float(min((-(drift + MARGIN / 10) / (push + 1e-300)).min(), LARGEST_INPUT))
+        drift, effect = self.parts(values)
+        return float(min((-(drift + MARGIN / 10) / (effect + 1e-300)).min(), LARGEST_INPUT))
 
     def improve(
         self, layout: Layout, values: Array, input_bound: float, aim: str

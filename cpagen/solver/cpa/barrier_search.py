@@ -187,9 +187,9 @@ class SubTriangulation:
         controls = affine_controls(mesh, values)
         rim = VertexDecrease(self.problem, mesh, on_rim(controls))
         everywhere = VertexDecrease(self.problem, mesh, np.ones(len(mesh), dtype=bool))
-        drift, push = everywhere.parts(values)
+        drift, effect = everywhere.parts(values)
         b2 = rim.b2(values, input_bound) / 2
-        failing = everywhere.cells.per_simplex(~(drift + input_bound * push <= -b2)) > 0
+        failing = everywhere.cells.per_simplex(~(drift + input_bound * effect <= -b2)) > 0
         return Barrier(mesh, controls, input_bound, b2, failing, core=layout.core)
 
 

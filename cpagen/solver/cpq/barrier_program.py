@@ -63,7 +63,7 @@ class TrustRegion:
         reach = control_means(decrease.n, lambda a, b, k: radii[:, a, b])
         return (
             derivative(own, sizes, cells.slopes, decrease.F, decrease.E)
-            + decrease.push(along, sizes) * max(input_bound, 0)
+            + decrease.effect(along, sizes) * max(input_bound, 0)
             + control_means(decrease.n, lambda a, b, k: own[:, a, b]) * alpha
             + up * (reach + rates.height)
             + down * (reach - rates.height)
@@ -120,7 +120,7 @@ class TrustRegion:
         new = shares * (upper - lower) + lower
         rows = self._rows(program, new[mesh.nodes[cells.owners]], rates, alpha, input_bound)
         rows += rise * (
-            rates.push + 1e-3 * rates.push.mean() if input_bound > 0 else rates.steepness
+            rates.effect + 1e-3 * rates.effect.mean() if input_bound > 0 else rates.steepness
         )
         scale = rates.steepness * (1 + np.abs(alpha) * cells.diameters[:, None])
         decrease = program.nonpositive(rows / scale, ~pinned[:, None])

@@ -49,8 +49,8 @@ class EllipsoidSearch:
         drift = (normals * self.dynamics.at("f", points)).sum(axis=-1) / np.linalg.norm(
             directions, axis=-1
         )
-        push = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
-        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(push) + 1e-300
+        effect = np.abs(normals[..., None, :] @ self.dynamics.at("G", points)).sum(axis=(-2, -1))
+        return np.nan_to_num(drift, nan=1e30) + self.least_fall, np.nan_to_num(effect) + 1e-300
 
     def excess(self, T: Array, directions: Array) -> Array:
         """Positive where it leaves the domain or breaks a constraint."""
@@ -64,8 +64,8 @@ class EllipsoidSearch:
         """The directions that withstand least, sharpened by random steps; and the û there."""
 
         def bounds(directions: Array) -> Array:
-            drift, push = self.rates(T, directions)
-            return np.where(drift < 0, -drift / push, -drift)
+            drift, effect = self.rates(T, directions)
+            return np.where(drift < 0, -drift / effect, -drift)
 
         whitened = np.linalg.solve(T, self.linear.A @ T)
         axes = np.linalg.eigh(whitened + whitened.T)[1].T  # a stiff model is slow only near these
@@ -89,8 +89,8 @@ class EllipsoidSearch:
         ]
         points = np.r_[surface, some[:60] * SHELLS[1], some[:60] * SHELLS[2]]
         driven = np.arange(len(points)) < len(surface)
-        drift, push = self.rates(T, points)
-        sizes = np.abs(drift) + bound * push + self.decay
+        drift, effect = self.rates(T, points)
+        sizes = np.abs(drift) + bound * effect + self.decay
 
         def moved(z: Array) -> Array:
             change = np.zeros((n, n))
@@ -98,8 +98,8 @@ class EllipsoidSearch:
             return T @ (np.eye(n) + (change + change.T) / 2)
 
         def slack(z: Array) -> Array:
-            drift, push = self.rates(moved(z), points)
-            falls = -(drift + bound * (1 + z[-1]) * push * driven) / sizes
+            drift, effect = self.rates(moved(z), points)
+            falls = -(drift + bound * (1 + z[-1]) * effect * driven) / sizes
             return np.append(np.maximum(falls, -1e3), -self.excess(moved(z), some))
 
         gains = np.append(self.roundness / n * (lower[0] == lower[1]), 1)
@@ -122,8 +122,10 @@ class EllipsoidSearch:
             T = root_of_inverse(Q)
             T, last = T / (np.linalg.norm(T, axis=1) / self.room).max(), 0.0
             for _ in range(40):
-                drift, push = self.rates(T, self.directions[:300])
-                bound = (-drift / push).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                drift, effect = self.rates(T, self.directions[:300])
+                bound = (
+                    (-drift / effect).min() if self.excess(T, self.directions).max() < 1e-3 else 0
+                )
                 if 0 < last and bound < 1.01 * last:
                     break
                 if bound > best[0] and (bound := self.weakest(T, 6)[1]) > best[0]:

@@ -1,6 +1,6 @@
 """The decrease condition for a piecewise quadratic barrier.
 
-The level is 0 here. On each simplex the condition is drift + u * push + alpha * height < 0 at
+The level is 0 here. On each simplex the condition is drift + u * effect + alpha * height < 0 at
 every control point, for some multiplier alpha.
 """
 
@@ -13,7 +13,7 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import LARGEST_INPUT
 from cpagen.solver.cpq.control_points import control_means, control_table, derivative, gradients
 from cpagen.solver.cpq.edge_refinement import of_largest
-from cpagen.solver.cpq.push import Push
+from cpagen.solver.cpq.input_effect import InputEffect
 from cpagen.solver.mesh.enclosures import enclosure
 from cpagen.solver.mesh.search_state import Barrier, Problem
 from cpagen.solver.mesh.simplex_model import Cells
@@ -27,13 +27,13 @@ class Rates(NamedTuple):
     """At each control point of each cell."""
 
     drift: Array
-    push: Array
+    effect: Array
     height: Array
     steepness: Array
 
     def at(self, input_bound: Array) -> Array:
         """A negative bound stands for a shortfall, so that infeasible candidates can be ranked."""
-        return self.drift + input_bound * np.where(input_bound < 0, self.steepness, self.push)
+        return self.drift + input_bound * np.where(input_bound < 0, self.steepness, self.effect)
 
 
 class Decrease:
@@ -43,7 +43,7 @@ class Decrease:
         self.cells = Cells(problem.dynamics, mesh, chosen)
         self.n = problem.dynamics.n
         self.F, self.E = enclosure(self.cells, "f")
-        self.inputs = Push(self.cells, problem.metric)
+        self.inputs = InputEffect(self.cells, problem.metric)
 
     def without_curvature(self) -> "Decrease":
         """As if f were affine on each simplex: a guide to what refinement could achieve."""
@@ -51,7 +51,7 @@ class Decrease:
         ideal.F, ideal.E = (values[:, :, None] + values[:, None]) / 2, 0 * self.E
         return ideal
 
-    def push(self, along: Any, sizes: Any) -> Any:
+    def effect(self, along: Any, sizes: Any) -> Any:
         """From bounds on the sizes of the inputs' parts, and on |p_a|."""
         spread, exact = self.inputs.spread, self.inputs.total(along)
         if not spread.any():
@@ -65,7 +65,7 @@ class Decrease:
         sizes = np.abs(gradients(own, self.cells.slopes))
         return Rates(
             derivative(own, sizes, self.cells.slopes, self.F, self.E),
-            self.push(np.abs(self.inputs.parts(own)), sizes),
+            self.effect(np.abs(self.inputs.parts(own)), sizes),
             control_means(self.n, lambda a, b, k: own[:, a, b]),
             sizes.sum(axis=2).mean(axis=1, keepdims=True) + 1e-3,
         )

@@ -34,9 +34,9 @@ def stiff_ticks(problem: Problem, T: Array, bound: float) -> Array:
     """Along a fast axis that the input drives, the decrease condition is tightest where the two
     balance, and only a vertex there makes its bound sharp. 0 for any other axis."""
     decay = -np.diag(np.linalg.solve(T, problem.linear.A @ T))
-    push = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
-    balance = push / (2 * (decay - decay.min()))
-    return np.where((balance < 0.6) & (push * balance > decay.min()) & (len(T) > 2), balance, 0)
+    effect = np.abs(np.linalg.solve(T, problem.linear.B)).sum(axis=1) * bound
+    balance = effect / (2 * (decay - decay.min()))
+    return np.where((balance < 0.6) & (effect * balance > decay.min()) & (len(T) > 2), balance, 0)
 
 
 def mesh_around(

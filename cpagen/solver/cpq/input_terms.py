@@ -9,7 +9,7 @@ import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.control_points import control_means, gradients
-from cpagen.solver.cpq.push import Push
+from cpagen.solver.cpq.input_effect import InputEffect
 from cpagen.solver.mesh.affine_arrays import Affine
 from cpagen.solver.mesh.cone_program import Program
 from cpagen.solver.mesh.enclosures import bends, hessian_entries
@@ -80,18 +80,18 @@ class BoundedInput:
     """|r|^2 / (2 gamma) + u_hat |G'p - r|, where r is affine. The worst input is r / gamma."""
 
     def __init__(self, cells: Cells, input_bound: float, metric: Array) -> None:
-        self.cells, self.input_bound, self.push = cells, input_bound, Push(cells, metric)
-        self.spread = input_bound * self.push.spread  # it counts like an error in f
+        self.cells, self.input_bound, self.effect = cells, input_bound, InputEffect(cells, metric)
+        self.spread = input_bound * self.effect.spread  # it counts like an error in f
 
     def terms(self, own: Array, r: Array) -> tuple[Any, Array]:
-        excess = self.input_bound * self.push.total(np.abs(self.push.parts(own, r)))
+        excess = self.input_bound * self.effect.total(np.abs(self.effect.parts(own, r)))
         return excess, half_square(r[:, None])
 
     def rows(
         self, program: Program, v: Affine, r: Affine, old: Array, gamma: float, row_units: Array
     ) -> Affine:
         u_hat = self.input_bound
-        excess = self.push.total(program.magnitudes(self.push.parts(v, r) * u_hat))
+        excess = self.effect.total(program.magnitudes(self.effect.parts(v, r) * u_hat))
         unit = np.sqrt(row_units / gamma)[:, None, None, None]
         worst = np.clip(worst_inputs(self.cells, old, gamma), -u_hat, u_hat)[:, None]
         moving = np.ones(worst.shape[:-1], dtype=bool)

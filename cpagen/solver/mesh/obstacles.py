@@ -7,7 +7,7 @@ from cpagen.solver.mesh.constraints import admissibility
 from cpagen.solver.mesh.dynamics import Dynamics
 from cpagen.solver.mesh.search_state import Problem
 from cpagen.solver.mesh.simplex_model import Cells
-from cpagen.solver.mesh.triangulation import Mesh, cut_to_box, frames
+from cpagen.solver.mesh.triangulation import Mesh, corner_matrices, cut_to_box
 
 
 def scattered(dynamics: Dynamics, count: int) -> Array:
@@ -45,7 +45,7 @@ class Obstacles:
         if dynamics.plant.has_constraints:
             self.blocked |= admissibility(dynamics, mesh)[0]
         if len(equilibria):
-            weights = frames(equilibria) @ np.linalg.inv(frames(mesh.corners))
+            weights = corner_matrices(equilibria) @ np.linalg.inv(corner_matrices(mesh.corners))
             self.blocked |= (weights.min(axis=2) > -1e-6).any(axis=1)
         ends = mesh.points[mesh.node_ends]
         faces = [np.abs(ends - end) < 1e-12 for end in (dynamics.lo, dynamics.hi)]

@@ -59,7 +59,9 @@ class Mesh:
 
     def inherit(self, controls: Array) -> Array:
         """The same function on this mesh, from its control values on the parent mesh."""
-        weights = frames(self.corners) @ np.linalg.inv(frames(self.parent_corners))
+        weights = corner_matrices(self.corners) @ np.linalg.inv(
+            corner_matrices(self.parent_corners)
+        )
         return weights @ controls[self.parents] @ weights.mT
 
 
@@ -70,13 +72,13 @@ def pair_keys(a: Array, b: Array) -> Array:
     return np.minimum(a, b) * KEY_BASE + np.maximum(a, b)
 
 
-def frames(corners: Array) -> Array:
+def corner_matrices(corners: Array) -> Array:
     return np.concatenate([corners, np.ones_like(corners[..., :1])], axis=-1)
 
 
 def barycentric_slopes(corners: Array) -> Array:
     """The gradient of each barycentric coordinate: (simplex, vertex, state)."""
-    return np.linalg.inv(frames(corners))[:, :-1].mT
+    return np.linalg.inv(corner_matrices(corners))[:, :-1].mT
 
 
 def anchored(points: Array, simplices: Array) -> Array:

@@ -4,9 +4,9 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.factor_ranges import Bounds
+from cpagen.solver.sector.coordinates import Coordinates, is_definite
 from cpagen.solver.sector.facts import Facts
-from cpagen.solver.sector.frame import Frame, is_definite
+from cpagen.solver.sector.model.factor_ranges import Bounds
 from cpagen.solver.sector.past.functional import Functional
 from cpagen.solver.sector.past.terms import form_of, start_pieces
 from cpagen.solver.sector.programs.packing import packed, unpacked
@@ -15,13 +15,13 @@ from cpagen.solver.sector.programs.semidefinite import Program
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
 
 
-def barrier_frame(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Frame:
+def barrier_coordinates(problem: Problem, region: Ellipsoid, bounds: Bounds) -> Coordinates:
     sizes = region.u_hat / np.sqrt(region.alpha), 1 / np.sqrt(region.alpha)
-    return Frame(problem, bounds, region.Q, region.alpha, sizes)
+    return Coordinates(problem, bounds, region.Q, region.alpha, sizes)
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the frame. alpha and û are in units of its own.
+    """About one ellipsoid, whose Q is I in the coordinates. alpha and û are in units of its own.
 
     sigma is tau times the square of the bound, for each input and then each leftover.
     """
@@ -30,8 +30,8 @@ class BarrierInequality:
         self, problem: Problem, region: Ellipsoid, bounds: Bounds, **unknowns: int
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
-        self.n, self.frame = signals.n, barrier_frame(problem, region, bounds)
-        self.facts, self.energy = Facts(self.frame, region.Q), self.frame.integrals(
+        self.n, self.coordinates = signals.n, barrier_coordinates(problem, region, bounds)
+        self.facts, self.energy = Facts(self.coordinates, region.Q), self.coordinates.integrals(
             problem.uses_energy
         )
         self.aim = self.unit = 1.0
@@ -39,7 +39,7 @@ class BarrierInequality:
         counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
         counts |= {"up": count, "down": count, **self.facts.counts}
         if signals.plant.has_memory:
-            self.functional = Functional(self.frame, region.alpha)
+            self.functional = Functional(self.coordinates, region.alpha)
             counts |= self.functional.counts
         self.program = Program(**counts, inner=len(problem.inner), level=min(len(problem.inner), 1))
         self.ends = bounds.a[self.energy.factors, None], bounds.b[self.energy.factors, None]
@@ -48,15 +48,17 @@ class BarrierInequality:
         self.above = both * (self.ends[1] - self.ends[0]) / self.energy.units[:, None]
 
     def slack(self, margin: Array, spare: dict[int, Array] | None = None) -> Pencil:
-        frame, program, alpha = self.frame, self.program, self.region.alpha
-        slack, bounded = program.semidefinite(-margin), np.r_[frame.u, frame.leftovers]
-        slack.add_symmetric(frame.x, -2 * frame.F - alpha * frame.x, program.slots["Q"])
+        coordinates, program, alpha = self.coordinates, self.program, self.region.alpha
+        slack, bounded = program.semidefinite(-margin), np.r_[coordinates.u, coordinates.leftovers]
+        slack.add_symmetric(
+            coordinates.x, -2 * coordinates.F - alpha * coordinates.x, program.slots["Q"]
+        )
         if self.problem.signals.plant.has_steps:
-            slack.add_symmetric(frame.F, -frame.F, program.slots["Q"])
+            slack.add_symmetric(coordinates.F, -coordinates.F, program.slots["Q"])
         slack.add_each(bounded, bounded, program["sigma"])
         (_, _, c, w, z, units), (a, b) = self.energy, self.ends
         for integrand, weights in [(w - a * z, program["up"]), (b * z - w, program["down"])]:
-            rate = 2 * c @ frame.F
+            rate = 2 * c @ coordinates.F
             slack.add_each(-integrand / units[:, None], rate, weights)
             slack.add_each(-alpha * (b - a) * z / units[:, None], z, weights)
         program.nonnegative(program["up"], program["down"])
@@ -72,11 +74,11 @@ class BarrierInequality:
 
     def size_cost(self, weight: float, energy_weight: float) -> Array:
         """The traces of the forms that bound W, which are small if the region is large."""
-        columns = root_of_inverse(self.frame.own(self.region.Q + self.region.start))
+        columns = root_of_inverse(self.coordinates.own(self.region.Q + self.region.start))
         cost = self.program.affine(Q=weight * packed(columns @ columns.T) / self.n)
         if self.problem.signals.plant.has_memory:
             cost += self.functional.cost(
-                self.program, self.frame.T @ columns * (weight / self.n) ** 0.5
+                self.program, self.coordinates.T @ columns * (weight / self.n) ** 0.5
             )
         return (
             cost
@@ -92,19 +94,24 @@ class BarrierInequality:
 
     def hold_inner(self, aim: float) -> Array:
         """By how much W exceeds the aim on the inner box, as a share of what it is now."""
-        program, corner = self.program, self.frame.inverse * np.abs(self.problem.inner).max(axis=1)
+        program, corner = self.program, self.coordinates.inverse * np.abs(self.problem.inner).max(
+            axis=1
+        )
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
-        first, second = (np.c_[self.frame.T, -end] / (far - near)[:, None] for end in (near, far))
+        first, second = (
+            np.c_[self.coordinates.T, -end] / (far - near)[:, None] for end in (near, far)
+        )
         x, last = np.eye(self.n, self.n + 1), np.eye(1, self.n + 1, self.n)
         pencil = program.semidefinite(last.T @ last * aim / self.unit)
         pencil.add_symmetric(x, -x / self.unit, program.slots["Q"])
         pencil.add_each(self.energy.c @ x, -self.energy.c @ x / self.unit, self.above)
         if self.problem.signals.plant.has_memory:
             start = [
-                p._replace(weight=-p.weight / self.unit) for p in start_pieces(self.frame.history)
+                p._replace(weight=-p.weight / self.unit)
+                for p in start_pieces(self.coordinates.history)
             ]
-            self.functional.add(pencil, program, start, self.frame.T @ x)
+            self.functional.add(pencil, program, start, self.coordinates.T @ x)
         pencil.add_each(first, second, program["inner"])
         pencil.add_each(last, last, program["level"])
         program.nonnegative(program["inner"], program["level"])
@@ -123,22 +130,22 @@ class BarrierInequality:
         energy[self.energy.usable] /= self.energy.units[:, None]
         above = Q + self.energy.c.T * (self.above @ values) @ self.energy.c
         sizes = np.r_[
-            [region.u_hat] * signals.m, self.frame.bounds.b[[k for _, k in signals.leftovers]]
+            [region.u_hat] * signals.m, self.coordinates.bounds.b[[k for _, k in signals.leftovers]]
         ]
         widths = np.ptp(self.problem.inner.reshape(-1, 2), axis=1)
         if signals.plant.has_memory:
             memory = self.functional.matrices(self.program, values)
-            start = form_of(start_pieces(self.frame.history), memory)
+            start = form_of(start_pieces(self.coordinates.history), memory)
             region = region._replace(memory=memory, start=start)
         return region._replace(
-            Q=self.frame.users(Q),
-            bounds=self.frame.bounds,
+            Q=self.coordinates.users(Q),
+            bounds=self.coordinates.bounds,
             input_size=region.u_hat,
             multipliers=self.facts.settled(self.program, values),
             tau=values[slots["sigma"]] / sizes**2,
             spent=values[slots["sigma"]][signals.m :],
             energy=energy,
-            above=self.frame.users(above - Q),
+            above=self.coordinates.users(above - Q),
             inner=values[slots["inner"]] * self.unit / widths**2,
             inner_level=sum(self.aim + self.unit * values[slots["level"]]) * (1 + 1e-5),
         )
@@ -149,8 +156,12 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
         inequality = BarrierInequality(problem, region, bounds)
-        program, frame, identity = inequality.program, inequality.frame, inequality.identity
-        slack = inequality.slack(margin * np.eye(len(frame.basis)))
+        program, coordinates, identity = (
+            inequality.program,
+            inequality.coordinates,
+            inequality.identity,
+        )
+        slack = inequality.slack(margin * np.eye(len(coordinates.basis)))
         checked = inequality.finished(slack, margin)
         inequality.at_least(1)
         cost = program["sigma"].sum(axis=0) + inequality.size_cost(1e-2, 1e-2)
@@ -159,7 +170,7 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
         solution = program.minimise(cost, problem.run, 1e-4, Q=identity)
         if not solution or not (found := inequality.result(solution.values)):
             return None
-        is_within = is_definite(frame.own(found.Q) - np.eye(inequality.n), -1e-7)
+        is_within = is_definite(coordinates.own(found.Q) - np.eye(inequality.n), -1e-7)
         if is_within and all(is_definite(p.at(solution.values), -0.9 * margin) for p in checked):
             left = (1 - 1e-9) - found.spent.sum()
             most = np.sqrt(max(left, 0) / found.tau[:m].sum()) * (1 - 1e-9)

@@ -7,7 +7,7 @@ import numpy as np
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.barrier_program import BarrierInequality
-from cpagen.solver.sector.factor_ranges import Bounds
+from cpagen.solver.sector.model.factor_ranges import Bounds
 from cpagen.solver.sector.programs.norm_cones import Squares
 from cpagen.solver.sector.programs.packing import packed_products
 from cpagen.solver.sector.search_state import MARGINS, Ellipsoid, Problem
@@ -73,7 +73,7 @@ def range_model(problem: Problem, region: Ellipsoid, trust: float) -> RangeModel
 
 
 def unit_vectors(inequality: BarrierInequality, directions: Array) -> Array:
-    v = directions @ inequality.frame.T
+    v = directions @ inequality.coordinates.T
     return v / np.linalg.norm(v, axis=1, keepdims=True)
 
 
@@ -94,13 +94,13 @@ def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float
 
 def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> None:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
-    program, frame, region, facts = (
+    program, coordinates, region, facts = (
         inequality.program,
-        inequality.frame,
+        inequality.coordinates,
         inequality.region,
         inequality.facts,
     )
-    x, (usable, factors, c, _, z, _) = frame.x, inequality.energy
+    x, (usable, factors, c, _, z, _) = coordinates.x, inequality.energy
     forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
     needed = {
         k: facts.own_weight(k, weight) / 2 * first_order_growth(inequality, g[None])[0]
@@ -112,14 +112,14 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> No
     slack.add_each(-left, right, ends[owners])
     slack.add_each(
         -region.alpha * x,
-        (np.eye(len(x)) + frame.own(region.above + 0 * region.Q)) @ x,
+        (np.eye(len(x)) + coordinates.own(region.above + 0 * region.Q)) @ x,
         program["alpha"].repeat(len(x), 0),
     )
     if len(factors) and len(region.energy):
         (up, down), (a, b) = region.energy[usable].T[..., None], (
             half[factors] for half in np.split(ends, 2)
         )
-        slack.add_each(2 * z, c @ frame.F, up * a - down * b)
+        slack.add_each(2 * z, c @ coordinates.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
 
 

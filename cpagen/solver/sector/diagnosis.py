@@ -4,7 +4,7 @@ import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.sector.climbing import Result
-from cpagen.solver.sector.signals import Signals
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.storage_program import Storage
 
 KINKS = "Max(", "Min(", "Abs(", "Piecewise("

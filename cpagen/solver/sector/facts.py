@@ -7,7 +7,7 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.frame import Frame
+from cpagen.solver.sector.coordinates import Coordinates
 from cpagen.solver.sector.programs.pencil import Pencil
 from cpagen.solver.sector.programs.semidefinite import Program
 
@@ -32,10 +32,10 @@ class Shape(NamedTuple):
     skew: Array
 
     @staticmethod
-    def suiting(frame: Frame, k: int) -> "Shape":
-        """It holds the best multiplier for the frame's own function, which pulls by xi'G w."""
-        w, z, _ = frame.facts[k]
-        pull = frame.x.T @ frame.F @ np.linalg.pinv(w)
+    def suiting(coordinates: Coordinates, k: int) -> "Shape":
+        """It holds the best multiplier for the reference function, which pulls by xi'G w."""
+        w, z, _ = coordinates.facts[k]
+        pull = coordinates.x.T @ coordinates.F @ np.linalg.pinv(w)
         left, sizes, right = np.linalg.svd(z, full_matrices=False)
         sizes = np.maximum(sizes, 1e-3 * sizes[0])
         whitened, back = pull @ left * sizes, left / sizes
@@ -51,9 +51,11 @@ class Shape(NamedTuple):
         return self.axes.T * weights[:-1] @ self.axes + weights[-1] * self.skew
 
 
-def too_large(frame: Frame) -> list[int]:
+def too_large(coordinates: Coordinates) -> list[int]:
     """The factors that must do without a full multiplier, for a program of a bearable size."""
-    counts = {k: len(units) ** 2 for k, (_, _, units) in frame.facts.items() if len(units) > 3}
+    counts = {
+        k: len(units) ** 2 for k, (_, _, units) in coordinates.facts.items() if len(units) > 3
+    }
     order = sorted(counts, key=counts.__getitem__)
     return [
         k
@@ -68,18 +70,18 @@ class Facts:
     That is weight w (slope (z - g) - w), with g within the limit on the ellipsoid of Q.
     """
 
-    def __init__(self, frame: Frame, Q: Array | None) -> None:
-        self.frame, signals, (a, b, *_) = frame, frame.signals, frame.bounds
-        zones = {k: signals.factors[k].get("dead_zone") for k in frame.facts if Q is not None}
+    def __init__(self, coordinates: Coordinates, Q: Array | None) -> None:
+        self.coordinates, signals, (a, b, *_) = coordinates, coordinates.signals, coordinates.bounds
+        zones = {k: signals.factors[k].get("dead_zone") for k in coordinates.facts if Q is not None}
         reached = {
             k: zone for k, zone in zones.items() if zone and b[k] - a[k] > 1e-6 * abs(zone[1])
         }
         self.zones = dict(list(reached.items())[: MOST_FOR_SATURATIONS // (signals.n + 1)])
         self.root = None if Q is None else root_of_inverse(Q)
-        self.shapes = {k: Shape.suiting(frame, k) for k in too_large(frame)}
+        self.shapes = {k: Shape.suiting(coordinates, k) for k in too_large(coordinates)}
         self.sizes = {
             k: (len(units) + 1,) if k in self.shapes else (len(units),) * 2
-            for k, (_, _, units) in frame.facts.items()
+            for k, (_, _, units) in coordinates.facts.items()
         }
         self.counts = {
             "S": sum(map(math.prod, self.sizes.values())),
@@ -87,25 +89,25 @@ class Facts:
         }
 
     def sides(self, k: int) -> tuple[Array, Array]:
-        w, z, _ = self.frame.facts[k]
-        return w - self.frame.bounds.a[k] * z, self.frame.bounds.b[k] * z - w
+        w, z, _ = self.coordinates.facts[k]
+        return w - self.coordinates.bounds.a[k] * z, self.coordinates.bounds.b[k] * z - w
 
     def _places(self, program: Program) -> tuple[dict[int, Array], dict[int, Array]]:
         ends = np.cumsum([*map(math.prod, self.sizes.values())], dtype=int)
         parts = zip(self.sizes.items(), np.split(program.places("S"), ends))
         sectors = {k: places.reshape(size) for (k, size), places in parts}
-        rows = program.places("saturations").reshape(-1, self.frame.signals.n + 1)
+        rows = program.places("saturations").reshape(-1, self.coordinates.signals.n + 1)
         return sectors, dict(zip(self.zones, rows))
 
     def _scale(self, k: int) -> float:
         """Of a saturation's second side, beside its first."""
-        return float(np.linalg.norm(self.frame.facts[k][1]) * abs(self.zones[k][1]))
+        return float(np.linalg.norm(self.coordinates.facts[k][1]) * abs(self.zones[k][1]))
 
     def subtract_from(
         self, slack: Pencil, program: Program, spare: dict[int, Array] | None = None
     ) -> None:
         """`spare` is what each saturation's g must leave of its weight, for the region to grow."""
-        frame, (sectors, saturations) = self.frame, self._places(program)
+        coordinates, (sectors, saturations) = self.coordinates, self._places(program)
         for k, places in sectors.items():
             left, right = self.sides(k)
             if shape := self.shapes.get(k):
@@ -117,8 +119,8 @@ class Facts:
                 slack.add_block(-left, right, places)
                 program.semidefinite_block(places)
         for k, places in saturations.items():
-            (w, z, units), (limit, slope) = frame.facts[k], self.zones[k]
-            ball = np.linalg.solve(self.root, frame.basis[: frame.signals.n])  # type: ignore[arg-type]
+            (w, z, units), (limit, slope) = coordinates.facts[k], self.zones[k]
+            ball = np.linalg.solve(self.root, coordinates.basis[: coordinates.signals.n])  # type: ignore[arg-type]
             right = np.r_[slope * z - w, -slope * limit / units * ball] / self._scale(k)
             slack.add_block(-w, right, places[None])
             rows = program.picked(places)
@@ -126,13 +128,13 @@ class Facts:
             program.second_order(rows)
 
     def own_weight(self, k: int, weight: float) -> float:
-        return weight * self.frame.facts[k][2][0] ** 2 * self._scale(k)
+        return weight * self.coordinates.facts[k][2][0] ** 2 * self._scale(k)
 
     def settled(self, program: Program, values: Array) -> Multipliers:
         """It also moves the values strictly inside their cones, so that they can be checked."""
         (sectors, saturations), found = self._places(program), Multipliers({}, {})
         for k, places in sectors.items():
-            S, units = values[places], self.frame.facts[k][2]
+            S, units = values[places], self.coordinates.facts[k][2]
             if shape := self.shapes.get(k):
                 values[places[:-1]] = np.maximum(S[:-1], 1e-8 * np.abs(S).max() + 1e-14)
                 S = shape.matrix(values[places])
@@ -152,10 +154,10 @@ class Facts:
     def range_terms(self, multipliers: Multipliers) -> tuple[Array, Array, Array]:
         """How the sector conditions change with the ranges: pairs of rows, and for each pair
         the end that it belongs to, among every a and then every b."""
-        size, count = len(self.frame.basis), len(self.frame.bounds.a)
+        size, count = len(self.coordinates.basis), len(self.coordinates.bounds.a)
         lefts, rights, ends = [np.zeros((0, size))], [np.zeros((0, size))], list[int]()
-        for k in sorted(self.frame.facts.keys() & multipliers.sectors.keys()):
-            (_, z, units), (left, right) = self.frame.facts[k], self.sides(k)
+        for k in sorted(self.coordinates.facts.keys() & multipliers.sectors.keys()):
+            (_, z, units), (left, right) = self.coordinates.facts[k], self.sides(k)
             S = multipliers.sectors[k] * np.outer(units, units)
             lefts, rights = [*lefts, -z, left], [*rights, S @ right, S @ z]
             ends += [k] * len(z) + [count + k] * len(z)
@@ -164,4 +166,6 @@ class Facts:
     def range_slopes(self, multipliers: Multipliers, dual: Array) -> Array:
         """What each a and then each b costs, by the dual of the inequality."""
         left, right, ends = self.range_terms(multipliers)
-        return np.bincount(ends, (left @ dual * right).sum(axis=1), 2 * len(self.frame.bounds.a))
+        return np.bincount(
+            ends, (left @ dual * right).sum(axis=1), 2 * len(self.coordinates.bounds.a)
+        )

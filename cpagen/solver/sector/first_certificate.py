@@ -6,10 +6,10 @@ It is loose, and is there so that even a short time limit gives an answer.
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.barrier_program import barrier_frame
+from cpagen.solver.sector.barrier_program import barrier_coordinates
 from cpagen.solver.sector.climbing import Result
+from cpagen.solver.sector.coordinates import Coordinates
 from cpagen.solver.sector.facts import Multipliers
-from cpagen.solver.sector.frame import Frame
 from cpagen.solver.sector.programs.packing import symmetrised
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 from cpagen.solver.sector.storage_program import Storage
@@ -18,9 +18,9 @@ MARGIN = 1e-8
 WEIGHTS = np.geomspace(1e-3, 10, 9)
 
 
-def input_price(frame: Frame, slack: Array) -> float:
+def input_price(coordinates: Coordinates, slack: Array) -> float:
     """The least multiple of |u|^2 that makes the slack positive definite, with a margin."""
-    is_input, slack = frame.u.any(axis=0), symmetrised(slack) - MARGIN * np.eye(len(slack))
+    is_input, slack = coordinates.u.any(axis=0), symmetrised(slack) - MARGIN * np.eye(len(slack))
     try:
         root = np.linalg.cholesky(slack[np.ix_(~is_input, ~is_input)])
     except np.linalg.LinAlgError:
@@ -30,15 +30,17 @@ def input_price(frame: Frame, slack: Array) -> float:
     return max(np.linalg.eigvalsh(needed)[-1], 0) + MARGIN if np.isfinite(needed).all() else np.inf
 
 
-def shares_of(frame: Frame) -> dict[int, Array]:
+def shares_of(coordinates: Coordinates) -> dict[int, Array]:
     """For each factor, the diagonal of its multiplier. A signal's facts must outweigh all that
     the later signals draw from it."""
-    signals, (a, b, *_) = frame.signals, frame.bounds
-    pairs = [(w, k, q) for k in frame.facts for q, (w, _) in enumerate(signals.pairs[k])]
-    shares = {k: np.zeros(len(units)) for k, (_, _, units) in frame.facts.items()}
-    drawn = np.zeros(len(frame.basis))
+    signals, (a, b, *_) = coordinates.signals, coordinates.bounds
+    pairs = [(w, k, q) for k in coordinates.facts for q, (w, _) in enumerate(signals.pairs[k])]
+    shares = {k: np.zeros(len(units)) for k, (_, _, units) in coordinates.facts.items()}
+    drawn = np.zeros(len(coordinates.basis))
     for w, k, q in sorted(pairs, reverse=True):
-        own, z = frame.facts[k][0][q, w], np.abs(frame.facts[k][1][q]) * max(-a[k], b[k])
+        own, z = coordinates.facts[k][0][q, w], np.abs(coordinates.facts[k][1][q]) * max(
+            -a[k], b[k]
+        )
         # Of a product's two facts, the weaker adds little but its cost.
         shares[k][q] = (1 + 4 * drawn[w]) * max(own**2, 1e-6)
         drawn += shares[k][q] * z * z.sum()
@@ -49,23 +51,25 @@ def shares_of(frame: Frame) -> dict[int, Array]:
 def certified(problem: Problem, region: Ellipsoid) -> Result | None:
     """W's own multipliers serve V too, which is a multiple of W."""
     bounds, signals = problem.bounds(region), problem.signals
-    frame = barrier_frame(problem, region, bounds)
-    fall, facts = -2 * frame.x.T @ frame.F, np.zeros_like(frame.basis)
+    coordinates = barrier_coordinates(problem, region, bounds)
+    fall, facts = -2 * coordinates.x.T @ coordinates.F, np.zeros_like(coordinates.basis)
     if signals.plant.has_steps:
-        fall -= frame.F.T @ frame.F
-    shares = shares_of(frame)
-    for k, (w, z, _) in frame.facts.items():
+        fall -= coordinates.F.T @ coordinates.F
+    shares = shares_of(coordinates)
+    for k, (w, z, _) in coordinates.facts.items():
         facts += (w - bounds.a[k] * z).T * shares[k] @ (bounds.b[k] * z - w)
-    slack = fall - region.alpha * frame.x.T @ frame.x
-    sigma, weight = min((input_price(frame, slack - weight * facts), weight) for weight in WEIGHTS)
-    H = frame.H
+    slack = fall - region.alpha * coordinates.x.T @ coordinates.x
+    sigma, weight = min(
+        (input_price(coordinates, slack - weight * facts), weight) for weight in WEIGHTS
+    )
+    H = coordinates.H
     scales = (np.linalg.norm(H, 2) ** 2 or problem.dynamics.output**2) * np.geomspace(0.5, 1e6, 24)
     slacks = ((fall - weight * facts - H.T @ H / scale, scale) for scale in scales)
-    price, scale = min((input_price(frame, slack) * scale, scale) for slack, scale in slacks)
+    price, scale = min((input_price(coordinates, slack) * scale, scale) for slack, scale in slacks)
     if not sigma + price < np.inf:
         return None
     sectors = {
-        k: np.diag(weight * shares[k] / units**2) for k, (_, _, units) in frame.facts.items()
+        k: np.diag(weight * shares[k] / units**2) for k, (_, _, units) in coordinates.facts.items()
     }
     tau = np.full(signals.m, sigma / region.u_hat**2)
     storage = Storage(

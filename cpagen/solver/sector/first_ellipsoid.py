@@ -4,7 +4,7 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import driven_ellipsoids, natural_sizes
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.barrier_program import barrier_frame, settle
+from cpagen.solver.sector.barrier_program import barrier_coordinates, settle
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
 
 
@@ -26,9 +26,11 @@ def linear_ellipsoid(problem: Problem, sizes: Array, wanted: float) -> Ellipsoid
 
 def coupling(problem: Problem, region: Ellipsoid) -> float:
     """The signals' pull on W beside its own fall. Well below 1, they cannot outweigh it."""
-    frame = barrier_frame(problem, region, problem.bounds(region))
+    coordinates = barrier_coordinates(problem, region, problem.bounds(region))
     return float(
-        np.linalg.norm((frame.x.T @ frame.F)[:, problem.signals.first : problem.signals.size])
+        np.linalg.norm(
+            (coordinates.x.T @ coordinates.F)[:, problem.signals.first : problem.signals.size]
+        )
     )
 
 

@@ -9,11 +9,11 @@ from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.dynamics import Dynamics, at_midpoints
-from cpagen.solver.sector.factor_ranges import Bounds
 from cpagen.solver.sector.facts import Multipliers
+from cpagen.solver.sector.model.dynamics import Dynamics, at_midpoints
+from cpagen.solver.sector.model.factor_ranges import Bounds
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.approximation import LinearLoop
-from cpagen.solver.sector.signals import Signals
 
 MARGINS = (1e-6, 1e-4, 1e-2)  # the larger ones outlast an inaccurate solve
 

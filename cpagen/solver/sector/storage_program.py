@@ -8,9 +8,9 @@ import scipy.linalg
 from cpagen.solver.common.ellipsoids import root_of_inverse, round_lyapunov
 from cpagen.solver.common.linearisation import peak_gain
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.factor_ranges import Bounds
+from cpagen.solver.sector.coordinates import Coordinates, is_definite
 from cpagen.solver.sector.facts import Facts, Multipliers
-from cpagen.solver.sector.frame import Frame, is_definite
+from cpagen.solver.sector.model.factor_ranges import Bounds
 from cpagen.solver.sector.past.functional import Functional
 from cpagen.solver.sector.past.readings import delayed_inputs
 from cpagen.solver.sector.past.terms import form_of, start_pieces
@@ -60,39 +60,44 @@ def reference(problem: Problem, bounds: Bounds, shape: Array, u_hat: float) -> t
 
 
 def _solve(
-    problem: Problem, frame: Frame, cover: Cover, unit: float, least: float, margin: float
+    problem: Problem,
+    coordinates: Coordinates,
+    cover: Cover,
+    unit: float,
+    least: float,
+    margin: float,
 ) -> tuple[Storage, bool] | None:
     """Twice the inequality, with gamma in that unit. Also says whether it passes a fresh check."""
-    signals, (a, b, *_), n = problem.signals, frame.bounds, problem.signals.n
-    facts, (usable, factors, c, w, _, units) = Facts(frame, cover.Q), frame.integrals()
-    count, H, identity = len(units), frame.H, np.eye(n)
-    unknowns = {"up": count, "down": count, "leftovers": len(frame.leftovers), **facts.counts}
+    signals, (a, b, *_), n = problem.signals, coordinates.bounds, problem.signals.n
+    facts, (usable, factors, c, w, _, units) = Facts(coordinates, cover.Q), coordinates.integrals()
+    count, H, identity = len(units), coordinates.H, np.eye(n)
+    unknowns = {"up": count, "down": count, "leftovers": len(coordinates.leftovers), **facts.counts}
     if signals.plant.has_memory:
-        functional, lenders = Functional(frame, 0.0), delayed_inputs(signals.plant)
+        functional, lenders = Functional(coordinates, 0.0), delayed_inputs(signals.plant)
         unknowns |= {"loans": len(lenders), **functional.counts}
     program = Program(P=n * (n + 1) // 2, gamma=1, **unknowns)
     up, down, per_unit = program["up"], program["down"], 1 / units[:, None]
 
-    slack = program.semidefinite(-H.T @ H - margin * np.eye(len(frame.basis)))
-    slack.add_symmetric(frame.x, -2 * frame.F, program.slots["P"])
+    slack = program.semidefinite(-H.T @ H - margin * np.eye(len(coordinates.basis)))
+    slack.add_symmetric(coordinates.x, -2 * coordinates.F, program.slots["P"])
     if signals.plant.has_steps:
-        slack.add_symmetric(frame.F, -frame.F, program.slots["P"])
+        slack.add_symmetric(coordinates.F, -coordinates.F, program.slots["P"])
     supplies = program["gamma"].repeat(problem.dynamics.m, axis=0)
     if signals.plant.has_memory:
         np.subtract.at(supplies, lenders, program["loans"])
         supplies = np.r_[supplies, program["loans"]]
         program.nonnegative(program["loans"])
-    slack.add_each(frame.u, frame.u, supplies)
-    slack.add_each(-2 * w * per_unit, c @ frame.F, up - down)
+    slack.add_each(coordinates.u, coordinates.u, supplies)
+    slack.add_each(-2 * w * per_unit, c @ coordinates.F, up - down)
     facts.subtract_from(slack, program)
     sizes = b[[k for _, k in signals.leftovers]]
     if len(sizes):  # each is within its size times the norm of `gauge`
-        states = np.linalg.solve(root_of_inverse(cover.shape), frame.basis[:n])
+        states = np.linalg.solve(root_of_inverse(cover.shape), coordinates.basis[:n])
         reaches = np.linalg.norm(signals.past @ root_of_inverse(cover.shape), axis=1) * (1 - 1e-9)
         others = np.r_[[cover.u_hat] * signals.m, reaches]
-        gauge = np.r_[states, frame.basis[n : signals.first] / others[:, None]]
-        share = frame.basis[signals.leftovers[0][0]].sum() / sizes[0]
-        slack.add_each(frame.leftovers, frame.leftovers, program["leftovers"])
+        gauge = np.r_[states, coordinates.basis[n : signals.first] / others[:, None]]
+        share = coordinates.basis[signals.leftovers[0][0]].sum() / sizes[0]
+        slack.add_each(coordinates.leftovers, coordinates.leftovers, program["leftovers"])
         total = program["leftovers"].sum(axis=0, keepdims=True) / share**2
         slack.add_each(-gauge, gauge, total.repeat(len(gauge), axis=0))
     lower = program.semidefinite(-margin * identity)
@@ -107,7 +112,7 @@ def _solve(
     cost, checked = program.affine(gamma=[1], **small), [slack, lower]
     if signals.plant.has_memory:
         checked[:1] = functional.impose(program, margin)
-        cost += functional.cost(program, frame.T * 1e-3)
+        cost += functional.cost(program, coordinates.T * 1e-3)
     solution = program.minimise(cost, problem.run, P=packed(identity))
     if solution is None:
         return None
@@ -122,8 +127,10 @@ def _solve(
         cost = np.trace(gauge @ solution.dual @ gauge.T) / share**2 / gamma
         slopes[[len(a) + k for _, k in signals.leftovers]] = 2 * cost * leftovers / sizes
         leftovers = leftovers / (share * sizes) ** 2 / 2
-    P = frame.users(unpacked(values[slots["P"]], n))
-    storage = Storage(gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, frame.bounds)
+    P = coordinates.users(unpacked(values[slots["P"]], n))
+    storage = Storage(
+        gamma * unit, P, integrals, doubled.halved(), leftovers, slopes, coordinates.bounds
+    )
     if signals.plant.has_memory:
         values[slots["loans"]] = loans = np.maximum(values[slots["loans"]], 0)
         storage = storage._replace(memory=functional.matrices(program, values), loans=loans * unit)
@@ -140,8 +147,8 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             gamma**-0.5,
             np.linalg.norm(gauge, 2) / np.sqrt(problem.decay) + gamma**-0.5 / cover.u_hat,
         )
-        frame = Frame(problem, bounds, P, problem.decay / 10, sizes)
-        found = _solve(problem, frame, cover, gamma, least, margin)
+        coordinates = Coordinates(problem, bounds, P, problem.decay / 10, sizes)
+        found = _solve(problem, coordinates, cover, gamma, least, margin)
         if found is None:
             # Any barrier is also a storage function, once it is large enough.
             P, gamma = P * 1e4, gamma * 1e4
@@ -153,11 +160,11 @@ def find_storage(problem: Problem, bounds: Bounds, cover: Cover) -> Storage | No
             is_near = 0.01 < storage.gamma / gamma < 1e3
             if best and (is_near or best is not storage or least):
                 break
-            own = frame.own(storage.P)
+            own = coordinates.own(storage.P)
             if problem.signals.plant.has_memory:
-                own += frame.own(form_of(start_pieces(frame.history), storage.memory))
+                own += coordinates.own(form_of(start_pieces(coordinates.history), storage.memory))
             lifted = np.abs(np.linalg.eigvalsh(own)[0]) * 2 + 1e-3 * min(storage.gamma / gamma, 1)
-            P, gamma = frame.users(own + lifted * np.eye(len(own))), storage.gamma
+            P, gamma = coordinates.users(own + lifted * np.eye(len(own))), storage.gamma
         if problem.run.expired() or (best and margin != MARGINS[0]):
             break
     return best

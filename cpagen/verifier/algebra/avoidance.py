@@ -1,4 +1,7 @@
-"""Switches that the region never reaches. Each becomes the branch that holds at rest."""
+"""Switches that the region never reaches. Each becomes the branch that holds at rest.
+
+See "Continuity" in foundations.md.
+"""
 
 from collections.abc import Callable
 from functools import cache

@@ -45,6 +45,9 @@ def exact_wave(name: str, turns: fmpq) -> Expr:
 
 
 def call(op: str, *args: Expr) -> Expr:
+    """A function of its arguments. A switch whose side is known on the whole domain is that
+    side.
+    """
     if features.has_pi:
         turns = (args[0] / PI).rational if op in ("sin", "cos", "tan") else None
         if turns is not None and (2 * turns).q <= 3:
@@ -61,6 +64,7 @@ def call(op: str, *args: Expr) -> Expr:
 
 
 def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation, on other arguments."""
     if expr.op in ("+", "*"):
         return (total if expr.op == "+" else product)(zip(args, expr.weights))
     return call(expr.op, *args) if args else expr

@@ -1,4 +1,7 @@
-"""Piecewise, sign and Heaviside: the proof that nothing jumps. Max, Min and Abs cannot."""
+"""Piecewise, sign and Heaviside: the proof that nothing jumps. Max, Min and Abs cannot.
+
+See "Continuity" in foundations.md.
+"""
 
 from functools import cache, lru_cache
 from itertools import combinations, islice
@@ -23,6 +26,7 @@ class Jump(Rejected):
 
 
 def facts_of(signs: Signs, strict: bool) -> Facts:
+    """What those signs say, with the ends of each variable's range. If not strict, the closure."""
     facts = [(g * side, strict and s != 0) for g, s in signs[::-1] for side in {s or 1, s or -1}]
     bounded = sorted({x for g, _ in signs for x in g.free if x.range}, key=lambda x: x.order)
     return facts + [(g, False) for x in bounded for g in (x - x.range.lo, -x + x.range.hi)]
@@ -33,7 +37,11 @@ def is_false(g: Expr, strict: bool) -> bool:
 
 
 def is_empty(facts: Facts) -> bool:
-    """True only if no point of the domain satisfies them, by Fourier-Motzkin elimination."""
+    """True only if no point of the domain satisfies the facts, by Fourier-Motzkin elimination.
+
+    A fact that rises with x and one that falls with it have a positive combination without that
+    slope. It holds wherever both do, so if intervals show it to be false, the set is empty.
+    """
     for x in sorted({x for g, _ in facts for x in g.free}, key=lambda x: x.order):
         rows = [(g, strict, derivative(g, x)) for g, strict in facts[:MAX_FACTS]]
         facts = [(g, strict) for g, strict, _ in rows if x not in g.free]
@@ -46,6 +54,8 @@ def is_empty(facts: Facts) -> bool:
 
 
 def pieces(expr: Expr) -> list[tuple[Signs, Expr]]:
+    """The smooth expression for each combination of its conditions' signs that may occur."""
+
     def possible(g: Expr, signs: Signs) -> list[int]:
         return [s for s in (1, -1, 0) if not is_empty(facts_of((*signs, (g, s)), strict=True))]
 
@@ -124,6 +134,7 @@ def independent_parts(expr: Expr) -> list[Expr]:
 
 
 def check_continuous(exprs: list[Expr]) -> None:
+    """The quick test is tried first, and the thorough one only where that finds no proof."""
     for expr in exprs:
         if jump := find_jump(expr, False) and find_jump(expr, True):
             raise Jump(jump.seam, jump.gap)
@@ -137,4 +148,5 @@ def check_has_value(holes: list[Expr]) -> None:
 
 
 def is_thin(g: Expr) -> bool:
+    """Whether g = 0 has no interior, as g is strictly monotonic in some variable."""
     return any(derivative(g, x).sign() for x in g.free)

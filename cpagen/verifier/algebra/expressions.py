@@ -1,6 +1,8 @@
-"""Exact expressions. Like terms and like factors are collected; equal expressions are one object.
+"""Exact expressions. Like terms and like factors are collected; equal expressions are one
+object.
 
-Each step keeps the value wherever the original has one, throughout the domain.
+Each step keeps the value wherever the original has one, throughout the domain. See
+"Exact arithmetic" in foundations.md.
 """
 
 import math
@@ -109,6 +111,7 @@ UNDEFINED, ONE = leaf("constant", "undefined", None), Expr("*", (), ())
 
 
 def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Expr:
+    """The one object for this operation, with its range. A constant with no value is UNDEFINED."""
     key = (op, args, str(weights))
     if known := NODES.get(key):
         return known
@@ -126,6 +129,7 @@ def node(op: str, args: tuple[Expr, ...], weights: tuple[fmpq, ...] = ()) -> Exp
 
 
 def collected(op: str, weights: dict[Expr, fmpq]) -> Expr:
+    """A sum or a product in its standard form: in order, and with nothing of weight 0."""
     args = tuple(sorted((arg for arg in weights if weights[arg] != 0), key=lambda arg: arg.order))
     if len(args) == 1 and weights[args[0]] == 1:
         return args[0]
@@ -155,15 +159,15 @@ def product(factors: Iterable[tuple[Expr, Any]]) -> Expr:
         if base is ZERO:
             scale *= int(power == 0)
         elif lead != 1:
-            pending.append((base * (1 / lead), power))
+            pending.append((base * (1 / lead), power))  # (2x + 2y)^k is 2^k (x + y)^k
             scale *= lead ** power.floor()
             for part, side in [(lead.p, 1), (lead.q, -1)] * (power.q != 1):
                 for prime, count in part.factor_smooth():  # so that sqrt(12) is 2 sqrt(3)
                     powers[Expr.of(prime)] += side * count * (power - power.floor())
         elif base is ONE or (base.op == "*" and power.q == 1):
-            pending += [(factor, k * power) for factor, k in base.pairs]
+            pending += [(factor, k * power) for factor, k in base.pairs]  # only for a whole power
         elif base.op == "exp":
-            exponents.append((base.args[0], power))
+            exponents.append((base.args[0], power))  # exp(a) exp(b) is exp(a + b)
         else:
             powers[base] += power
     if exponents and total(exponents) is not ZERO:

@@ -11,6 +11,7 @@ MAX_PRODUCTS = 20_000
 
 @lru_cache(100_000)
 def expanded(expr: Expr) -> Expr:
+    """With every whole power of a sum multiplied out, inside functions too."""
     expr = rebuilt(expr, [expanded(arg) for arg in expr.args])
     if expr.op != "*":
         return total((expanded(t), k) for t, k in expr.pairs) if expr.op == "+" else expr

@@ -1,4 +1,7 @@
-"""Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions."""
+"""Interval arithmetic: exact rational endpoints, with Arb's bounds for elementary functions.
+
+See "Exact arithmetic" in foundations.md.
+"""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,8 @@
 """The proof that an expression is smooth as it is written, and not only once it is simplified.
 
 Splitting v/Abs(v) into branches gives 1 and -1, and the derivative of atan(tan(u)) is 1: each has
-lost a pole. So the proofs that reason on branches or derivatives first bound the original.
+lost a pole. So the proofs that reason on branches or derivatives first bound the original. See
+"Smoothness" in foundations.md.
 """
 
 from cpagen.verifier.algebra.expressions import SWITCHES, Expr, Values

@@ -36,7 +36,7 @@ def timing_of(chain: Chain) -> tuple[str, Expr, Interval]:
         return "constant", delay, Interval.of(0)
     if [operator.name for operator in others] == ["sampled"]:
         return "hold", delay, others[0].time.range
-    least = sum(operator.time.range.lo for operator in others if operator.name == "delayed")
+    least = sum((own.time.range.lo for own in others if own.name == "delayed"), fmpq(0))
     most = sum(operator.time.range.hi for operator in others)
     return "varying", delay + least, Interval(fmpq(0), most - least)
 

@@ -1,4 +1,4 @@
-"""The proof that a point is an equilibrium."""
+"""The proof that a point is an equilibrium. See "The equilibrium" in foundations.md."""
 
 from flint import arb, arb_mat, ctx, fmpq
 

@@ -1,4 +1,4 @@
-"""The model measured from its equilibrium. See "The model and its equilibrium" in methods.md."""
+"""The model measured from its equilibrium. See "The equilibrium" in foundations.md."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -68,6 +68,7 @@ def plant_for(model: Model, certificate: dict[str, Any]) -> Plant:
 
 
 def check_inputs_keep_their_signs(plant: Plant, proved: Proved) -> None:
+    """sympy may have simplified the model on the assumption that an input has one sign."""
     for limit in map(plant.written.names.constant, plant.model.input_limits):
         if proved.input_bound is None or not proved.input_bound < limit.range.lo:
             raise Rejected("an input may break what its symbol assumes; lower the input bound")

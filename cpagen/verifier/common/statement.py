@@ -45,14 +45,13 @@ def own_names(model: Model) -> dict[str, str]:
     """The theorem's letters. Where the model has such a name, a longer one stands in."""
     taken = {*model.rates, *model.inputs, *model.outputs, *model.definitions, *model.uncertain}
     wholes = {"x": model.rates, "u": model.inputs, "y": model.outputs}
-    for letter, parts in wholes.items():  # the only part may share the name of the whole
-        taken -= {name for name in parts if len(parts) == 1 and name == letter}
     if any(value != "0" for value in model.inputs.values()):
-        taken |= {*model.inputs}
+        del wholes["u"]  # which is then a deviation, and needs a name of its own
     names = {}
     for letter, longer in LONGER_NAMES.items():
         choices = [letter, longer, *(f"{longer}{k}" for k in range(1, len(taken) + 1))]
-        names[letter] = next(name for name in choices if name not in taken)
+        only_part = [*wholes[letter]] if len(wholes.get(letter, ())) == 1 else []
+        names[letter] = next(name for name in choices if name not in taken or name in only_part)
     return names
 
 
@@ -71,7 +70,8 @@ def rate_line(model: Model, state: str) -> str:
 def model_lines(model: Model) -> Iterator[str]:
     x, u, y = (own_names(model)[letter] for letter in "xuy")
     yield from (rate_line(model, state) for state in model.rates)
-    yield from (f"output: {name} = {text}" for name, text in model.outputs.items())
+    for name, text in model.outputs.items():
+        yield "output: " * (name != "output") + f"{name} = {text}"
     yield from (f"where {name} = {text}" for name, text in model.definitions.items())
     if features.has_uncertain:
         for name, (lo, hi) in model.uncertain.items():
@@ -84,7 +84,7 @@ def model_lines(model: Model) -> Iterator[str]:
         ("output", y, model.outputs),
     ]:
         if list(parts) not in ([name], []):
-            yield f"{title}: {name} = ({', '.join(parts)})"
+            yield f"{title}: " * (name != title) + f"{name} = ({', '.join(parts)})"
     yield "domain: " + ", ".join(f"{lo} <= {x} <= {hi}" for x, (lo, hi) in model.domain.items())
     if features.has_requirements:
         yield from (f"the code was followed only where {text}" for text in model.requirements)

@@ -1,8 +1,11 @@
 """Method cpa (Lavaei and Bridgeman): V and W are affine on each simplex.
 
-Each state is measured in widths of the domain, so that no bound depends on units.
+Each state is measured in widths of the domain, so that no bound depends on units. See
+"Method cpa" in mesh-proofs.md.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from flint import fmpq, fmpq_mat
@@ -20,6 +23,7 @@ from cpagen.verifier.mesh.triangulation import Mesh
 
 
 def affine_controls(mesh: Mesh) -> list[Controls]:
+    """An affine function is a quadratic whose value on each edge is the mean of the two ends."""
     rows = ([mesh.values[v] for v in simplex.vertices] for simplex in mesh.simplices)
     return [[[(a + b) / 2 for b in row] for a in row] for row in rows]
 
@@ -31,44 +35,53 @@ def curvature(cell: Cell, key: Key) -> fmpq:
 
 
 def error_factors(cell: Cell) -> list[fmpq]:
-    """c_ij: interpolation is off by at most curvature * sum_j lambda_j c_ij."""
+    """c_ij: a function differs from its linear interpolant by at most its curvature times
+    sum_j lambda_j c_ij. With r_j the distance from vertex 0, c_ij = n r_j (r_j + max r) / 2."""
     corners, w = cell.simplex.corners, cell.widths
     squares = [sum(((a - b) / s) ** 2 for a, b, s in zip(x, corners[0], w)) for x in corners]
     return [len(w) * (upper_root(fmpq(square * max(squares))) + square) / 2 for square in squares]
 
 
-def drift(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
-    """Bounds on gradient . f at each vertex, with their error term; and the gradient's 1-norm."""
+def drift_bounds(cell: Cell, controls: Controls, errors: list[fmpq]) -> tuple[list[fmpq], fmpq]:
+    """A value at each vertex, whose interpolant is at least gradient . f; and the gradient's
+    1-norm."""
     heights = fmpq_mat([[row[a]] for a, row in enumerate(controls)])
-    gradient = cell.simplex.frame().solve(heights).entries()[:-1]
+    gradient = cell.simplex.corner_matrix().solve(heights).entries()[:-1]
     norm = sum((abs(slope) * w for slope, w in zip(gradient, cell.widths)), fmpq(0))
     beta = max(curvature(cell, ("f", p)) / w for p, w in enumerate(cell.widths))
-    return [
-        sum((values["f", p] * slope).hi for p, slope in enumerate(gradient)) + norm * beta * c
-        for values, c in zip(cell.values, errors)
-    ], norm
+    bounds = []
+    for values, c in zip(cell.values, errors):
+        at_vertex = sum((values["f", p] * slope).hi for p, slope in enumerate(gradient))
+        bounds.append(at_vertex + norm * beta * c)
+    return bounds, norm
+
+
+def largest_row_sum(cell: Cell, size: Callable[[Key], fmpq]) -> fmpq:
+    """Of GG', with that size for each entry."""
+    w, axes = cell.widths, range(len(cell.widths))
+    return max(sum((size(("GGt", p, q)) / (w[p] * w[q]) for q in axes), fmpq(0)) for p in axes)
 
 
 def vertex_H(cell: Cell, controls: Controls, mesh: Mesh, _: Any) -> Bounds:
-    """H_ij + b1 at each vertex."""
+    """H is at most the interpolant of the H_ij at the vertices. This gives each plus b1."""
     gamma, b1 = positive(mesh.part, "gamma"), positive(mesh.part, "b1")
-    w, axes, errors = cell.widths, range(len(cell.widths)), error_factors(cell)
-    drifts, norm = drift(cell, controls, errors)
+    errors = error_factors(cell)
+    drifts, norm = drift_bounds(cell, controls, errors)
     beta_tilde = curvature(cell, ("hth",))
-    beta_bar = max(sum(curvature(cell, ("GGt", p, q)) / (w[p] * w[q]) for q in axes) for p in axes)
+    beta_bar = largest_row_sum(cell, partial(curvature, cell))
     for j, (values, c) in enumerate(zip(cell.values, errors)):
         if j == 0 and all(x == 0 for x in cell.simplex.corners[0]):
             continue  # H_i0 = 0, because f, G, h and c_i0 all vanish
-        g_bar = max(
-            sum(values["GGt", p, q].magnitude() / (w[p] * w[q]) for q in axes) for p in axes
-        )
+        sizes = {key: span.magnitude() for key, span in values.items()}
+        g_bar = largest_row_sum(cell, sizes.__getitem__)
         output = (values["hth",].hi + beta_tilde * c) / 2
-        yield (j,), drifts[j] + output + (g_bar + beta_bar * c) * norm**2 / (2 * gamma) + b1
+        worst_input = (g_bar + beta_bar * c) * norm**2 / (2 * gamma)
+        yield (j,), drifts[j] + output + worst_input + b1
 
 
 def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fmpq) -> Bounds:
-    """D+_ij W at each vertex."""
-    drifts, norm = drift(cell, controls, error_factors(cell))
+    """W's rate under any admitted input is at most the interpolant of these D+_ij W."""
+    drifts, norm = drift_bounds(cell, controls, error_factors(cell))
     g_hat = max(
         sum(span.magnitude() for key, span in cell.ranges.items() if key[:2] == ("G", p)) / w
         for p, w in enumerate(cell.widths)
@@ -78,6 +91,7 @@ def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fm
 
 
 def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
+    """The bound on H at the origin needs G to vanish there, so that is proved first."""
     f, G = split_rates(plant)
     for x, row in zip(plant.model.rates, G):
         names = (

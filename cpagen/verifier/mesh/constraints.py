@@ -9,6 +9,9 @@ from cpagen.verifier.verdicts import Rejected
 
 
 def constraint_ranges(cell: Cell) -> list[Interval]:
+    """On a simplex, each g lies between the least and the greatest control value of its
+    enclosure.
+    """
     keys = [key for key in cell.values[0] if key[0] == "constraints"]
     found = [enclosure(cell, key).values() for key in keys]
     return [
@@ -17,6 +20,7 @@ def constraint_ranges(cell: Cell) -> list[Interval]:
 
 
 def check_region_satisfies_constraints(plant: Terms, region: list[Simplex]) -> None:
+    """Each constraint holds on the whole of every simplex that the region meets."""
     for cell in cells(plant, region, "the constraints"):
         for k, g in enumerate(constraint_ranges(cell), start=1):
             if not g.hi <= 0:

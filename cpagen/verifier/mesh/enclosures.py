@@ -1,4 +1,4 @@
-"""Quadratic enclosures on a simplex."""
+"""Quadratic enclosures on a simplex. See "Enclosures" in mesh-proofs.md."""
 
 from itertools import combinations
 
@@ -12,23 +12,30 @@ Pairs = dict[tuple[int, int], Interval]
 
 
 def bends(cell: Cell, key: Key) -> Pairs:
-    """(d'Md +- d'Dd) / 4 for each edge d, where the term's Hessian lies in M +- R."""
+    """For each edge d, an interval that holds d'Hd / 4 for every Hessian H of the term.
+
+    With H in M +- R, that is (d'Md +- d'Dd) / 4. D is a diagonal matrix with |d|'R|d| <= d'Dd,
+    which follows from 2 |d_q d_r| <= d_q^2 w_r / w_q + d_r^2 w_q / w_r for any positive weights w.
+    """
     result, w = {}, cell.weights
-    entries = [
+    quarters = [
         (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
         for (q, r), entry in cell.hessians[key].items()
     ]
     for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
         centre = radius = fmpq(0)
-        for q, r, middle, spread in entries:
-            centre += middle * ((x[q] - y[q]) * (x[r] - y[r]))
-            radius += spread * (x[q] - y[q]) ** 2
+        for q, r, of_M, of_D in quarters:
+            centre += of_M * ((x[q] - y[q]) * (x[r] - y[r]))
+            radius += of_D * (x[q] - y[q]) ** 2
         result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 
 
 def enclosure(cell: Cell, key: Key) -> Pairs:
-    """Intervals C with the term in sum_ab lambda_a lambda_b C[a, b] throughout the simplex."""
+    """Intervals C with the term in sum_ab lambda_a lambda_b C[a, b] throughout the simplex.
+
+    At a vertex C is the term's value. On an edge it is the mean of the two ends, less the bend.
+    """
     result = {(a, a): values[key] for a, values in enumerate(cell.values)}
     for (a, b), bend in bends(cell, key).items():
         x, y = result[a, a], result[b, b]

@@ -21,7 +21,7 @@ def estimate_volume(region: Region) -> float:
         table = [(a, b, float(w / size)) for a, row in enumerate(rows) for b, w in enumerate(row)]
         points = ([draw(1) for _ in rows] for _ in range(samples))
         shares[i] = sum(sum(x[a] * x[b] * w for a, b, w in table) <= 0 for x in points) / samples
-    total = sum(shares[s.number] * float(rounded(abs(s.frame().det()))) for s in region.met)
+    total = sum(shares[s.number] * float(rounded(abs(s.corner_matrix().det()))) for s in region.met)
     return float(f"{total / math.factorial(len(region.mesh.points[0])):.6g}")
 
 

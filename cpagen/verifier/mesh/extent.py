@@ -1,4 +1,4 @@
-"""How far each state and each output can go in the region."""
+"""How far each state and each output can go in the region. See "Extent" in mesh-proofs.md."""
 
 from itertools import combinations_with_replacement
 
@@ -16,8 +16,11 @@ from cpagen.verifier.mesh.triangulation import Simplex
 
 
 def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
-    """Of an affine g, given at the corners. Where W <= level, g <= g + mu (level - W) for any
-    mu >= 0, and that quadratic is at most its largest control value."""
+    """A bound on an affine g, given at the corners, in the simplex's part of the region.
+
+    Where W <= level, g <= g + mu (level - W) for any mu >= 0, and that quadratic is at most its
+    largest control value. Each of those is a line in mu, so the best mu is 0 or where two cross.
+    """
     W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
     lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
     crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]

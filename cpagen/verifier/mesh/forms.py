@@ -1,7 +1,7 @@
 """Linear forms of several states, such as a feedback law, as coordinates of their own.
 
 On a thin, tilted simplex a form varies far less than its terms do, so curvature is bounded more
-tightly along it than along the states.
+tightly along it than along the states. See "Enclosures" in mesh-proofs.md.
 """
 
 from functools import cache

@@ -1,4 +1,4 @@
-"""The hypotheses of the theorem on meshes, in order."""
+"""The hypotheses of the theorem on meshes, in order. See "The theorem" in mesh-proofs.md."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from cpagen.verifier.common.statement import Proved
 from cpagen.verifier.mesh.constraints import check_region_satisfies_constraints
 from cpagen.verifier.mesh.estimates import estimate_bias, estimate_volume
 from cpagen.verifier.mesh.extent import extent_of
-from cpagen.verifier.mesh.inequalities import MeshMethod
+from cpagen.verifier.mesh.inequalities import Controls, MeshMethod
 from cpagen.verifier.mesh.region import (
     Region,
     check_region_avoids_boundary,
@@ -43,30 +43,30 @@ def read_faces(plant: Terms, storage: Mesh, barrier: dict[str, Any]) -> None:
         plant.widths = [max(axis) - min(axis) for axis in zip(*storage.points)]
 
 
-def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage, part = Mesh(plant, certificate.get("storage"), "storage"), certificate.get("barrier")
-    is_new = part is not None and version_of(certificate) > 1
-    if is_new:
-        read_faces(plant, storage, section(part, "barrier"))
-    check_triangulates_domain(plant, storage)
-    V = method.controls(storage)
-    check_storage_nonnegative(storage, V)
-    gamma, count = positive(storage.part, "gamma"), len(storage.simplices)
-    plant.admit(None if part is None else positive(section(part, "barrier"), "input_bound"))
-    if part is None:
-        check_dissipation(plant, method, storage, V, None)
-        check_storage_set_is_whole(plant, storage)
-        is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
-        return Proved(
-            gamma, estimate_bias(storage, V, None), simplices=count, is_rounded=is_rounded
-        )
+def prove_on_domain(plant: Terms, method: MeshMethod, storage: Mesh, V: list[Controls]) -> Proved:
+    """With no barrier: hypothesis 1, on the whole domain and for any input."""
+    plant.admit(None)
+    check_dissipation(plant, method, storage, V, None)
+    check_storage_set_is_whole(plant, storage)
+    is_rounded = any(end.lo != end.hi for ends in plant.plant.ends for end in ends)
+    gamma, bias = positive(storage.part, "gamma"), estimate_bias(storage, V, None)
+    return Proved(gamma, bias, simplices=len(storage.simplices), is_rounded=is_rounded)
+
+
+def prove_on_region(
+    plant: Terms, method: MeshMethod, storage: Mesh, V: list[Controls], certificate: dict[str, Any]
+) -> Proved:
+    """The three hypotheses, and then what else the claim says of the region."""
+    part, count = section(certificate["barrier"], "barrier"), len(storage.simplices)
+    plant.admit(positive(part, "input_bound"))
     barrier = Mesh(plant, part, "barrier")
     check_triangulates_domain(plant, barrier)
     if version_of(certificate) >= 3 and "parents" in storage.part:
         parents = listed(storage.part["parents"], "parents", count)
         storage.parents = [indexes([i], "parents", len(barrier.simplices))[0] for i in parents]
     region = Region(barrier, method.controls(barrier))
-    check_dissipation(plant, method, storage, V, region if is_new else None)
+
+    check_dissipation(plant, method, storage, V, region if version_of(certificate) > 1 else None)
     check_region_holds_origin(region)
     if features.has_inner:
         check_region_holds_inner(plant, region)
@@ -75,5 +75,21 @@ def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any
     check_region_inside_storage_set(plant, region, storage)
     if features.has_constraints:
         check_region_satisfies_constraints(plant, region.met)
-    bias, volume = estimate_bias(storage, V, region), estimate_volume(region)
-    return Proved(gamma, bias, region.input_bound, volume, extent_of(plant, region), count)
+
+    gamma, bias = positive(storage.part, "gamma"), estimate_bias(storage, V, region)
+    volume, extent = estimate_volume(region), extent_of(plant, region)
+    return Proved(gamma, bias, region.input_bound, volume, extent, count)
+
+
+def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
+    storage, barrier = Mesh(plant, certificate.get("storage"), "storage"), certificate.get(
+        "barrier"
+    )
+    if barrier is not None and version_of(certificate) > 1:
+        read_faces(plant, storage, section(barrier, "barrier"))
+    check_triangulates_domain(plant, storage)
+    V = method.controls(storage)
+    check_storage_nonnegative(storage, V)
+    if barrier is None:
+        return prove_on_domain(plant, method, storage, V)
+    return prove_on_region(plant, method, storage, V, certificate)

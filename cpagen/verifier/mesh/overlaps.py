@@ -34,14 +34,14 @@ def views_in(mesh: Mesh, these: list[Simplex], hints: list[int]) -> Iterator[tup
     sought = []
     for simplex in these:
         i = hints[simplex.number] if hints else 0
-        view = simplex.frame() * mesh.simplices[i].frame().inv()
+        view = simplex.corner_matrix() * mesh.simplices[i].corner_matrix().inv()
         if min(view.entries()) >= 0:
             yield simplex, [(i, view)]
         else:
             sought.append((simplex, simplex.box()))
     those = [(s, s.box()) for s in mesh.simplices] if sought else []
-    inverses = [s.frame().inv() for s, _ in those]
+    inverses = [s.corner_matrix().inv() for s, _ in those]
     for simplex, near in neighbours(sought, those):
-        frame = simplex.frame()
-        views = [(other.number, frame * inverses[other.number]) for other, _ in near]
+        corners = simplex.corner_matrix()
+        views = [(other.number, corners * inverses[other.number]) for other, _ in near]
         yield simplex, [pair for pair in views if min(pair[1].entries()) >= 0] or views

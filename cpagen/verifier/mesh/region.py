@@ -1,4 +1,4 @@
-"""The region A = {W <= level}."""
+"""The region A = {W <= level}. See "The theorem" in mesh-proofs.md."""
 
 from itertools import combinations_with_replacement
 
@@ -15,6 +15,10 @@ from cpagen.verifier.verdicts import Rejected, rounded
 
 
 class Region:
+    """W lies between its control values. So A lies in the simplices `met`, and W can equal the
+    level only in those of the `rim`.
+    """
+
     def __init__(self, mesh: Mesh, W: list[Controls]) -> None:
         self.mesh, self.W = mesh, W
         self.level = number(mesh.part.get("level"), "level")
@@ -24,11 +28,13 @@ class Region:
 
 
 def check_region_holds_origin(region: Region) -> None:
+    """The first half of hypothesis 2: W(0) is below the level."""
     if not region.mesh.values[find_origin(region.mesh)] < region.level:
         raise Rejected("the region does not hold the origin: W(0) must be below the level")
 
 
 def check_region_holds_inner(plant: Terms, region: Region) -> None:
+    """The meshes cover the inner set, and W <= level on every simplex that may overlap it."""
     for face in plant.faces:
         if not sum((x * a for x, a in zip(plant.inner, face)), Interval.of(face[-1])).hi <= 0:
             raise Rejected("the meshes do not cover the inner set")
@@ -38,6 +44,10 @@ def check_region_holds_inner(plant: Terms, region: Region) -> None:
 
 
 def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
+    """The second half of hypothesis 2: W is above the level on the boundary.
+
+    On a facet, W depends only on the control values of that facet's vertices and edges.
+    """
     for simplex in region.met:
         for (a, x), (b, y) in combinations_with_replacement(enumerate(simplex.corners), 2):
             if not region.W[simplex.number][a][b] > region.level and on_boundary(plant, [x, y]):
@@ -45,7 +55,7 @@ def check_region_avoids_boundary(plant: Terms, region: Region) -> None:
 
 
 def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) -> None:
-    """W falls wherever it is near the level, whatever the input."""
+    """Hypothesis 3: W falls wherever it equals the level, whatever the admitted input."""
     mesh, u_hat, b2 = region.mesh, region.input_bound, positive(region.mesh.part, "b2")
     for cell in cells(plant, region.rim, "D+W < 0"):
         simplex, controls = cell.simplex, region.W[cell.simplex.number]
@@ -58,7 +68,11 @@ def check_region_is_invariant(plant: Terms, method: MeshMethod, region: Region) 
 
 
 def check_region_inside_storage_set(plant: Terms, region: Region, storage: Mesh) -> None:
-    """W is above the level throughout every storage simplex that is not active."""
+    """The active storage simplices cover the region, as hypothesis 1 needs.
+
+    Each other one is compared with every barrier simplex that it may overlap. Either a facet keeps
+    them apart, or that simplex's W is above the level on the whole of it.
+    """
     left_out = [s for s in storage.simplices if s.number not in storage.active]
     met = {s.number for s in region.met}
     for simplex, views in views_in(region.mesh, left_out, storage.parents):

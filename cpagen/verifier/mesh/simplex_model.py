@@ -17,6 +17,8 @@ from cpagen.verifier.verdicts import Rejected, with_progress
 
 
 class Cell(NamedTuple):
+    """One smooth branch of the model on one simplex: all that a method's inequalities may use."""
+
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
@@ -28,6 +30,9 @@ class Cell(NamedTuple):
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
+    """The model is proved smooth on the simplex's bounding box. Each branch that the simplex
+    meets then gets its values at the vertices, and the ranges of its Hessians on that box.
+    """
     points = [[at[z].lo for z in plant.coordinates] for at in corners]
     box = Values(
         (z, hull(at[z] for at in corners).shortened(plant.bits)) for z in plant.coordinates
@@ -57,6 +62,7 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
 
 
 def cells(plant: Terms, simplices: list[Simplex], task: str) -> Iterator[Cell]:
+    """Those of each simplex in turn. A vertex's values are kept for its neighbours."""
     known: dict[int, Values] = {}
     for simplex in with_progress(simplices, task):
         if len(known) > 2000:  # bounds the memory

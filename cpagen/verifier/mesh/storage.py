@@ -1,4 +1,4 @@
-"""The storage function V."""
+"""The storage function V. See "The theorem" in mesh-proofs.md."""
 
 from cpagen.verifier import features
 from cpagen.verifier.mesh.constraints import partly_admissible
@@ -11,6 +11,7 @@ from cpagen.verifier.verdicts import Rejected, rounded
 
 
 def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
+    """The first half of hypothesis 1: V(0) = 0, and V >= 0 since no control value is negative."""
     origin = find_origin(mesh)
     if mesh.values[origin] != 0:
         raise Rejected("V must be 0 at the origin")
@@ -23,7 +24,10 @@ def check_storage_nonnegative(mesh: Mesh, V: list[Controls]) -> None:
 def check_dissipation(
     plant: Terms, method: MeshMethod, mesh: Mesh, V: list[Controls], region: Region | None
 ) -> None:
-    """H <= 0 throughout every active simplex. A method may count only what the region admits."""
+    """The second half of hypothesis 1: H < 0 on every active simplex, except at the origin.
+
+    A method may count only the states and inputs that the region admits.
+    """
     for cell in cells(plant, [mesh.simplices[i] for i in sorted(mesh.active)], "H <= 0"):
         simplex = cell.simplex
         for point, excess in method.storage_bounds(cell, V[simplex.number], mesh, region):
@@ -33,7 +37,9 @@ def check_dissipation(
 
 
 def check_storage_set_is_whole(plant: Terms, mesh: Mesh) -> None:
-    """With no barrier the claim is for every admissible state."""
+    """With no barrier the claim is for every state that satisfies the constraints, so a simplex
+    may be left out only if it holds none.
+    """
     missing = [simplex for simplex in mesh.simplices if simplex.number not in mesh.active]
     if features.has_constraints:
         missing = partly_admissible(plant, missing)

@@ -1,4 +1,7 @@
-"""What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians."""
+"""What a mesh needs of the model: x' = f(x) + G(x) u on a rational box, with Hessians.
+
+See "Smoothness" in foundations.md.
+"""
 
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -61,13 +64,9 @@ def split_rates(plant: Plant) -> tuple[list[Expr], list[list[Expr]]]:
         if plant.model.dt is not None:
             raise Rejected("a mesh cannot take discrete time")
     rates = [rate if has_constant_slope(rate, plant.u) else expanded(rate) for rate in plant.rates]
-    direct = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
-    if (
-        direct
-        or plant.p
-        or plant.guards
-        or not all(has_constant_slope(rate, plant.u) for rate in rates)
-    ):
+    has_feedthrough = any(expr.free & {*plant.u} for expr in plant.outputs + plant.constraints)
+    is_affine_in_u = all(has_constant_slope(rate, plant.u) for rate in rates)
+    if has_feedthrough or plant.p or plant.guards or not is_affine_in_u:
         raise Rejected("a mesh needs rates that are affine in u, no feedthrough and no uncertainty")
     f = substituted(rates, dict.fromkeys(plant.u, ZERO))
     return f, [[derivative(rate, u) for u in plant.u] for rate in rates]
@@ -79,11 +78,24 @@ def short(span: Interval, up: bool) -> fmpq:
     return span.lo if span.lo == span.hi else fmpq(*end.as_integer_ratio())
 
 
+def named_terms(plant: Plant, f: list[Expr], G: list[list[Expr]]) -> dict[Key, Expr]:
+    """Each entry of f, G, |h|^2, GG' and the constraints."""
+    axes = range(len(f))
+    terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
+    terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
+    terms["hth",] = total((y**2, 1) for y in plant.outputs)
+    for p, q in ((p, q) for p in axes for q in axes):
+        terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
+    return terms | {("constraints", k): g for k, g in enumerate(plant.constraints)}
+
+
 class Terms:
+    """`exprs` are the terms, named by `keys`, and then their second derivatives, by `entries`."""
+
     def __init__(
         self, plant: Plant, f: list[Expr], G: list[list[Expr]], naming: Naming | None = None
     ) -> None:
-        self.plant, self.x, axes = plant, plant.x, range(len(f))
+        self.plant, self.x = plant, plant.x
         self.domain = [(short(lo, up=True), short(hi, up=False)) for lo, hi in plant.ends]
         self.faces: list[list[fmpq]] = []  # the meshes cover only where each a . x + b <= 0
         self.widths = [hi - lo for lo, hi in self.domain]  # as weights, they make units irrelevant
@@ -93,12 +105,7 @@ class Terms:
             ]
             if not all(lo < x.lo and x.hi < hi for x, (lo, hi) in zip(self.inner, self.domain)):
                 raise Rejected("the inner set is not proved strictly inside the rounded domain")
-        terms: dict[Key, Expr] = {("f", p): f[p] for p in axes}
-        terms |= {("G", p, i): entry for p in axes for i, entry in enumerate(G[p])}
-        terms["hth",] = total((y**2, 1) for y in plant.outputs)
-        for p, q in ((p, q) for p in axes for q in axes):
-            terms["GGt", p, q] = total((a * b, 1) for a, b in zip(G[p], G[q]))
-        terms |= {("constraints", k): g for k, g in enumerate(plant.constraints)}
+        terms = named_terms(plant, f, G)
         exprs, self.forms = naming([*terms.values()]) if naming else ([*terms.values()], {})
         self.coordinates = z = [*self.x, *self.forms.values()]
         self.has_local_weights, self.bits = bool(naming), QUICK_BITS if naming else PRECISION

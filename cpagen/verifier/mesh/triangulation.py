@@ -1,4 +1,7 @@
-"""The meshes, and the proof that each one triangulates the domain, within any faces."""
+"""The meshes, and the proof that each one triangulates the domain, cut by any faces.
+
+See "Meshes" in mesh-proofs.md.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ class Simplex(NamedTuple):
     vertices: list[int]
     corners: list[Point]
 
-    def frame(self) -> fmpq_mat:
+    def corner_matrix(self) -> fmpq_mat:
         """Barycentric coordinates times this matrix give (x, 1)."""
         return fmpq_mat([[*corner, 1] for corner in self.corners])
 
@@ -65,8 +68,8 @@ def height(face: Point, point: Point) -> fmpq:
     return sum((a * x for a, x in zip(face, point)), face[-1])
 
 
-def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
-    """Matching facets make the simplices cover a convex set evenly; one point shows it is once."""
+def check_vertices(plant: Terms, mesh: Mesh) -> None:
+    """They are distinct and lie in the convex set, and so therefore do the simplices."""
     for v, point in enumerate(mesh.points):
         if not all(lo <= x <= hi for x, (lo, hi) in zip(point, plant.domain)):
             raise Rejected(f"{mesh.name} vertex {v} lies outside the domain")
@@ -74,13 +77,20 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
             raise Rejected(f"{mesh.name} vertex {v} lies beyond one of the faces")
     if len({str(point) for point in mesh.points}) != len(mesh.points):
         raise Rejected(f"the {mesh.name} mesh has a duplicate vertex")
+
+
+def check_facets_match(plant: Terms, mesh: Mesh) -> None:
+    """No simplex is flat, and each facet inside the set has one simplex on each of its sides.
+
+    Crossing a facet then never changes the number of simplices over a point.
+    """
     sides = defaultdict(list)
     for simplex in with_progress(mesh.simplices, f"the {mesh.name} mesh"):
         vertices = sorted(simplex.vertices)
         determinant = fmpq_mat([[*mesh.points[v], 1] for v in vertices]).det()
         if determinant == 0:
             raise Rejected(f"{mesh.name} {simplex.describe(plant)} is flat")
-        for k in range(len(vertices)):
+        for k in range(len(vertices)):  # the sign says on which side of its facet vertex k lies
             sides[tuple(vertices[:k] + vertices[k + 1 :])].append(determinant * (-1) ** k > 0)
     for facet, found in sides.items():
         corners = [mesh.points[v] for v in facet]
@@ -89,8 +99,15 @@ def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
                 f"{mesh.name} facet {list(facet)} lacks one simplex on each side: the mesh has a "
                 "hole, an overlap or a hanging node, or is smaller than the domain"
             )
+
+
+def check_triangulates_domain(plant: Terms, mesh: Mesh) -> None:
+    """Matching facets make the simplices cover the set evenly; one point shows that it is once."""
+    check_vertices(plant, mesh)
+    check_facets_match(plant, mesh)
     centre = fmpq_mat([[*first.centre(), 1] for first in mesh.simplices[:1]])
-    if sum(min((centre * s.frame().inv()).entries()) >= 0 for s in mesh.simplices) != 1:
+    holders = [s for s in mesh.simplices if min((centre * s.corner_matrix().inv()).entries()) >= 0]
+    if len(holders) != 1:
         raise Rejected(f"the {mesh.name} simplices do not cover the domain exactly once")
 
 

@@ -87,7 +87,7 @@ def check_invariant(
 ) -> Ellipsoid:
     """W' < alpha (1 - W) wherever the ranges hold, so W cannot rise through 1.
 
-    Returns the ellipsoid that holds the starts. See "Invariance" in sector.md.
+    Returns the ellipsoid that holds the starts. See "Invariance" in sector-proofs.md.
     """
     alpha, size = positive(part, "alpha"), system.size
     x, F = entries(range(region.n), size), rows_of(system.F, size)

@@ -35,7 +35,7 @@ class Ellipsoid:
         return Interval(-size, size)
 
     def reach_along(self, c: arb_mat) -> arb:
-        """A bound on |c x|, on the ellipsoid and a little beyond it."""
+        """A bound on |c x|, on the ellipsoid and a little beyond it: the root of c Q^-1 c'."""
         return arb(upper_root(Interval.around((c * self.shape * c.transpose())[0, 0]).hi) * BEYOND)
 
     def volume(self) -> float:
@@ -53,19 +53,20 @@ class Box:
             for g, form in zip(signals.plant.constraints, signals.limits):
                 for k, c in form.items() if len(form) == 1 else []:
                     if k < len(self.spans) and not c.lo <= 0 <= c.hi:
-                        end, old = -whole_range(signals.plant.at_rest(g)) / c, self.spans[k]
-                        ends = (
-                            (old.lo, min(old.hi, end.hi))
-                            if c.lo > 0
-                            else (max(old.lo, end.lo), old.hi)
-                        )
-                        self.spans[k] = Interval(min(ends[0], fmpq(0)), max(ends[1], fmpq(0)))
+                        self.cut(k, -whole_range(signals.plant.at_rest(g)) / c, is_upper=c.lo > 0)
+
+    def cut(self, k: int, end: Interval, is_upper: bool) -> None:
+        """Rounded outwards, and never past the equilibrium."""
+        old = self.spans[k]
+        low, high = (old.lo, min(old.hi, end.hi)) if is_upper else (max(old.lo, end.lo), old.hi)
+        self.spans[k] = Interval(min(low, fmpq(0)), max(high, fmpq(0)))
 
     def reach(self, form: Form) -> Interval:
         return sum((c * self.spans[k] for k, c in form.items()), Interval.of(0))
 
 
 def check_ellipsoid_inside_domain(plant: Plant, region: Ellipsoid) -> None:
+    """Its reach along each state is less than the distance to either end of the domain."""
     for x, radius, (lo, hi) in zip(plant.model.rates, region.radii, plant.ends):
         if not radius < min(-lo.hi, hi.lo):
             raise Rejected(f"the region is not strictly inside the domain of {x}")
@@ -83,7 +84,11 @@ def check_limits_are_kept(plant: Plant, system: LinearSystem, has_region: bool) 
 
 
 def check_ellipsoid_holds_inner(plant: Plant, Q: arb_mat, weights: Any) -> None:
-    """1 - x'Qx exceeds a sum of terms |weight| (x - near)(far - x), which are >= 0 on the box."""
+    """x'Qx < 1 on the inner box.
+
+    Each term |weight| (x - near)(far - x) is >= 0 on the box, and 1 - x'Qx exceeds their sum
+    everywhere: M is the difference, as a form in (x, 1).
+    """
     n = Q.nrows()
     M = arb_mat([[*row, arb(0)] for row in (-Q).tolist()] + [[arb(0)] * n + [arb(1)]])
     for k, (weight, ends) in enumerate(zip(listed(weights, "inner", n), plant.inner)):

@@ -1,8 +1,9 @@
 """The model as x' = F xi and y = H xi, from an expansion about rest in which like terms cancel.
 
-xi holds x and u; the monomials that the certificate keeps; for each kink, its argument's leftover
-and its own signal; then the leftovers of the rates and of the outputs. A leftover is all of one
-row that is not otherwise in xi, and only its size is known.
+xi holds the variables; the monomials that the certificate keeps; for each kink, its argument's
+leftover and its own signal; then the leftovers of the rates and of the outputs. A leftover is all
+of one row that is not otherwise in xi, and only its size is known. See "Expanding about rest" in
+sector-proofs.md.
 """
 
 import math
@@ -84,17 +85,16 @@ class Expansion:
         self.integrals: list[tuple[int, int, Chord]] = []
         self.arguments: dict[int, Interval] = {}  # the range of each kink's, by its factor
         self.deviations: list[Deviation] = []
-        states = inverse(self.axes).tolist()
-        for k, step in enumerate(with_progress(self.model.steps, "the expansion")):
-            own = enumerate(states[k]) if k < self.n else [(k, arb(1))]
-            is_variable = step.kind == "variable"
+        for row in inverse(self.axes).tolist():  # each state, along the axes
             self.deviations.append(
-                Deviation({(q,): c for q, c in own if not c.is_zero()}, {})
-                if is_variable
-                else self._expanded(step)
+                Deviation({(q,): c for q, c in enumerate(row) if not c.is_zero()}, {})
             )
+        self.deviations += [Deviation({(k,): arb(1)}, {}) for k in range(self.n, self.count)]
+        for step in with_progress(self.model.steps[self.count :], "the expansion"):
+            self.deviations.append(self._expanded(step))
 
     def _variable(self, k: int) -> Form:
+        """The polynomials' variable k, as a form in xi: one of the axes, or an entry itself."""
         if k >= self.n:
             return {k: Interval.of(1)}
         row = ((q, self.axes[k, q]) for q in range(self.n))
@@ -113,6 +113,7 @@ class Expansion:
         return Factor(self.forms[k,], pairs)
 
     def _linear_size(self, terms: dict[Monomial, arb]) -> arb:
+        """A bound on the terms of degree 1. Those in the states are bounded together."""
         on_axes = arb_mat([[terms.get((k,), 0) for k in range(self.n)]])
         others = (abs(terms.get((k,), arb(0))) * bound for k, bound in self.gauge.items())
         return self.region.reach_along(on_axes * self.axes) + sum(others, arb(0))
@@ -129,14 +130,17 @@ class Expansion:
         return sum(self._sizes(part), arb(0))
 
     def _extra(self, size: arb) -> dict[int, arb]:
+        """A new quantity, of which only this size is known."""
         self.extra_sizes.append(size)
         return {len(self.extra_sizes) - 1: arb(1)}
 
     def _times(self, a: Deviation, b: Deviation) -> Deviation:
+        """The product up to the degree, plus an extra for all that is cut off."""
         cut = self._extra(size_of_cut(self._sizes(a), self._sizes(b)))
         return Deviation(cut_product(a, b, self.degree), cut)
 
     def _expanded(self, step: Step) -> Deviation:
+        """A step's deviation from rest, from those of its arguments."""
         args = [self.deviations[k] for k in step.args]
         rests = [self.model.steps[k].rest for k in step.args]
         if step.kind == "sum":
@@ -147,11 +151,15 @@ class Expansion:
         if features.has_switches:
             if step.kind == "kink":
                 return self._kink(step, args[0], rests[0])
-        powers = [args[0]]
+        return self._function(step, args[0], rests[0])
+
+    def _function(self, step: Step, argument: Deviation, rest: Interval) -> Deviation:
+        """Taylor's polynomial in its argument, plus an extra for the remainder."""
+        powers = [argument]
         while len(powers) < self.degree:
-            powers.append(self._times(powers[-1], args[0]))
-        size = size_of_remainder(step.shape, rests[0], upper(self._size(args[0])), self.degree)
-        terms = zip(powers, taylor_coefficients(step.shape, rests[0], self.degree))
+            powers.append(self._times(powers[-1], argument))
+        size = size_of_remainder(step.shape, rest, upper(self._size(argument)), self.degree)
+        terms = zip(powers, taylor_coefficients(step.shape, rest, self.degree))
         return weighted_sum([*terms, (Deviation({}, self._extra(size)), arb(1))])
 
     def _kink(self, step: Step, argument: Deviation, rest: Interval) -> Deviation:
@@ -198,6 +206,7 @@ class Expansion:
         return rows
 
     def system(self, u_hat: fmpq) -> LinearSystem:
+        """Each leftover is proved to be within the size that the certificate gives it."""
         if not u_hat <= self.input_size:
             raise Rejected("the expansion's input_size is below the input bound")
         model = self.model

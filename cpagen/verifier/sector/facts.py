@@ -1,4 +1,6 @@
-"""Quadratic forms in xi that are never negative where the ranges hold."""
+"""Quadratic forms in xi that are never negative where the ranges hold. See "Facts" in
+sector-proofs.md.
+"""
 
 from typing import Any
 
@@ -25,7 +27,10 @@ def nonnegative_numbers(value: Any, what: str, count: int) -> list[fmpq]:
 
 
 def sector_form(system: LinearSystem, part: dict[str, Any]) -> arb_mat:
-    """The sum of (w - a z)' S (b z - w) = (delta - a)(b - delta) z'Sz over the factors."""
+    """The sum over the factors of (w - a z)' S (b z - w), for multipliers S > 0.
+
+    As w = delta z, each is (delta - a)(b - delta) z'Sz, which is not negative for delta in [a, b].
+    """
     size, lefts, rights = system.size, [], []
     given = listed(part.get("multipliers"), "multipliers", len(system.factors))
     for k, (factor, span, value) in enumerate(zip(system.factors, system.ranges, given)):
@@ -73,6 +78,7 @@ def saturation_form(system: LinearSystem, entry: Any, region: Ellipsoid | Box) -
 def nonnegative_form(
     system: LinearSystem, part: dict[str, Any], region: Ellipsoid | Box
 ) -> arb_mat:
+    """N(xi), which an inequality may subtract from its slack."""
     form = sector_form(system, part)
     if features.has_switches:
         for entry in listed(part.get("saturations", []), "saturations"):

@@ -128,6 +128,7 @@ def timed_terms(
 
 
 def untimed_terms(track: Track, given: dict[str, Any], alpha: fmpq) -> Iterator[Term]:
+    """Those that this channel has, whatever the time since its sample."""
     if track.is_delayed:
         yield constant_delay_term(track, given, alpha)
     if track.places.lag:

@@ -10,6 +10,7 @@ from cpagen.verifier.algebra.expressions import Expr, product, total
 
 
 def denominators(term: Expr) -> list[tuple[Expr, fmpq]]:
+    """The factors with a negative power, unless they are constant."""
     return [(base, k) for base, k in term.pairs if k < 0 and base.free] if term.op == "*" else []
 
 

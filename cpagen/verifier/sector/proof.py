@@ -72,7 +72,7 @@ def prove_on_box(plant: Plant, certificate: dict[str, Any]) -> Proved:
 
 @ctx.workprec(PRECISION)
 def prove_sector(plant: Plant, certificate: dict[str, Any]) -> Proved:
-    """The steps of "The proof" in sector.md."""
+    """The steps of "The proof" in sector-proofs.md."""
     if certificate.get("barrier") is None:
         return prove_on_box(plant, certificate)
     storage, barrier = own_part(certificate, "storage"), own_part(certificate, "barrier")

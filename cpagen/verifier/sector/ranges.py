@@ -1,4 +1,7 @@
-"""The proof that each factor stays in the range that the certificate gives it."""
+"""The proof that each factor stays in the range that the certificate gives it.
+
+See "Ranges" in sector-proofs.md.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +14,7 @@ from cpagen.verifier.algebra.expressions import Values, whole_range
 from cpagen.verifier.algebra.intervals import Interval, Undefined, hull
 from cpagen.verifier.common.reading import listed, number
 from cpagen.verifier.sector.history import forms_in_states
-from cpagen.verifier.sector.signals import Chord, Form, Signals, Spread, T
+from cpagen.verifier.sector.signals import Chord, Form, MeanValue, Signals, T
 from cpagen.verifier.sector.system import LinearSystem
 from cpagen.verifier.verdicts import Rejected, rounded, with_progress
 
@@ -38,14 +41,16 @@ def read_ranges(given: Any, count: int) -> list[Interval | None]:
 
 
 def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
-    """For z between two points on one side of 0, given that it holds for those nearer to 0.
+    """The range of a chord's slope for z between two points on one side of 0.
 
-    From either end the function moves at one of its slopes on the piece, and the chord to such a
-    line is monotonic. A chord's slope is also a mean of the slopes on the way.
+    On the first piece, the slope of a chord is a mean of the function's slopes. On a later one, the
+    function moves from either end at one of its slopes on the piece, and the slope of the chord to
+    such a line is monotonic. That gives two bounds, and both hold.
     """
     c = whole_range(chord.rest)
     on_piece = Values({T: c + hull([Interval.of(near), Interval.of(far)])})
-    _, slopes = on_piece[chord.shape], on_piece[derivative(chord.shape, T)]
+    on_piece[chord.shape]  # which raises Undefined unless the function itself is smooth
+    slopes = on_piece[derivative(chord.shape, T)]
     if near == 0 or chord.rest.free:
         return slopes
     start, first, second = (Values({T: c + z})[chord.shape] for z in (0, near, far))
@@ -56,7 +61,7 @@ def chord_slopes(chord: Chord, near: fmpq, far: fmpq) -> Interval:
 
 
 def check_chord(chord: Chord, z: Interval, claimed: Interval, what: str) -> None:
-    """Halves each piece until it passes."""
+    """The chord's factor is within the claimed range for every z. A piece that fails is halved."""
     pending = [(fmpq(0), z.lo), (fmpq(0), z.hi)]
     for _ in range(MAX_HALVINGS):
         if not pending:
@@ -96,6 +101,7 @@ class Ranges:
                     self.facts.setdefault(w, []).append((claimed, z))
 
     def of_signal(self, w: int) -> Interval | None:
+        """The range of w = delta z. Each fact about it gives one, and all of them hold."""
         if w not in self.known:
             found = [delta * span for delta, z in self.facts.get(w, []) if (span := self.span(z))]
             ends = [x.lo for x in found], [x.hi for x in found]
@@ -103,6 +109,9 @@ class Ranges:
         return self.known[w]
 
     def span(self, form: Form) -> Interval | None:
+        """The range of a form in xi: the region's reach along its part in x, plus its other
+        entries.
+        """
         result = self.reach({k: c for k, c in form.items() if k < self.n})
         if features.has_memory:
             result += sum(map(self.reach, forms_in_states(self.signals.plant, form)))
@@ -117,15 +126,17 @@ class Ranges:
             raise Rejected(f"{what} has no bound; it needs an input bound, or an earlier range")
         return span
 
-    def check_factor(self, delta: Chord | Spread | Form, claimed: Interval, what: str) -> None:
+    def check_factor(self, delta: Chord | MeanValue | Form, claimed: Interval, what: str) -> None:
+        """The factor is within the claimed range throughout the region, for admitted inputs."""
         if isinstance(delta, Chord):
             check_chord(delta, self.bounded(delta.z, what), claimed, what)
             return
-        if isinstance(delta, Spread):
+        if isinstance(delta, MeanValue):
             box = Values({p: p.range for p in self.signals.plant.p})
             for x in delta.whole.free.intersection(self.signals.variables):
                 box[x] = self.bounded(self.signals.form(x), what)
-            _, span = box[delta.whole], box[delta.expr] - delta.middle
+            box[delta.whole]  # which raises Undefined unless the term itself is smooth
+            span = box[delta.expr] - delta.middle
         else:
             span = self.bounded(delta, what)
         check_within(span, claimed, what)

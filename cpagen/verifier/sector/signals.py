@@ -1,7 +1,8 @@
 """The model as x' = F xi and y = H xi, exactly, where xi = (x, u, w).
 
 Each signal w equals delta * z for a linear form z in the entries before it, and a factor delta
-whose range can be bounded. The order of the signals and factors is part of the format.
+whose range can be bounded. The order of the signals and factors is part of the format. See
+"Signals" in sector-proofs.md.
 """
 
 from collections.abc import Iterable
@@ -24,7 +25,10 @@ T = leaf("variable", "t", None)
 
 
 class Chord(NamedTuple):
-    """delta = (shape(c + z) - shape(c)) / z - slope, where c is the argument's value at rest."""
+    """The factor for a function of one argument: the slope of its chord from rest, less `slope`.
+
+    That is (shape(c + z) - shape(c)) / z - slope, where c is the argument's value at rest.
+    """
 
     shape: Expr
     rest: Expr
@@ -32,8 +36,12 @@ class Chord(NamedTuple):
     z: Form
 
 
-class Spread(NamedTuple):
-    """delta + middle is a mean of values that `expr` takes, provided that `whole` is smooth."""
+class MeanValue(NamedTuple):
+    """The factor for anything else: a mean of the values that `expr` takes, less `middle`.
+
+    `expr` is an uncertain coefficient, or one partial derivative of `whole`. By the mean value
+    theorem its range bounds the factor, provided that `whole` is smooth.
+    """
 
     expr: Expr
     middle: fmpq
@@ -41,7 +49,9 @@ class Spread(NamedTuple):
 
 
 class Factor(NamedTuple):
-    delta: Chord | Spread | Form
+    """A Chord, a MeanValue, or for a product, one of the two forms that it multiplies."""
+
+    delta: Chord | MeanValue | Form
     pairs: list[tuple[int, Form]]  # the index of each w, with its z
 
 
@@ -86,16 +96,13 @@ class Signals:
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
         self.integrals: list[tuple[int, Factor, Chord]] = []  # those that V may integrate
-        self.form, self.times, self.scaled = (
-            cache(self._form),
-            cache(self._times),
-            cache(self._scaled),
-        )
+        self.form = cache(self._form)  # so that a term which recurs is one signal
+        self.times, self.scaled = cache(self._times), cache(self._scaled)
         self.F, self.H = [*map(self.form, rates)], [*map(self.form, outputs)]
         self.moving = self.size  # any later signal serves only the constraints and guards
         self.limits = [*map(self.form, plant.constraints + plant.guards)]
 
-    def signal(self, source: Expr, *facts: tuple[Any, Chord | Spread | Form, Form]) -> Form:
+    def signal(self, source: Expr, *facts: tuple[Any, Chord | MeanValue | Form, Form]) -> Form:
         """A new w. Each fact is a key that names delta, then delta, then z."""
         for key, delta, z in facts:
             self.factors.setdefault(key, Factor(delta, [])).pairs.append((self.size, z))
@@ -132,24 +139,24 @@ class Signals:
         if features.has_uncertain:
             if coefficient.free and z:
                 key = primitive(coefficient)
-                delta = Spread(key, whole_range(key).middle(), key)
+                delta = MeanValue(key, whole_range(key).middle(), key)
                 w = self.signal(coefficient * expr, (key, delta, z))
                 middle = whole_range(coefficient - (key - delta.middle) * coefficient.lead())
                 return combined([(z, middle), (w, coefficient.lead())])
         return combined([(z, span)])
 
     def function(self, expr: Expr) -> Form:
+        """The form of one nonlinear term, by the first rule that fits: a square, a function of
+        one argument, a Max, a product, or its slopes.
+        """
         if expr is ZERO:
             return {}
         argument, shape = as_function(expr)
         if expr.op == "*" and expr.weights == (2,) and primitive(expr.args[0]) is argument:
             if self.is_continuous(argument):  # as a product, a square shares its factor with others
                 return self.multiplied(expr.args[0], expr.args[0])
-        if (
-            argument is not primitive(expr)
-            and self.is_continuous(argument)
-            and self.is_continuous(shape)
-        ):
+        has_one_argument = argument is not primitive(expr)
+        if has_one_argument and self.is_continuous(argument) and self.is_continuous(shape):
             return self.chord(expr, argument, shape)
         if features.has_switches:
             if expr.op == "max" and all(map(self.is_continuous, expr.args)):
@@ -167,6 +174,7 @@ class Signals:
         return self.by_slopes(expr)
 
     def chord(self, expr: Expr, argument: Expr, shape: Expr) -> Form:
+        """shape(c + z) - shape(c) = slope z + w, with a new signal w."""
         rest, z, slope = self.plant.at_rest(argument), self.form(argument), derivative(shape, T)
         middle = Expr.of(whole_range(rest).middle())
         chord = Chord(shape, rest, whole_range(substituted([slope], {T: middle})[0]).middle(), z)
@@ -176,7 +184,9 @@ class Signals:
         return combined([(z, chord.slope), (w, 1)])
 
     def multiplied(self, a: Expr, b: Expr) -> Form:
-        """(c + z)(d + v) - c d = d z + c v + z v."""
+        """The form of a product. With c and d the values at rest, (c + z)(d + v) - c d = d z + c
+        v + z v.
+        """
         c, d = self.plant.at_rest(a), self.plant.at_rest(b)
         both = self.times(*sorted([primitive(a), primitive(b)], key=lambda expr: expr.order))
         return combined(
@@ -184,6 +194,7 @@ class Signals:
         )
 
     def _times(self, a: Expr, b: Expr) -> Form:
+        """The signal z v. Either form is its factor, so there are two facts about it."""
         z, v = self.form(a), self.form(b)
         if not z or not v:
             return {}
@@ -193,10 +204,12 @@ class Signals:
         return w
 
     def by_slopes(self, expr: Expr) -> Form:
-        """Along the ray from rest it changes by its mean slope in each variable, times that."""
+        """Along the ray from rest, the term changes by the sum over its variables of the mean
+        slope in that variable, times the variable's own change.
+        """
         parts = []
         for x in (x for x in self.variables if x in expr.free):
             slope, z = derivative(expr, x), self.form(x)
-            delta = Spread(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
+            delta = MeanValue(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
             parts += [(z, delta.middle), (self.signal(expr, ((expr, x), delta, z)), fmpq(1))]
         return combined(parts)

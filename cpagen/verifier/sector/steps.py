@@ -1,4 +1,7 @@
-"""The model as a list of simple steps, on which an expansion about rest is carried out."""
+"""The model as a list of simple steps, on which an expansion about rest is carried out.
+
+See "Expanding about rest" in sector-proofs.md.
+"""
 
 from functools import cache, reduce
 from typing import NamedTuple

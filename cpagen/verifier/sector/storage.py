@@ -87,7 +87,7 @@ def leftover_form(system: LinearSystem, part: dict[str, Any], Q: arb_mat) -> arb
     of the other variables as shares of their bounds.
 
     It is never negative in the region, since each size is homogeneous. See "Expanding about rest"
-    in sector.md.
+    in sector-proofs.md.
     """
     weights = nonnegative_numbers(part.get("leftovers"), "leftovers", len(system.leftovers))
     x, others = entries(range(Q.nrows()), system.size), entries(system.gauge, system.size)
@@ -107,7 +107,7 @@ def check_storage(
 ) -> float:
     """V >= 0, and V' < (gamma |u|^2 - |y|^2) / 2 wherever the ranges hold, except at rest.
 
-    Returns an estimate of the bias over the starts. See "Gain" in sector.md.
+    Returns an estimate of the bias over the starts. See "Gain" in sector-proofs.md.
     """
     P, integrals = symmetric(read_square(part.get("P"), "P", len(plant.x))), read_integrals(
         system, part

@@ -22,7 +22,8 @@ class Case(NamedTuple):
         """The script and the certificate's bytes."""
         small = {"cpa": "bilinear", "cpq": "lag"}.get(self.method)
         model = {"small": small, "large": "every_option"}.get(self.base, self.base)
-        certificate = fixture(model if self.base == "small" else f"{model}.{self.method}")
+        is_borrowed = self.base == "small" or self.name.startswith("borrowed")
+        certificate = fixture(small if is_borrowed else f"{model}.{self.method}")
         source = scripts_for(named(model), self.method).verifier_source
         for old, new in zip(self.edit[::2], self.edit[1::2]):
             assert old in source

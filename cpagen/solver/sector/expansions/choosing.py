@@ -6,7 +6,7 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.barrier_program import barrier_frame
+from cpagen.solver.sector.barrier_program import barrier_coordinates
 from cpagen.solver.sector.expansions.expansion import Expansion
 from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
@@ -45,8 +45,8 @@ class Draft:
         self.bare = bare = Expansion(polynomials, [], None)
         self.problem = problem.with_signals(bare, False)
         self.region = region = self.problem.fitted(region) or region
-        frame = barrier_frame(self.problem, region, self.problem.bounds(region))
-        self.metric = frame.x[:, : bare.n] @ frame.inverse / np.sqrt(region.alpha)
+        coordinates = barrier_coordinates(self.problem, region, self.problem.bounds(region))
+        self.metric = coordinates.x[:, : bare.n] @ coordinates.inverse / np.sqrt(region.alpha)
         sizes = bare.sizes(self.problem.reach(region.Q)[None], np.array([region.u_hat]))
         self.monomial_sizes, self.extra_sizes = sizes.monomials[:, 0], sizes.extras[:, 0]
         # An output or a kink's argument counts by its share of that step's whole size.

@@ -6,12 +6,12 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.chords import with_room
 from cpagen.solver.sector.expansions.polynomials import Monomial, Polynomials
 from cpagen.solver.sector.expansions.sizes import Sizer, Sizes
-from cpagen.solver.sector.factor_ranges import Bounds
-from cpagen.solver.sector.plant import Form
-from cpagen.solver.sector.signals import Signals
+from cpagen.solver.sector.model.chords import with_room
+from cpagen.solver.sector.model.factor_ranges import Bounds
+from cpagen.solver.sector.model.plant import Form
+from cpagen.solver.sector.model.signals import Signals
 
 
 def as_form(row: Array) -> Form:

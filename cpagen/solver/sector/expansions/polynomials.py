@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.plant import Plant
+from cpagen.solver.sector.model.plant import Plant
 
 Monomial = tuple[int, ...]
 

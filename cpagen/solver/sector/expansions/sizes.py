@@ -9,8 +9,8 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range, magnitude
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.chords import Chords, by_secants
 from cpagen.solver.sector.expansions.polynomials import Polynomials
+from cpagen.solver.sector.model.chords import Chords, by_secants
 
 REMAINDER_PIECES = 8
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.frame import Frame
+from cpagen.solver.sector.coordinates import Coordinates
 from cpagen.solver.sector.past.history import History, Track
 from cpagen.solver.sector.past.terms import (
     Name,
@@ -56,18 +56,20 @@ def scalings_of(track: Track, others: Array) -> Iterator[tuple[str, Scaling]]:
 
 
 class Functional:
-    def __init__(self, frame: Frame, alpha: float) -> None:
-        self.frame, self.history, self.alpha = frame, frame.history, alpha
+    def __init__(self, coordinates: Coordinates, alpha: float) -> None:
+        self.coordinates, self.history, self.alpha = coordinates, coordinates.history, alpha
         tracks, others = self.history.tracks, other_places(self.history)
         scales = [
             np.linalg.inv(track.in_delay) * track.delay**0.5
             for track in tracks
             for _ in track.coordinates
         ]
-        self.scalings = {(-1, "M"): Scaling(scipy.linalg.block_diag(frame.inverse, *scales))}
-        in_frame = np.linalg.inv(frame.basis[np.ix_(others, others)])
+        self.scalings = {(-1, "M"): Scaling(scipy.linalg.block_diag(coordinates.inverse, *scales))}
+        in_coordinates = np.linalg.inv(coordinates.basis[np.ix_(others, others)])
         for k, track in enumerate(tracks):
-            self.scalings |= {(k, key): scaling for key, scaling in scalings_of(track, in_frame)}
+            self.scalings |= {
+                (k, key): scaling for key, scaling in scalings_of(track, in_coordinates)
+            }
         self.counts = {
             str(name): len(left) * (len(left) + 1) // 2 if right is None else len(left) * len(right)
             for name, (left, right) in self.scalings.items()
@@ -111,7 +113,7 @@ class Functional:
         slacks = program.split_first(len(cases))
         for slack, case in zip(slacks, cases):
             falls = [piece._replace(weight=-piece.weight) for piece in case.rate]
-            self.add(slack, program, falls, self.frame.basis)
+            self.add(slack, program, falls, self.coordinates.basis)
             slack.constant = slack.constant + np.diag(np.isin(range(slack.size), case.idle))
         floors = {tuple(piece.weight for piece in case.floor): case.floor for case in cases}
         blocks = [(floor, columns) for floor in floors.values()]
@@ -124,7 +126,7 @@ class Functional:
 
     def follow_alpha(self, slacks: list[Pencil], before: dict[Name, Array], change: Array) -> None:
         """Adds the change in each case as alpha moves, to first order about those matrices."""
-        basis, step = self.frame.basis, 1e-3
+        basis, step = self.coordinates.basis, 1e-3
         pairs = zip(*(cases_of(self.history, self.alpha * k) for k in (1, 1 + step)))
         for slack, (now, moved) in zip(slacks, pairs):
             rise = basis.T @ (form_of(moved.rate, before) - form_of(now.rate, before)) @ basis

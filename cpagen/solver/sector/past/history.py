@@ -3,9 +3,9 @@
 import numpy as np
 
 from cpagen.solver.common.scaled_model import Array
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.approximation import legendre_steps
 from cpagen.solver.sector.past.readings import Reading, channels_of, rows_read
-from cpagen.solver.sector.signals import Signals
 
 MOST_TIMED = 2  # holds; each one doubles the program, or with jitter quadruples it
 SHORT = 3e-3  # radians at the loop's fastest; so short a time needs only the simplest terms

@@ -59,7 +59,7 @@ def choose_level(problem: Problem) -> None:
     region = first_guess(problem, np.inf)
     if not region:
         return
-    region, tried = region.scaled(1e-2), []
+    region, tried = region.scaled(1e-2), list[list[dict[str, int]]]()
     best, least = 1, np.inf
     for level in range(1, HIGHEST_LEVEL + 1):
         history = History(problem.signals, level, problem.loop.speed)

@@ -125,4 +125,4 @@ def start_pieces(history: History) -> list[Piece]:
 
 
 def form_of(pieces: list[Piece], matrices: dict[Name, Array]) -> Array:
-    return sum(weight * left.T @ matrices[name] @ right for name, left, right, weight in pieces)
+    return np.sum([k * left.T @ matrices[name] @ right for name, left, right, k in pieces], axis=0)

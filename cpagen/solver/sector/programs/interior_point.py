@@ -39,7 +39,7 @@ class Iterate:
         self.x, self.s = np.zeros(len(cost)), [unit * max(largest, 1) for unit in self.unit]
         self.z = [unit * max(np.abs(cost * units).max(), 1) for unit in self.unit]
 
-    def each(self, name: str, *vectors: Parts) -> list[Any]:
+    def each(self, name: str, *vectors: list[Any]) -> list[Any]:
         return [getattr(cone, name)(*parts) for cone, *parts in zip(self.cones, *vectors)]
 
     def applied(self, x: Array) -> Parts:

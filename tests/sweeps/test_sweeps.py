@@ -198,6 +198,58 @@ def test_a_dask_cluster_that_loses_a_worker(cli):
 
 
 @pytest.fixture
+def empty_cluster():
+    Path("model.py").write_text(SOURCE)
+    settings = {"n_workers": 0, "processes": False, "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", threads_per_worker=1, **settings) as cluster:
+        yield cluster
+
+
+def sweep_on(cluster, cli):
+    options = ["--scheduler", cluster.scheduler_address, "--method", "sector", "-o", "out"]
+    return cli("sweep", "model.py", "--over", "k=1", *options)
+
+
+def once_it_has_work(cluster, action):
+    def wait():
+        while not cluster.scheduler.tasks:
+            time.sleep(0.02)
+        action()
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def test_a_cluster_with_no_workers_says_so_and_waits_for_one(cli, empty_cluster):
+    once_it_has_work(empty_cluster, lambda: empty_cluster.scale(1))
+    done = sweep_on(empty_cluster, cli)
+    assert done.status == 0 and "has no workers yet" in done.err
+
+
+def test_a_worker_without_cpagen_is_named(cli, empty_cluster, monkeypatch):
+    empty_cluster.scale(1)
+    empty_cluster.wait_for_workers(1)
+    monkeypatch.setattr("cpagen.sweeps.executors.PACKAGE", "not-installed-anywhere")
+    done = sweep_on(empty_cluster, cli)
+    assert done.status == 2 and "has no cpagen. Install cpagen" in done.err
+
+
+def test_a_lost_scheduler_ends_the_sweep_with_a_reason(cli, empty_cluster, monkeypatch):
+    monkeypatch.setattr("cpagen.sweeps.executors.CONNECT_SECONDS", 1)
+    once_it_has_work(empty_cluster, empty_cluster.close)
+    done = sweep_on(empty_cluster, cli)
+    assert done.status and "Dask scheduler" in done.err and "Traceback" not in done.err
+    assert "Run the sweep again" in table("out")[0]["reason"]
+
+
+def test_a_sweep_for_regions_has_their_volumes(tmp_path):
+    model = cpagen.Model.from_dynamics(x, [], x**3 - k * x, domain={x: (-3, 3)})
+    rows = cpagen.sweep(model, {k: [1, 4]}, tmp_path, Inline(), **QUICK)
+    assert [row["region_volume"] for row in rows] == pytest.approx([2, 4], rel=0.05)
+    page = (tmp_path / "sweep.html").read_text("utf-8")
+    assert "<th>Volume</th>" in page and "<th>Gain</th>" not in page and "data:image/png" in page
+
+
+@pytest.fixture
 def released(tmp_path):
     """Resumes the folder that the first release with sweeps wrote, and says what it solved."""
     shutil.unpack_archive(FIXTURES.with_name("sweep-1") / "study.zip", tmp_path)

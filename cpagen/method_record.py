@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cpagen.symbolic.system import System
 
 
-class Gallery(Protocol):
+class Illustrator(Protocol):
     """A method's figures. `search` is the solver's log."""
 
     def region(self, claim: Any, new_figure: Callable[..., "Figure"]) -> "Figure": ...
@@ -29,7 +29,7 @@ class Method:
     plant: Callable[["System"], "SolverPlant"]  # raises Unsuitable for a model that it cannot take
     dynamics: Callable[[Any], "ScaledModel"]  # from the class Plant in solve.py
     claim: Callable[[Any, dict[str, Any]], "Claim"]  # V, W and the region, from a certificate
-    gallery: Callable[[], Gallery]  # called late, since matplotlib is slow to load
+    illustrator: Callable[[], Illustrator]  # called late, since matplotlib is slow to load
     is_proof_quick: bool = False
     features: Callable[["System"], Mapping[str, bool]] | None = None  # overrides of `has_` flags
     older: "Method | None" = None  # for certificates up to version 3, if their V needs another

@@ -1,4 +1,4 @@
-"""How hard each input can push a piecewise quadratic function."""
+"""How fast each input can raise a piecewise quadratic function."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from cpagen.solver.mesh.simplex_model import Cells
 NEGLIGIBLE = 0.003  # of G; a smaller change within a simplex is treated as an error
 
 
-class Push:
+class InputEffect:
     """|G'p - r|, summed over the inputs, is at most total(|parts|) + |p| . spread."""
 
     def __init__(self, cells: Cells, metric: Array) -> None:

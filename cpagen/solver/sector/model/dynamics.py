@@ -5,9 +5,9 @@ import numpy as np
 from cpagen.solver.common.linearisation import Linearisation
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array, ScaledModel, stacked
+from cpagen.solver.sector.model.plant import Plant
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.readings import rows_read
-from cpagen.solver.sector.plant import Plant
-from cpagen.solver.sector.signals import Signals
 
 
 def at_midpoints(A: Array, B: Array, C: Array, D: Array, step: float) -> tuple[Array, ...]:

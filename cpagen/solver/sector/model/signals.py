@@ -7,9 +7,9 @@ import numpy as np
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.factor_ranges import Bounds, FactorRanges, forms_of
+from cpagen.solver.sector.model.factor_ranges import Bounds, FactorRanges, forms_of
+from cpagen.solver.sector.model.plant import Form, Plant
 from cpagen.solver.sector.past.readings import channels_of, delayed_inputs, rows_read
-from cpagen.solver.sector.plant import Form, Plant
 
 Key = tuple[tuple[int, float], ...]  # a form in x
 

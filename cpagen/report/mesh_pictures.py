@@ -8,7 +8,12 @@ from matplotlib.figure import Figure
 
 from cpagen.analysis.claim import Claim
 from cpagen.report import state_figures as draw
-from cpagen.report.gallery import Picture, history_pictures, region_pictures, trajectory_pictures
+from cpagen.report.common_pictures import (
+    Picture,
+    history_pictures,
+    region_pictures,
+    trajectory_pictures,
+)
 from cpagen.report.search_log import Search
 from cpagen.report.views import Views
 from cpagen.solver.common.scaled_model import Array

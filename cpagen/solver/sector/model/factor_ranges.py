@@ -8,8 +8,8 @@ import scipy.sparse
 
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.chords import Chords, with_room
-from cpagen.solver.sector.plant import Form
+from cpagen.solver.sector.model.chords import Chords, with_room
+from cpagen.solver.sector.model.plant import Form
 
 
 class Bounds(NamedTuple):

@@ -9,16 +9,16 @@ from cpagen.solver.common.progress import Run
 from cpagen.solver.common.ranges import Range
 from cpagen.solver.common.solving import Failure, Found, Method, check_stable
 from cpagen.solver.sector.diagnosis import gain_costs, obstacle
-from cpagen.solver.sector.dynamics import Dynamics
 from cpagen.solver.sector.facts import Multipliers
 from cpagen.solver.sector.first_ellipsoid import first_shapes
+from cpagen.solver.sector.model.dynamics import Dynamics
+from cpagen.solver.sector.model.plant import Plant
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.functional import listed_functional
 from cpagen.solver.sector.past.history import History
 from cpagen.solver.sector.past.stability import check_stable_in_time, choose_level
-from cpagen.solver.sector.plant import Plant
 from cpagen.solver.sector.region_search import RegionSearch
 from cpagen.solver.sector.search_state import Ellipsoid, Problem
-from cpagen.solver.sector.signals import Signals
 from cpagen.solver.sector.storage_program import Cover, Storage, find_storage
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from cpagen.solver.common.ellipsoids import root_of_inverse
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.sector.factor_ranges import Bounds
+from cpagen.solver.sector.model.factor_ranges import Bounds
+from cpagen.solver.sector.model.signals import Signals
 from cpagen.solver.sector.past.history import History
-from cpagen.solver.sector.signals import Signals
 
 
 class Integrals(NamedTuple):
@@ -22,7 +22,7 @@ class Integrals(NamedTuple):
     units: Array
 
 
-class Frame:
+class Coordinates:
     """x = T x^, where a reference function is |x^|^2, and xi = basis xi^.
 
     The entries of xi^ are weighted by how fast the reference falls along them, which evens out

@@ -1,0 +1,88 @@
+"""delayed, sampled, stepped and dt, in sympy and in traced code."""
+
+import control as ct
+import numpy as np
+import pytest
+import sympy as sp
+
+import cpagen
+from cpagen import Model, ModelError, delayed, sampled, stepped
+from cpagen.driver import derive
+from tests.support import fixture, u, x, y
+
+BOX = {x: (-1, 1), y: (-1, 1)}
+
+
+def loop(first, second=-y, **options):
+    return Model.from_dynamics([x, y], u, [first, second + x], x, BOX, **options)
+
+
+def traced(rates, **options):
+    return Model.from_function(
+        rates, lambda z, _: z[0], ["x", "y"], ["u"], [(-1, 1)] * 2, **options
+    )
+
+
+def test_plain_numbers_pass_through_so_that_the_code_still_runs():
+    assert delayed(2, 0.1) == 2 and sampled([1, 2], (0.1, 0.2)).tolist() == [1, 2]
+
+
+def test_traced_code_proves_the_same_certificate_as_sympy():
+    def rates(z, v):
+        return [v[0] - np.tanh(z[0]) - z[1], stepped(z[1] + z[0] / 8, 0.5)]
+
+    assert cpagen.verify(traced(rates), fixture("digital.sector"), lower_bound=False)
+
+
+def test_an_array_shares_one_varying_delay_and_two_calls_do_not():
+    def count(model):
+        return len(derive(model).plant.channels)
+
+    assert count(loop(u - sum(delayed([x, y], (0, 0.1))))) == 1
+    assert count(loop(u - delayed(x, (0, 0.1)) - delayed(y, (0, 0.1)))) == 2
+    assert count(traced(lambda z, v: v - delayed(z, (0, 0.1)))) == 1
+    assert count(loop(u - sampled(x, (0.1, 0.2)) - sampled(y, (0.1, 0.2)))) == 1
+
+
+def test_a_delay_of_zero_is_no_delay():
+    h = sp.Symbol("h")
+    assert not derive(loop(u - delayed(x, h)), {h: 0}).timing
+
+
+def test_a_discrete_system_from_python_control():
+    result = cpagen.certify(
+        Model.from_control(ct.tf(1, [1, -0.5], 0.1), [(-1, 1)]), storage_only=True
+    )
+    assert 2 <= result.gain < 2.01 and "steps of 0.1" in result.claim
+
+
+def on_a_branch(z, v):
+    return v - (delayed(z, 0.1) if z[0] > 0.5 else z)
+
+
+REFUSED = {
+    "Pass it through a filter": lambda: loop(sampled(u, 0.1) - x),
+    "delayed by a time that varies": lambda: loop(delayed(u, (0, 0.1)) - x),
+    "Give its range instead": lambda: loop(u - delayed(x, 1 + y**2)),
+    "may be negative": lambda: loop(u - delayed(x, -1)),
+    "not positive": lambda: loop(u - sampled(x, 0)),
+    "stepped needs one period": lambda: stepped(x, (0.1, 0.2)),
+    "one time, or a pair": lambda: delayed(x, (1, 2, 3)),
+    "in place of a state's rate": lambda: loop(u - x + stepped(y, 1)),
+    "with dt cannot use": lambda: loop(u + delayed(x, 1) / 2, dt=1),
+    "on one branch of a condition": lambda: traced(on_a_branch),
+    "the limit is 16": lambda: loop(u - sum(delayed(x, k) for k in range(1, 18))),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_cannot_be_proved_is_refused_with_a_remedy(message):
+    with pytest.raises(ModelError, match=f"(?i){message}"):
+        derive(REFUSED[message]())
+
+
+@pytest.mark.parametrize("method", ["cpa", "cpq"])
+@pytest.mark.parametrize("model", [loop(u - delayed(x, 0.1)), loop(u + x / 2, -y / 2, dt=1)])
+def test_the_mesh_methods_name_sector(model, method):
+    with pytest.raises(ModelError, match="sector"):
+        cpagen.certify(model, method=method)
