@@ -18,7 +18,15 @@ def blocks(page, *languages):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/models.md", "docs/tracing.md", "docs/networks.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/models.md",
+        "docs/tracing.md",
+        "docs/networks.md",
+        "docs/delays.md",
+        "docs/attraction.md",
+    ],
 )
 def test_the_code_runs(page, cli, tmp_path):
     scope = {}
@@ -68,12 +76,19 @@ def test_the_reviewers_page_names_every_check():
     assert set(re.findall(r"`(check_\w+)`", page)) == set(re.findall(r"def (check_\w+)", source))
 
 
+def test_the_verifier_cites_sections_that_exist():
+    source = "".join(path.read_text() for path in (ROOT / "cpagen" / "verifier").rglob("*.py"))
+    cited = set(re.findall(r'"([A-Z][\w ]+)" in ([\w-]+\.md)', " ".join(source.split())))
+    assert len(cited) > 20
+    for heading, page in cited:
+        assert f"# {heading}\n" in (ROOT / "docs" / page).read_text("utf-8"), (heading, page)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
         if anchor:
-            assert (
-                f"# {anchor.replace('-', ' ')}\n"
-                in (page.parent / target).read_text("utf-8").lower()
-            )
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(
+                "utf-8"
+            ).lower().replace("?", "")

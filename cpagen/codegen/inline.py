@@ -54,6 +54,18 @@ def _fold(source: str, features: Mapping[str, bool]) -> str:
     return "\n".join(line[4 * outdent[k] :] for k, line in enumerate(lines) if k not in dropped)
 
 
+def _without_idle_methods(source: str, original: str) -> str:
+    """Drops each private method that only a dropped branch called."""
+    lines = source.splitlines()
+    for owner in (node for node in ast.parse(source).body if isinstance(node, ast.ClassDef)):
+        for before, method in reversed([*zip(owner.body, owner.body[1:])]):
+            use = re.compile(rf"self\.{getattr(method, 'name', '')}\b")
+            is_private = isinstance(method, ast.FunctionDef) and method.name.startswith("_")
+            if is_private and use.search(original) and not use.search(source):
+                del lines[before.end_lineno : method.end_lineno]
+    return "\n".join(lines)
+
+
 @cache
 def _source(module: str) -> str:
     package, _, name = module.rpartition(".")
@@ -71,7 +83,9 @@ def _read(module: str, features: Mapping[str, bool]) -> Parts:
 def _parts(module: str, features: tuple[tuple[str, bool], ...]) -> Parts:
     """A module's docstring, imports and definitions, each with the comments above it."""
     original = _source(module)
-    source = _fold(original, dict(features)) if features else original
+    source = original
+    if features:
+        source = _without_idle_methods(_fold(original, dict(features)), original)
     tree, lines = ast.parse(source), source.splitlines()
     imports: list[ast.stmt] = []
     definitions = []

@@ -2,9 +2,9 @@
 
 import json
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 from cpagen.codegen.emit import BANNER, emit_solver, emit_verifier
@@ -14,13 +14,28 @@ from cpagen.solver.common.files import check_writable, write_whole
 from cpagen.symbolic.system import EXACT, System
 
 SCRIPT_MARKER = BANNER.partition(".")[0]
+FIRST_SECTION = "\n\n\n# ---- "
+
+
+@lru_cache(64)
+def _compiled(source: str, filename: str) -> CodeType:
+    return compile(source, filename, "exec")
+
+
+def _moved_down(code: CodeType, lines: int) -> CodeType:
+    """So that a traceback gives the line in the whole script."""
+    inner = (_moved_down(c, lines) if isinstance(c, CodeType) else c for c in code.co_consts)
+    return code.replace(co_firstlineno=code.co_firstlineno + lines, co_consts=tuple(inner))
 
 
 def run_script(source: str, filename: str) -> Any:
-    """A generated script as a module."""
+    """A generated script as a module. Many models share all that follows their own class, and
+    compiling that takes longer than a small proof."""
+    own, heading, shared = source.partition(FIRST_SECTION)
     module = ModuleType(Path(filename).stem)
     module.__file__ = filename
-    exec(compile(source, filename, "exec"), vars(module))
+    exec(compile(own, filename, "exec"), vars(module))
+    exec(_moved_down(_compiled(heading + shared, filename), own.count("\n")), vars(module))
     return module
 
 

@@ -488,136 +488,6 @@ def is_affine(expr: Expr) -> bool:
     return all(factors in ([], [("variable", 1)]) for factors in moving)
 
 
-# ---- The operators delayed and sampled, moved inwards until they act on variables alone.
-# Each reads its argument at an earlier time, so f(x) read then is f of x read then. The value of x
-# then is a new variable, with the range of x. See "Moving the operators inwards" in delay-proofs.md.
-
-
-class Operator(NamedTuple):
-    name: str  # "delayed" or "sampled"
-    time: Expr  # the delay or the period
-
-    @property
-    def is_constant_delay(self) -> bool:
-        return self.name == "delayed" and not self.time.free
-
-
-Chain = tuple[Operator, ...]  # innermost first
-
-
-def check_time(operator: Operator, parameters: list[Expr]) -> None:
-    """A delay is never negative, a period is not always 0, and neither depends on the motion."""
-    time = operator.time
-    if not time.free.issubset(parameters):
-        raise Rejected("a delay or a period depends on a state or an input")
-    is_zero_delay = operator == ("delayed", ZERO)
-    is_positive = time.range and time.range.hi > 0 and (time.sign() > 0 or time.free)
-    if not is_zero_delay and not (is_positive and time.range.lo >= 0):
-        raise Rejected("a delay may be negative, or a period is not positive")
-
-
-def followed_by(chain: Chain, operator: Operator) -> Chain:
-    """Two constant delays add up. A held value does not change when its own clock reads it."""
-    if chain and chain[-1].is_constant_delay and operator.is_constant_delay:
-        return (*chain[:-1], Operator("delayed", chain[-1].time + operator.time))
-    if chain and chain[-1] == operator and operator.name == "sampled":
-        return chain
-    return (*chain, operator)
-
-
-class Past:
-    """`origins` says of each new variable which one it reads, and through which operators."""
-
-    def __init__(self, parameters: list[Expr]) -> None:
-        self.parameters = list(parameters)
-        self.origins: dict[Expr, tuple[Expr, Chain]] = {}
-        self.variables: dict[tuple[Expr, Chain], Expr] = {}
-
-    def applied(self, operator: Operator, expr: Expr) -> Expr:
-        check_time(operator, self.parameters)
-        if operator.time is ZERO:
-            return expr
-        present = sorted(expr.free, key=lambda variable: variable.order)
-        return substituted([expr], {v: self._earlier(v, operator) for v in present})[0]
-
-    def _earlier(self, variable: Expr, operator: Operator) -> Expr:
-        source, chain = self.origins.get(variable, (variable, ()))
-        origin = source, followed_by(chain, operator)
-        if origin not in self.variables:
-            self.variables[origin] = leaf("variable", f"past{len(self.origins):03}", source.range)
-            self.origins[self.variables[origin]] = origin
-        return self.variables[origin]
-
-    def reading(self, sources: list[Expr], exprs: list[Expr]) -> list[Expr]:
-        """The variables in those expressions that are earlier values of those sources."""
-        used = frozenset[Expr]().union(*(expr.free for expr in exprs))
-        return [v for v, (source, _) in self.origins.items() if v in used and source in sources]
-
-
-# ---- What the model reads of its past: a few linear forms in the state, for each chain of operators.
-# See "Channels" in delay-proofs.md.
-
-
-class Channel(NamedTuple):
-    """The forms z = Cx, as they were `delay` earlier, and then by its `kind`:
-
-    "constant"  just so;
-    "hold"      held from one sample to the next, with each interval in `lengths`;
-    "varying"   earlier again, by anything up to the upper end of `lengths`.
-    """
-
-    variables: list[Expr]
-    C: list[dict[int, Interval]]  # each form's coefficients, by state
-    chain: Chain
-    kind: str
-    delay: Expr
-    lengths: Interval
-
-
-def timing_of(chain: Chain) -> tuple[str, Expr, Interval]:
-    """A channel's kind, delay and lengths. A held value is between 0 and one interval old."""
-    delay = total((operator.time, 1) for operator in chain if operator.is_constant_delay)
-    others = [operator for operator in chain if not operator.is_constant_delay]
-    if not others:
-        return "constant", delay, Interval.of(0)
-    if [operator.name for operator in others] == ["sampled"]:
-        return "hold", delay, others[0].time.range
-    least = sum((own.time.range.lo for own in others if own.name == "delayed"), fmpq(0))
-    most = sum(operator.time.range.hi for operator in others)
-    return "varying", delay + least, Interval(fmpq(0), most - least)
-
-
-def forms_in(exprs: list[Expr], variables: list[Expr]) -> list[list[fmpq]]:
-    """Rows of coefficients. The expressions depend on the variables only through those forms."""
-    pending, seen = list(exprs), set(exprs)
-    parts = [{expr: fmpq(1)} for expr in exprs]
-    for expr in pending:
-        parts += [dict(expr.pairs)] if expr.op == "+" else [{arg: fmpq(1)} for arg in expr.args]
-        pending += [arg for arg in dict.fromkeys(expr.args) if arg not in seen]
-        seen.update(expr.args)
-    return [[part.get(variable, fmpq(0)) for variable in variables] for part in parts]
-
-
-def channel_of(
-    chain: Chain, readings: dict[int, Expr], exprs: list[Expr]
-) -> tuple[Channel, dict[Expr, Expr]]:
-    """`readings` are the states' deviations, as that chain reads them. Also gives their stand-ins.
-
-    In the echelon basis of the forms, a form is the sum of its coefficients at the pivots times
-    the basis. So each pivot may be replaced by its row's variable, and every other reading by 0.
-    """
-    states, variables = zip(*sorted(readings.items()))
-    basis, rank = fmpq_mat(forms_in(exprs, list(variables))).rref()
-    own, C, stand_ins = [], [], dict.fromkeys(variables, ZERO)
-    for row in basis.tolist()[:rank]:
-        pivot = next(variable for variable, c in zip(variables, row) if c != 0)
-        span = total(zip(variables, row)).range
-        stand_ins[pivot] = leaf("variable", f"z {pivot.weights[0]}", span)
-        own.append(stand_ins[pivot])
-        C.append({k: Interval.of(c) for k, c in zip(states, row) if c != 0})
-    return Channel(own, C, chain, *timing_of(chain)), stand_ins
-
-
 # ---- Reading the model's text. It is never run as code, and every number in it is exact.
 MAX_POWER = 200
 
@@ -771,31 +641,6 @@ class Equations:
         self.outputs = [read(text) for text in model.outputs.values()]
         self.constraints: list[Expr] = []  # each is <= 0 where it holds
 
-    def _read_with_memory(self) -> None:
-        """A digital state is the sampled value of one that moves in straight lines between its
-        steps. See "Digital states" in delay-proofs.md."""
-        names, past = self.names, Past(self.p)
-        names.past, states = past, list(self.model.rates)
-        names.update({x: past.applied(clock, names[x]) for x, clock in self.clocks.items()})
-        self._read()
-        for x, clock in self.clocks.items():
-            k = states.index(x)
-            self.rates[k] = (past.applied(clock, self.rates[k]) - names[x]) / clock.time
-            names[x] = self.x[k]
-        exprs = sum(self.groups(), [])
-        self.sources = {v: past.origins[v][0] for v in past.reading(self.x + self.u, exprs)}
-        if past.origins:  # a parameter's earlier value is one more parameter; a mere delay is none
-            used = [p for p in self.p if any(p in expr.free for expr in exprs)]
-            self.p = used + past.reading(self.p, exprs)
-
-    def _take_increments(self, dt: str) -> None:
-        """In discrete time, a rate is what one step adds to its state."""
-        if self.sources or not self.names.constant(dt).sign() > 0:
-            raise Rejected(
-                "discrete time needs a positive step, and no delayed, sampled or stepped"
-            )
-        self.rates = [following - x for following, x in zip(self.rates, self.x)]
-
     def groups(self) -> list[list[Expr]]:
         """The rates, the outputs, the constraints, and where a Piecewise has no value."""
         return [self.rates, self.outputs, self.constraints, self.names.holes]
@@ -862,54 +707,12 @@ class Plant:
         self.u = [leaf("variable", f"du{k:03}", None) for k in range(len(self.written.u))]
         self.variables = self.x + self.u
 
-    def _measure_inner(self) -> None:
-        """The inner set is strictly inside the domain."""
-        inner, constant = self.model.inner, self.written.names.constant
-        for x, rest, (low, high) in zip(inner, self.rest, self.ends):
-            near, far = self.measured([*map(constant, inner[x])], rest)
-            if list(inner) != list(self.model.rates) or not low.hi < near.lo < far.hi < high.lo:
-                raise Rejected(f"the inner set is not proved strictly inside the domain of {x}")
-            self.inner.append([near, far])
-
     def _shifted(self, groups: list[list[Expr]]) -> list[list[Expr]]:
         """In the deviations."""
         written = self.written
         rests = dict(zip(written.x + written.u, self.rest + written.operating))
         moved = {old: new + rests[old] for old, new in zip(rests, self.x + self.u)}
         return [substituted(group, moved) for group in groups]
-
-    def _read_past(self) -> dict[Expr, Expr]:
-        """A deviation for each earlier value. An input that is delayed is one more input."""
-        written, readings = self.written, {}
-        self.delayed_inputs: list[tuple[int, Expr]] = []  # the source and the delay of each
-        for old, source in written.sources.items():
-            chain = written.names.past.origins[old][1]
-            now = self.variables[(written.x + written.u).index(source)]
-            readings[old] = leaf("variable", f"d{old.weights[0]}", now.range)
-            if source in written.u:
-                if not all(operator.is_constant_delay for operator in chain):
-                    raise Rejected("an input is sampled, or delayed by a time that varies")
-                self.delayed_inputs.append((written.u.index(source), chain[0].time))
-                self.u.append(readings[old])
-        return readings
-
-    def _in_channels(
-        self, groups: list[list[Expr]], readings: dict[Expr, Expr]
-    ) -> list[list[Expr]]:
-        """With the states' earlier values in a few linear forms."""
-        written, by_chain = self.written, defaultdict[Chain, dict[int, Expr]](dict)
-        for old, source in written.sources.items():
-            if source in written.x:
-                by_chain[written.names.past.origins[old][1]][written.x.index(source)] = readings[
-                    old
-                ]
-        self.channels: list[Channel] = []
-        for chain, own in by_chain.items():
-            channel, stand_ins = channel_of(chain, own, sum(groups, []))
-            groups = [substituted(group, stand_ins) for group in groups]
-            self.channels += [channel] * bool(channel.variables)
-        self.variables = self.x + self.u + [z for each in self.channels for z in each.variables]
-        return groups
 
     @staticmethod
     def measured(values: list[Expr], rest: Expr) -> list[Interval]:

@@ -57,7 +57,7 @@ def test_a_discrete_system_from_python_control():
 
 
 def on_a_branch(z, v):
-    return v - (delayed(z, 0.1) if z[0] > 0.5 else z)
+    return v - (delayed(z, 0.1) if z[0] < 0.5 else z)
 
 
 REFUSED = {
@@ -68,7 +68,7 @@ REFUSED = {
     "not positive": lambda: loop(u - sampled(x, 0)),
     "stepped needs one period": lambda: stepped(x, (0.1, 0.2)),
     "one time, or a pair": lambda: delayed(x, (1, 2, 3)),
-    "in place of a state's rate": lambda: loop(u - x + stepped(y, 1)),
+    "must be the whole rate": lambda: loop(u - x + stepped(y, 1)),
     "with dt cannot use": lambda: loop(u + delayed(x, 1) / 2, dt=1),
     "on one branch of a condition": lambda: traced(on_a_branch),
     "the limit is 16": lambda: loop(u - sum(delayed(x, k) for k in range(1, 18))),

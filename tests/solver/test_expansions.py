@@ -14,12 +14,14 @@ import cpagen
 from cpagen import Model
 from cpagen.solver.sector import region_search
 from cpagen.solver.sector.descriptions import Description
+from cpagen.solver.sector.first_ellipsoid import first_guess
 from cpagen.solver.sector.search import METHOD
 from cpagen.verifier.algebra.expressions import Values
 from cpagen.verifier.algebra.intervals import Interval
 from cpagen.verifier.common.reading import parse
 from cpagen.verifier.sector.ellipsoid import Ellipsoid
 from cpagen.verifier.sector.expansion import Expansion
+from cpagen.verifier.sector.matrices import read_square
 from cpagen.verifier.sector.signals import T
 from tests.random_models import stable_model
 from tests.sector_oracle import assert_sector_true
@@ -65,7 +67,11 @@ def test_the_way_a_model_is_written_hardly_matters(name):
 def test_each_description_gives_a_true_certificate(kind, seed, monkeypatch):
     def only_this(search, goal, wanted):
         search.way = way = Description(kind, 60)
-        return search.improve(way, way.start(search.plain, wanted), goal._replace(tolerance=0.2))
+        return search.improve(
+            way,
+            way.start(search.plain, wanted, first_guess(search.plain, wanted)),
+            goal._replace(tolerance=0.2),
+        )
 
     model = stable_model(seed)
     scripts = scripts_for(model, "sector")
@@ -109,7 +115,7 @@ def test_the_leftovers_are_within_their_sizes_at_every_scale():
         "expanded.sector"
     )
     exact = parse(json.dumps(certificate).encode())
-    expansion = Expansion(plant, exact, Ellipsoid(plant, exact["barrier"]))
+    expansion = Expansion(plant, exact, Ellipsoid(read_square(exact["barrier"]["Q"], "Q", 2)))
     system, draw = expansion.system(fmpq(1, 10)), np.random.default_rng(0)
     root = np.linalg.inv(np.linalg.cholesky(certificate["barrier"]["Q"])).T
     largest = 0

@@ -143,5 +143,7 @@ def test_a_model_without_operators_gets_none_of_their_code():
     scripts = scripts_for(named("uncertain_arm"), "sector")
     for source in (scripts.solver_source, scripts.verifier_source):
         assert not [
-            word for word in ("Functional", "History", "legendre", "class Past") if word in source
+            word
+            for word in ("Functional", "History", "legendre", "class Past", "Channel")
+            if word in source
         ]

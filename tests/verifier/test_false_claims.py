@@ -61,7 +61,7 @@ def test_the_header_and_the_claim_state_the_constraint(tmp_path):
 def test_names_cannot_be_mistaken():
     claim = cpagen.certify(FALSE / "names.py", storage_only=True, **QUICK).claim
     assert "E' = -exp(1)*E + u" in claim
-    assert "y_ = (y1, y2)" in claim and "||y_||_2" in claim
+    assert "output = (y1, y2)" in claim and "||output||_2" in claim
 
 
 def test_a_name_that_looks_like_a_constant_or_a_formula_is_replaced():

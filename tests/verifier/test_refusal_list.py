@@ -108,10 +108,10 @@ REFUSALS = {
     # Delays, holds and steps
     "is sampled, or delayed by": rate("-x + u + (sampled(u, 1) - u)/1e9"),
     "A model with dt cannot use": rate("x/2 + u + delayed(x, 1)/1e9", dt="1"),
-    "The loop is unstable with its": rate("-delayed(x, 2) + u"),
+    "The loop is unstable with its": rate("-x + u + 2*(x - delayed(x, 2))"),
     "which is not inside the unit circle": rate("-x + u", dt="1"),
     # What a mesh cannot take
-    "Unsuitable(system.timing": on("cpq", rate("-x + u + (delayed(x, 1) - x)/1e9")),
+    "Unsuitable(reason)": on("cpq", rate("-x + u + (delayed(x, 1) - x)/1e9")),
     "is uncertain": on("cpq", rate("-k*x + u", uncertain={"k": ("1", "1.001")})),
     "is not affine in the input {', '": on("cpq", rate("-x + atan(tan(100*u))/100")),
     "reaches the output directly": on("cpq", {"outputs": {"y": "x + u/1000"}}),
@@ -136,6 +136,8 @@ REFUSALS = {
     "is over the limit of": SIZE,
     "different delays and clocks": SIZE,
     "so drop --input-bound": OPTION,
+    "it has no input": "cpa's proof holds for such a model, but its search cannot start",
+    "uses stepped inside an expression": TEXT,
     "nests operations beyond the limit": SIZE,
     "nonlinear terms together; the limit": SIZE,
     "points with too many digits": SIZE,
@@ -170,12 +172,22 @@ def widened(certificate, count):
     return certificate
 
 
+def with_small_functional(certificate):
+    """For one constant delay."""
+    certificate["memory"] = [{"order": 0}]
+    for part in filter(None, [certificate["storage"], certificate["barrier"]]):
+        part["memory"] = {"M": [[1e-9]], "channels": [{"S": [[1e-9]], "R": [[1e-9]]}]}
+    return certificate
+
+
 def reason_for(written, method, certificate):
     try:
         prove(written, METHODS[method], json.dumps(certificate).encode())
     except Rejected as error:
         if needed := re.match(r"ranges must be a list of length (\d+)", str(error)):
             return reason_for(written, method, widened(certificate, int(needed[1])))
+        if str(error).startswith("memory must be a list"):
+            return reason_for(written, method, with_small_functional(certificate))
         return str(error)
     return None
 

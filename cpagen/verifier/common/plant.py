@@ -117,9 +117,8 @@ class Plant:
         written, by_chain = self.written, defaultdict[Chain, dict[int, Expr]](dict)
         for old, source in written.sources.items():
             if source in written.x:
-                by_chain[written.names.past.origins[old][1]][written.x.index(source)] = readings[
-                    old
-                ]
+                _, chain = written.names.past.origins[old]
+                by_chain[chain][written.x.index(source)] = readings[old]
         self.channels: list[Channel] = []
         for chain, own in by_chain.items():
             channel, stand_ins = channel_of(chain, own, sum(groups, []))

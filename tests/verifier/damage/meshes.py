@@ -120,7 +120,7 @@ case("wrong multiplier", "inequality fails", put("barrier.multipliers.0", 0), me
 
 case("truncated", "truncated", lambda c: json.dumps(c).encode()[:-20])
 case("empty", "truncated", lambda c: b"")
-case("newer", "newer cpagen", put("format", "cpagen-certificate/5"))
+case("newer", "newer cpagen", put("format", "cpagen-certificate/6"))
 case("not an object", "the format is None", lambda c: b"[1]")
 # This one comes first: without the limit, the mutation test would hang on the next.
 case("large exponent", "over the limit", text('"gamma": ', '"gamma": 1e1001, "was": '))

@@ -116,7 +116,7 @@ expanded(
     edit=("5*x -", "5*x + Piecewise((x*y, x > 0), (0, True)) -"),
 )
 expanded(
-    "uncertain parameter", "uncertain parameters", edit=("self.p = written.p", "self.p = [PI]")
+    "uncertain parameter", "uncertain parameters", edit=("self.p: list[Expr] = []", "self.p = [PI]")
 )
 energetic("no energy", "barrier inequality fails", put("barrier.integrals", None))
 energetic("more energy", "barrier inequality fails", put("barrier.integrals.0.0", times(2)))

@@ -35,7 +35,7 @@ late("a loan for nothing", "storage inequality fails", put("storage.inputs.0", t
 late("negative loan", "must not be negative", put("storage.inputs.0", -1))
 late("order past the limit", "an index that is not", put("memory.0.order", 13))
 late("longer delay", "barrier inequality fails", edit=("(x, 0.3)", "(x, 0.9)"))
-late("slower clock", "barrier inequality fails", edit=("(x, 0.4)", "(x, 1.2)"))
+late("slower clock", "functional may be negative", edit=("(x, 0.4)", "(x, 1.2)"))
 late("wider range", "barrier inequality fails", edit=('("0", "0.2")', '("0", "0.8")'))
 late("negative delay", "may be negative", edit=("(x, 0.3)", "(x, -0.3)"))
 late("range that holds an advance", "may be negative", edit=('("0", "0.2")', '("-1e-9", "0.2")'))
@@ -56,7 +56,9 @@ late(
         '"y": "sampled(x, 3)"',
     ),
 )
-sector("slower steps", "inequality fails", None, "digital", ('{"y": "1/2"}', '{"y": "5"}'))
+sector(
+    "slower steps", "functional may be negative", None, "digital", ('{"y": "1/2"}', '{"y": "5"}')
+)
 
 in_steps("overshoot", "barrier inequality fails", edit=("x/2", "3*x/2"))
 in_steps("alpha above 1", "at most 1", put("barrier.alpha", 1.01))

@@ -69,14 +69,14 @@ def filters_for(readings: list[Reading], n: int, m: int, speed: float, setting: 
     variables, ticks, sources = [present], [], [np.eye(n, n + m)]
     for rows, stages in chains:
         signal, count = rows @ present, len(rows)
-        for time, order in stages:
+        for length, order in stages:
             own = slice(start, start := start + count * (order or 1))
             sources += [rows] * (order or 1)
             if order:
                 response = np.kron(pade_filter(order), np.eye(count)) @ np.r_[signal, identity[own]]
-                rates[own], signal = response[:-count] / time, response[-count:]
+                rates[own], signal = response[:-count] / length, response[-count:]
             else:
-                ticks.append((time, identity.copy()))
+                ticks.append((length, identity.copy()))
                 ticks[-1][1][own], signal = signal, identity[own]
         variables.append(signal)
     return Filters(np.concatenate(variables), rates, ticks, np.concatenate(sources))
