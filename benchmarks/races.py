@@ -72,6 +72,9 @@ def attraction() -> Rows:
             from benchmarks.peer import region_of_attraction
 
             theirs = isolated(region_of_attraction, model)
+        if not ours["verified"]:
+            yield {"system": model, "targets": cases.verdict(certificate=False)}
+            continue
         yield {
             "system": model,
             "method": ours["method"],

@@ -90,9 +90,9 @@ class Stepper:
         record = Record(self.dynamics, self.timeline, starts) if self.plant.has_memory else None
         points: list[list[Array]] = []  # the model's arguments, at both ends of each step
 
-        def arguments(step: int, end: int, x: Array) -> list[Array]:
+        def arguments(step: int, end: int, x: Array, u: Array | None = None) -> list[Array]:
             inside = np.minimum(np.maximum(x, self.low), self.high)
-            u = policy(ends[step, end], inside)
+            u = policy(ends[step, end], inside) if u is None else u
             return [inside, u, record.past(step, end, inside, u)] if record else [inside, u]
 
         path = [starts]
@@ -102,9 +102,10 @@ class Stepper:
             push = self.dynamics.rates(*first) - x @ self.A.T
             x = x @ onward + push @ held
             if not self.plant.has_steps:
-                x = x + (self.dynamics.rates(*arguments(k, 1, x)) - x @ self.A.T - push) @ rising
+                guess = arguments(k, 1, x)
+                x = x + (self.dynamics.rates(*guess) - x @ self.A.T - push) @ rising
             path.append(x := np.minimum(np.maximum(x, 1.5 * self.low), 1.5 * self.high))
-            points.append(first if self.plant.has_steps else arguments(k, 1, x))
+            points.append(first if self.plant.has_steps else arguments(k, 1, x, guess[1]))
         if self.plant.has_steps:
             ends[-1, 1] = times[-1] * (1 + 1e-12)
         points.append(arguments(len(ends) - 1, 1, path[-1]))

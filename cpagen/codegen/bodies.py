@@ -15,7 +15,7 @@ from cpagen.verifier.common.plant import Plant
 
 _RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
-_SUMS, _TERMS = 4, 8  # the fewest sums, and terms in each, that are worth a matrix
+_SUMS, _WEIGHTS = 4, 32  # the fewest sums, and weights in all, that are worth a matrix
 
 
 def identifiers(plant: Plant) -> dict[Expr, str]:
@@ -74,7 +74,7 @@ def _layers(exprs: Iterable[Expr]) -> dict[Expr, list[Expr]]:
     groups: dict[tuple[Expr, ...], list[Expr]] = defaultdict(list)
     for expr in (expr for expr in exprs if expr.op == "+"):
         groups[_moving(expr)].append(expr)
-    large = (sums for terms, sums in groups.items() if len(sums) >= _SUMS and len(terms) >= _TERMS)
+    large = (s for terms, s in groups.items() if len(s) >= max(_SUMS, _WEIGHTS / len(terms)))
     return {expr: sums for sums in large for expr in sums}
 
 
@@ -88,6 +88,19 @@ def _as_product(sums: list[Expr], printer: Printer) -> str:
         rows.append([*(as_float(k) for term, k in expr.pairs if term.free), as_float(constant)])
     terms = ", ".join(map(printer.text, _moving(sums[0])))
     return f"np.tensordot({rows}, np.broadcast_arrays({terms}, 1.0), 1)"
+
+
+def _activations(sums: list[Expr], uses: Mapping[Expr, int]) -> list[Expr]:
+    """One function of each sum, if they all have the same and serve nothing else."""
+    calls = {expr.args[0]: expr for expr in uses if len(expr.args) == 1 and not expr.weights}
+    found = [calls[row] for row in sums if row in calls and uses[row] == 1]
+    return found if len(found) == len(sums) and len({expr.op for expr in found}) == 1 else []
+
+
+def _layer_step(name: str, sums: list[Expr], uses: Mapping[Expr, int], printer: Printer) -> str:
+    product, activations = _as_product(sums, printer), _activations(sums, uses)
+    printer.names |= {row: f"{name}[{k}]" for k, row in enumerate(activations or sums)}
+    return f"{name} = {activations[0].op}({product})" if activations else f"{name} = {product}"
 
 
 class Function(NamedTuple):
@@ -106,10 +119,9 @@ def body(function: Function, sides: Mapping[Expr, int]) -> list[str]:
     uses, numbers = _uses(expressions, sides), count()
     layers = _layers(uses) if is_numeric else {}
     for expr in uses if len(uses) > _SHARE_ABOVE else ():
-        if expr in layers and expr not in printer.names:
-            steps.append(f"{(name := f'_t{next(numbers)}')} = {_as_product(layers[expr], printer)}")
-            printer.names |= {row: f"{name}[{k}]" for k, row in enumerate(layers[expr])}
-        elif uses[expr] > 1 and expr not in layers:
+        if expr in layers and expr is layers[expr][0]:
+            steps.append(_layer_step(f"_t{next(numbers)}", layers[expr], uses, printer))
+        elif uses[expr] > 1 and expr not in layers and expr not in printer.names:
             steps.append(f"{(name := f'_t{next(numbers)}')} = {printer.text(expr)}")
             printer.names[expr] = name
     return [*steps, f"return {_literal(value, printer)}"]

@@ -66,6 +66,13 @@ def _without_idle_methods(source: str, original: str) -> str:
     return "\n".join(lines)
 
 
+def _may_fit_on_fewer_lines(code: str, original: str) -> bool:
+    """Whether folding has moved a statement of several lines to the left, or left a blank line."""
+    openings = (line for line in code.splitlines() if line.endswith(("(", "[", "{")))
+    has_gap = bool(re.search(r"\n\n\n|:\n\n", code)) and code not in original
+    return has_gap or any(f"\n{line}\n" not in original for line in openings)
+
+
 @cache
 def _source(module: str) -> str:
     package, _, name = module.rpartition(".")
@@ -98,7 +105,7 @@ def _parts(module: str, features: tuple[tuple[str, bool], ...]) -> Parts:
         else:
             names = set().union(*map(_names_in, getattr(node, "targets", None) or [node.target]))  # type: ignore[attr-defined]
         code = "\n".join(lines[previous.end_lineno : node.end_lineno]).strip()
-        if code not in original:  # the modules are formatted already, and black is slow
+        if _may_fit_on_fewer_lines(code, original):  # it is formatted already, and black is slow
             code = formatted(code).strip()
         definitions.append(Definition(module, names, _names_in(node) - names, code))
     return ast.get_docstring(tree) or "", imports, definitions

@@ -103,7 +103,7 @@ def region_pictures(
 ) -> Iterator[Picture]:
     caption = "The invariant region." if claim.W else "The set on which the claim holds."
     if claim.W and claim.dynamics.plant.has_memory:
-        caption = "The region of starts. Every motion from it keeps within the dashed line."
+        caption = "The region of starts. Its motions keep within the dashed line, which may hug it."
     yield Picture("region", caption, region)
     if claim.W and (search.is_for_region or claim.dynamics.plant.has_no_input):
         caption = "The proved region, and what becomes of simulated starts with no input."

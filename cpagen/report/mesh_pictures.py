@@ -71,24 +71,30 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
             draw.field_figure(views, claim, W, "W"),
         )
 
+    if not claim.dynamics.plant.has_no_input:
+        yield from _margin_pictures(views, claim, where_proved)
+    yield from norms
+    if not search.failure:
+        yield from history_pictures(views, search.history)
+
+
+def _margin_pictures(
+    views: Views, claim: Claim, where_proved: Callable[..., Array]
+) -> Iterator[Picture]:
+    only_admitted = bool(claim.W) and claim.V.has_multipliers
+
     def margin(points: Array) -> Array:
         return where_proved(np.maximum(claim.storage_margin(points, only_admitted), 1e-4), points)
 
     figure = draw.field_figure(
         views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"
     )
-    has_input = not claim.dynamics.plant.has_no_input
-    caption = "Where H ≤ 0 is tight" + ": the smallest values limit the gain" * has_input
-    yield Picture("storage-margin", f"{caption}.", figure)
-    if W:
+    caption = "Where the storage inequality is tight: the smallest values limit the gain."
+    yield Picture("storage-margin", caption, figure)
+    if claim.W:
         label = "−(dW/dt) / size of its terms"
         figure = draw.field_figure(
             views, claim, claim.barrier_margin, label, vmin=-1, vmax=1, cmap="RdBu"
         )
-        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit "
-        caption += "û." if has_input else "its size."
+        caption = "Where the decrease of W is tight: values near 0 on the edge of A limit û."
         yield Picture("barrier-margin", caption, figure)
-
-    yield from norms
-    if not search.failure:
-        yield from history_pictures(views, search.history)
