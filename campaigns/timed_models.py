@@ -47,6 +47,8 @@ def timed_model(seed: int, stretch: int = 1) -> Model:
     is_uncertain, strength = draw.random() < 0.15, sp.Rational(draw.choice([2, 4, 6]), 4)
     law = strength * (k if is_uncertain else 1) * (x + y if form == "planar" else x)
     feedback = late(bent(law)) if draw.random() < 0.5 else bent(late(law))
+    if draw.random() < 0.25:  # a term that the law cancels
+        feedback += late(cancelled := bent(x) * draw.choice([1, x])) - cancelled
     push = draw.choice([u, u, u, delayed(u, time()), u - delayed(u, time()) / 2])
     leak, options = sp.Rational(draw.choice([-1, 1, 3]), 4), {}
     output = draw.choice([x, x, late(x), x - late(x), x * late(x) + x])

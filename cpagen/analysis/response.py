@@ -106,7 +106,8 @@ def _stepped(claim: Claim, start: Array, signal: Callable[[float], Array], times
         raise ValueError(f"t spans more than {MOST_STEPS} steps; shorten it.")
     speed = max(np.abs(np.linalg.eigvals(claim.linear.A)).max(), claim.decay)
     step = np.clip(STEP / speed, marks[-1] / MOST_FINE_STEPS, marks[-1] / FEWEST_STEPS)
-    timeline = Timeline(model, marks, step, MOST_STEPS)
+    most_ticks = int(np.clip(marks[-1] * speed / STEP, MOST_FINE_STEPS, MOST_STEPS))
+    timeline = Timeline(model, marks, step, most_ticks)
     if model.plant.has_steps:
         marks, times = timeline.times, times[0] + np.arange(len(timeline.times)) * model.plant.dt
 

@@ -2578,7 +2578,9 @@ def refitted(problem: Problem) -> Problem:
         problem.ellipsoid_input = utmost * problem.dynamics.input
     problem.ellipsoid = np.linalg.inv(T @ T.T), bound
     problem.run.record("ellipsoid", None, input_bound=bound * problem.dynamics.input)
-    if np.linalg.svd(T)[1].min() >= FAT:
+    # The largest ellipsoid leaves a coarse mesh no room, so in many states it must be shrunk.
+    is_marginal = problem.run.options.goal == "region" and len(T) > 3
+    if np.linalg.svd(T)[1].min() >= FAT and not is_marginal:
         return problem
     # Along these axes a stiff model's fast motions are parted from its slow ones.
     whitened = np.linalg.solve(T, problem.linear.A @ T)

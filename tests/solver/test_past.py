@@ -92,11 +92,13 @@ def test_the_gain_in_discrete_time_is_the_largest_on_the_unit_circle():
 @pytest.mark.parametrize(
     "operator", [delayed, sampled, lambda value, time: delayed(value, (0, time))]
 )
-def test_a_short_time_gives_the_ideal_loops_result(operator):
+@pytest.mark.parametrize("law", [3 * x + 2 * y, sp.sin(x) + 2 * x * y + x + 2 * y])
+def test_a_short_time_gives_the_ideal_loops_result(operator, law):
     def arm(law):
-        return cpagen.certify(loop(y, u + sp.sin(x) - law), method="sector", lower_bound=False)
+        model = loop(y, u + sp.sin(x) + 2 * x * y - law)
+        return cpagen.certify(model, method="sector", lower_bound=False)
 
-    ideal, quick = arm(3 * x + 2 * y), arm(operator(3 * x + 2 * y, 1e-4))
+    ideal, quick = arm(law), arm(operator(law, 1e-4))
     assert quick.gain == pytest.approx(ideal.gain, rel=0.03)
     assert quick.input_bound == pytest.approx(ideal.input_bound, rel=0.05)
 
@@ -113,6 +115,9 @@ MODELS = {
     "digital PI": lambda: loop(u - x - sampled(limited(x + y), 0.3), stepped(y + x / 5, 0.3)),
     "uncertain gain": lambda: loop(u - delayed(k * x, 0.3) + x**2 / 2, uncertain={k: (1, 1.5)}),
     "products with the past": lambda: loop(u - x + x * delayed(x, 0.6) - delayed(x, 0.6) ** 3),
+    "gravity cancelled late": lambda: loop(
+        y, u + 2 * sp.sin(x) - sampled(2 * sp.sin(x) + x + y, 0.3)
+    ),
     "late input and output": lambda: loop(delayed(u, 0.6) - sp.sin(x), output=sampled(x, 0.3)),
     "constraint on the past": lambda: loop(u - x, constraints=[x - delayed(x, 0.3) / 2 <= 0.6]),
     "steps with a limit": lambda: loop(x + y / 4, 0.9 * y + u / 9 - limited(x + y) / 2, dt=1),

@@ -85,6 +85,12 @@ def is_continuous(expr: Expr, is_thorough: bool) -> bool:
         return True
 
 
+def present_values(plant: Plant) -> dict[Expr, Expr]:
+    """For each earlier value of a form in the state, that form now."""
+    pairs = (pair for channel in plant.channels for pair in zip(channel.variables, channel.C))
+    return {old: total((plant.x[k], c.lo) for k, c in form.items()) for old, form in pairs}
+
+
 class Signals:
     def __init__(self, plant: Plant, is_older: bool = False) -> None:
         """Certificates up to version 3 take the expressions just as they are."""
@@ -96,6 +102,8 @@ class Signals:
         self.factors: dict[Any, Factor] = {}
         self.sources: list[Expr] = []  # what each signal is the nonlinear part of
         self.integrals: list[tuple[int, Factor, Chord]] = []  # those that V may integrate
+        if features.has_memory:
+            self.present = present_values(plant)
         self.form = cache(self._form)  # so that a term which recurs is one signal
         self.times, self.scaled = cache(self._times), cache(self._scaled)
         self.F, self.H = [*map(self.form, rates)], [*map(self.form, outputs)]
@@ -124,6 +132,11 @@ class Signals:
             return {}
         if expr in self.variables:
             return {self.variables.index(expr): Interval.of(1)}
+        if features.has_memory:
+            if cancelling := self._cancelling_term(expr):
+                term, now, k = cancelling
+                others = self.form(expr + (now - term) * k)
+                return combined([(others, 1), (self._less_present(term), k)])
         if expr.op == "+":  # terms that jump can only be taken together
             plain = [(term, k) for term, k in expr.pairs if self.is_continuous(term)]
             forms = [(self.form(term), k) for term, k in plain]
@@ -132,6 +145,31 @@ class Signals:
         if expr.op == "*" and fixed and self.is_continuous(rest := expr / product(fixed)):
             return self.scaled(product(fixed), rest)
         return self.function(expr)
+
+    def _cancelling_term(self, expr: Expr) -> tuple[Expr, Expr, fmpq] | None:
+        """A nonlinear term of a sum that reads the past, and whose present value stands there with
+        the other sign, as where a sampled law cancels gravity. Also that value, and its weight."""
+        weights = dict(expr.terms())
+        for term, k in weights.items():
+            if term.args and not term.free.isdisjoint(self.present):
+                [(now, scale), *others] = substituted([term], self.present)[0].terms() or [
+                    (ZERO, 0)
+                ]
+                is_opposed = now.args and not others and weights.get(now, 0) * scale * k < 0
+                if is_opposed and self.is_continuous(term) and self.is_continuous(now):
+                    return term, now * scale, k
+        return None
+
+    def _less_present(self, expr: Expr) -> Form:
+        """The term less its present value. On the segment between each earlier value and its
+        present one, it changes by its mean slope. See "Terms that cancel" in delay-proofs.md."""
+        parts = []
+        for old in (old for old in self.present if old in expr.free):
+            slope, z = derivative(expr, old), self.form(old - self.present[old])
+            delta = MeanValue(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
+            w = self.signal(expr, ((expr, old, "less its present value"), delta, z))
+            parts += [(z, delta.middle), (w, fmpq(1))]
+        return combined(parts)
 
     def _scaled(self, coefficient: Expr, expr: Expr) -> Form:
         """The form of `expr`, times a constant or a function of the uncertain parameters."""
