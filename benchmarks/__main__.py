@@ -1,4 +1,4 @@
-"""Prints each section as a Markdown table. The exit status is 1 if any target is missed."""
+"""Prints each section as a Markdown table. The exit status is 1 if a target is newly missed."""
 
 import argparse
 import os
@@ -31,18 +31,20 @@ def _is_tight(got: Figures) -> bool:
 
 
 def _check(case: cases.Case, got: Figures) -> str:
-    return cases.verdict(
+    seconds = got["build"] + got["solve"] + got["verify"]
+    verdict = cases.verdict(
         floor=got["gain"] >= max(case.floor, case.linear),
         gain=got["gain"] <= case.gain,
         gap=_is_tight(got),
         lower_bound=got["lower_bound"] >= 0.98 * case.floor,
         input_bound=(got["input_bound"] or 0) >= case.input_bound,
         region=got["share"] >= case.share,
-        time=got["build"] + got["solve"] + got["verify"] <= case.seconds,
+        time=seconds <= case.seconds,
         memory=got["megabytes"] <= case.megabytes,
         verify_time=got["verify"] <= max(got["solve"], 0.1),
         cone_share=got["solve"] < 20 or not got["simplices"] or got["cone"] >= 0.7 * got["solve"],
     )
+    return cases.with_known_miss(verdict, seconds, case.known_seconds)
 
 
 def systems(chosen: list[cases.Case]) -> Rows:

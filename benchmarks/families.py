@@ -120,13 +120,11 @@ def shear_flow(reynolds: int = 200) -> Model:
     z1, z2, z3, z4, z5, z6, z7, z8, z9 = x
     z1 += 1
     a, b, g = 8 / 7, np.pi / 2, 5 / 3
-    m, p, q, r, s = (
-        a * b * g,
-        np.hypot(a, g),
-        np.hypot(b, g),
-        np.sqrt(a * a + b * b + g * g),
-        z1 + z9,
-    )
+    m = a * b * g
+    p = np.hypot(a, g)
+    q = np.hypot(b, g)
+    r = np.sqrt(a * a + b * b + g * g)
+    s = z1 + z9
     decay = [
         b * b,
         4 * b * b / 3 + g * g,

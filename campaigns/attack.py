@@ -27,9 +27,8 @@ class Attack:
         inside, values = certified(trials)
         chosen = np.flatnonzero(inside)[: RUNS // 2]
         self.starts, self.bias = np.tile(self.rest, (RUNS, 1)), np.zeros(RUNS)
-        self.starts[: len(chosen)], self.bias[: len(chosen)] = trials[chosen], np.sqrt(
-            2 * np.abs(values[chosen])
-        )
+        self.starts[: len(chosen)] = trials[chosen]
+        self.bias[: len(chosen)] = np.sqrt(2 * np.abs(values[chosen]))
         shares = self.random.choice([1, 1, 1, 1, 0.7, 0.3, 0.03, 1e-3, 1e-6], RUNS)
         self.sizes = (
             shares * self.random.choice([-1, 1], RUNS) * min(figures["input_bound"] or 4, 50)

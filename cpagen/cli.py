@@ -269,9 +269,8 @@ def sweep(
     with _output_to_stderr():
         task = worker.Task.of(model, method, parse_settings(settings), checked, not no_lower_bound)
     folder = folder or Path(f"{driver.default_folder(task.name)}_sweep")
-    run, local = running.Sweep(task, points, folder, not scheduler), partial(
-        executors.local_processes, jobs
-    )
+    run = running.Sweep(task, points, folder, not scheduler)
+    local = partial(executors.local_processes, jobs)
     with kill_as_ctrl_c():
         rows = run.run(
             (lambda _: executors.dask_cluster(scheduler, checked.say)) if scheduler else local

@@ -54,9 +54,8 @@ def rhs(x, u):
     elevator = np.clip(-0.7496 + 156.88 * (alpha - 0.0389) + 31.037 * q + 38.73 * integral, -24, 24)
     throttle = np.clip(0.1395 + 0.25 * (502 - v), 0, 0.77)
     force, reduced = 150 * 2.377e-3 * (1 - 0.703e-5 * h) ** 4.14 * v**2, 5.66 * q / v
-    idle, military = look(v / 1112, [0.4, 0.6], [56, -935]), look(
-        v / 1112, [0.4, 0.6], [12280, 12360]
-    )
+    idle = look(v / 1112, [0.4, 0.6], [56, -935])
+    military = look(v / 1112, [0.4, 0.6], [12280, 12360])
     thrust = idle + (military - idle) * power / 50
     ax = 1.57e-3 * (force * (look2(deg, elevator, CX) + reduced * look(deg, ALPHA, CXQ)) + thrust)
     az = (

@@ -19,9 +19,8 @@ links = [(0.611, 0.387, 6.769, 0.101), (0.424, 0.193, 17.01, 0.282), (0, 0.305, 
 for k, (length, centre, mass, inertia) in enumerate(links):
     frame = parent.orientnew(f"B{k}", "Axis", (q[k], ground.z))
     frame.set_ang_vel(parent, w[k] * ground.z)
-    middle, end = joint.locatenew(f"C{k}", centre * frame.y), joint.locatenew(
-        f"J{k}", length * frame.y
-    )
+    middle = joint.locatenew(f"C{k}", centre * frame.y)
+    end = joint.locatenew(f"J{k}", length * frame.y)
     middle.v2pt_theory(joint, ground, frame), end.v2pt_theory(joint, ground, frame)
     bodies.append(
         me.RigidBody(f"L{k}", middle, frame, mass, (me.inertia(frame, 0, 0, inertia), middle))

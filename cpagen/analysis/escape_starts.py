@@ -46,11 +46,9 @@ def _bang_bang(course: Course, slowest: float) -> Starts:
     """The linearisation's worst inputs, for the faces that it reaches first."""
     steps = 8 / slowest / STEPS * 0.4 ** np.arange(HORIZONS)
     onward, held, _ = flows(course.A, steps)
-    normals, pushes, impulses = (
-        course.share_slopes(np.zeros((1, course.n)))[0].T,
-        held @ course.B,
-        [],
-    )
+    normals = course.share_slopes(np.zeros((1, course.n)))[0].T
+    pushes = held @ course.B
+    impulses = []
     for _ in range(STEPS):
         impulses.append(normals @ pushes)
         pushes = onward @ pushes

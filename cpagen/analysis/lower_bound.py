@@ -49,11 +49,9 @@ def lower_bound(claim: Claim, deadline: float, say: Callable[[str], None]) -> Lo
         return float(f"{claim.dynamics.user_gain(ratio**2) * (1 - 5e-6):.6g}")
 
     claim = max(claim.variants(), key=lambda variant: variant.linear_gain)
-    best, witness, enough = (
-        0.0,
-        "no sustained motion was found inside the claim",
-        claim.gamma**0.5 * (1 - TIGHT),
-    )
+    best = 0.0
+    witness = "no sustained motion was found inside the claim"
+    enough = claim.gamma**0.5 * (1 - TIGHT)
     if claim.linear_gain > 1e-9:
         best, witness = claim.linear_gain, "the linearisation's H-infinity norm"
         if claim.dynamics.plant.has_memory:

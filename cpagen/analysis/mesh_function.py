@@ -15,10 +15,8 @@ class MeshFunction:
     """Points are relative to the equilibrium, in units of `widths`."""
 
     def __init__(self, part: dict[str, Any], quadratic: bool, widths: Array) -> None:
-        self.points, self.simplices = (
-            as_floats(part["vertices"]) / widths,
-            np.array(part["simplices"]),
-        )
+        self.points = as_floats(part["vertices"]) / widths
+        self.simplices = np.array(part["simplices"])
         self.active = np.isin(
             np.arange(len(self.simplices)), part.get("active", range(len(self.simplices)))
         )

@@ -60,10 +60,8 @@ class Shooting:
 
     def cost(self, unknowns: Array) -> tuple[float, Array]:
         values, slopes = self._linearised(unknowns.tobytes())
-        (output, effort), (d_output, d_effort) = (
-            values[:, -2:].sum(axis=0) + 1e-30,
-            slopes[:, -2:].sum(axis=0),
-        )
+        output, effort = values[:, -2:].sum(axis=0) + 1e-30
+        d_output, d_effort = slopes[:, -2:].sum(axis=0)
         return np.log(effort / output), d_effort / effort - d_output / output
 
     def gaps(self, unknowns: Array) -> Array:

@@ -22,9 +22,8 @@ from cpagen.verifier.common.reading import version_of
 
 # Gauss's rule on many panels of [0, 1], so that a kink costs little accuracy.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_POINTS, _WEIGHTS = ((np.arange(32)[:, None] + (_POINTS + 1) / 2) / 32).ravel(), np.tile(
-    _WEIGHTS / 64, 32
-)
+_POINTS = ((np.arange(32)[:, None] + (_POINTS + 1) / 2) / 32).ravel()
+_WEIGHTS = np.tile(_WEIGHTS / 64, 32)
 
 
 def arguments_of(signals: Signals) -> Array:

@@ -64,9 +64,8 @@ class SpotCheck:
         places, pushed = dynamics.user_points(x), self.operating + u * dynamics.input
         rests = dynamics.user_points(0 * x), self.operating + 0 * u
         count = len(x) if len(self.ranges) else 1
-        values, at_rest = model(places, pushed, p), model(
-            rests[0][:count], rests[1][:count], p[:count]
-        )
+        values = model(places, pushed, p)
+        at_rest = model(rests[0][:count], rests[1][:count], p[:count])
         jitter = np.abs(self.text(places * (1 + 1e-14), pushed, p) - self.text(places, pushed, p))
         if dynamics.plant.has_steps:  # a rate is what one step adds
             values[:, :n] -= places

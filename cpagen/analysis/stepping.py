@@ -112,11 +112,9 @@ class Stepper:
         return self._gathered(np.array(path), [*map(np.array, zip(*points))])
 
     def _gathered(self, path: Array, arguments: list[Array]) -> Motions:
-        times, inputs, outputs = (
-            self.timeline.times,
-            arguments[1],
-            self.dynamics.outputs(*arguments),
-        )
+        times = self.timeline.times
+        inputs = arguments[1]
+        outputs = self.dynamics.outputs(*arguments)
 
         def energies(signal: Array) -> Array:
             first, last = signal[:-1:2], signal[1::2]

@@ -27,10 +27,8 @@ class Panel(NamedTuple):
 
     def sample(self, function: Callable[[Array], Array]) -> tuple[Array, ...]:
         """The grid's coordinates, then the function on it."""
-        dynamics, count = (
-            self.dynamics,
-            600 if len(self.shown) == 1 else 150 if self.dynamics.n == 2 else 80,
-        )
+        dynamics = self.dynamics
+        count = 600 if len(self.shown) == 1 else 150 if self.dynamics.n == 2 else 80
         grids = np.meshgrid(
             *(
                 np.linspace(max(dynamics.lo[k], -self.zoom), min(dynamics.hi[k], self.zoom), count)

@@ -226,9 +226,8 @@ class ModelWriter:
         written.inputs = {
             u: self.constant(v, "equilibrium") for u, v in zip(inputs, model._operating)
         }
-        written.domain, written.inner = self.box(model.domain, "domain"), self.box(
-            model.inner or {}, "inner"
-        )
+        written.domain = self.box(model.domain, "domain")
+        written.inner = self.box(model.inner or {}, "inner")
         written.guess = {
             x: self.constant(model.equilibrium[state], "equilibrium")
             for x, state in zip(states, model.states)

@@ -111,19 +111,16 @@ def test_whatever_random_change_is_accepted_is_true(name):
 @ctx.workprec(256)
 def test_the_leftovers_are_within_their_sizes_at_every_scale():
     """Each is found exactly, as what the model has beyond the rest of its row."""
-    plant, certificate = scripts_for(named("expanded"), "sector").system.plant, fixture(
-        "expanded.sector"
-    )
+    plant = scripts_for(named("expanded"), "sector").system.plant
+    certificate = fixture("expanded.sector")
     exact = parse(json.dumps(certificate).encode())
     expansion = Expansion(plant, exact, Ellipsoid(read_square(exact["barrier"]["Q"], "Q", 2)))
     system, draw = expansion.system(fmpq(1, 10)), np.random.default_rng(0)
     root = np.linalg.inv(np.linalg.cholesky(certificate["barrier"]["Q"])).T
     largest = 0
     for scale in [1, 1, 1, 0.3, 0.01] * 12:
-        angle, push = (
-            draw.uniform(0, 7),
-            draw.choice([-1, 1]) * certificate["expansion"]["input_size"],
-        )
+        angle = draw.uniform(0, 7)
+        push = draw.choice([-1, 1]) * certificate["expansion"]["input_size"]
         point = scale * np.append(root @ [np.cos(angle), np.sin(angle)], push)
         xi = {k: Interval.of(fmpq(*value.as_integer_ratio())) for k, value in enumerate(point)}
         at = Values(zip(plant.x + plant.u, xi.values()))

@@ -73,11 +73,9 @@ def test_a_stopped_search_keeps_its_best_certificate(name, method, stop, monkeyp
 @pytest.mark.parametrize(("name", "method"), [("cubic", "cpq"), ("bilinear", "cpa")])
 @pytest.mark.parametrize("fault", ["fails", "is inaccurate"])
 def test_the_search_recovers_when_the_cone_solver(name, method, fault, monkeypatch):
-    solver, random, calls = (
-        own_solver(named(name), method),
-        np.random.default_rng(0),
-        itertools.count(),
-    )
+    solver = own_solver(named(name), method)
+    random = np.random.default_rng(0)
+    calls = itertools.count()
     minimise = solver.Program.minimise
 
     def faulty(*arguments):

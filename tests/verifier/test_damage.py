@@ -10,13 +10,9 @@ from tests.support import ROOT
 from tests.verifier.damage import CASES
 
 
-def judge(source, data, removed=None):
-    """The verifier's error, or None. `removed` is the line of a statement to leave out."""
-    lines = source.split("\n")
-    if removed:
-        node = next(n for n in checks_in(source) if n.lineno == removed)
-        lines[removed - 1 : node.end_lineno] = [" " * node.col_offset + "pass"]
-    verifier = run_script("\n".join(lines), "verify.py")
+def judge(source, data):
+    """The verifier's error, or None."""
+    verifier = run_script(source, "verify.py")
     try:
         verifier.prove(verifier.Model, verifier.METHOD, data)
     except verifier.Rejected as error:
@@ -28,13 +24,21 @@ def judge(source, data, removed=None):
 def checks_in(source):
     """Every statement that raises, and every call of a check."""
     nodes = list(ast.walk(ast.parse(source)))
-    calls = [n for n in nodes if isinstance(n, ast.Expr) and ast.unparse(n).startswith("check_")]
+    calls = [n for n in nodes if isinstance(n, ast.Expr) and isinstance(n.value, ast.Call)]
+    calls = [n for n in calls if ast.unparse(n.value.func).split(".")[-1].startswith("check_")]
     raises = [n for n in nodes if isinstance(n, ast.Raise) and n.exc]
     return calls + [
         n
         for n in raises
         if ast.unparse(n.exc).startswith(("Rejected", "Unusable", "Undefined", "Jump", "Pole"))
     ]
+
+
+def without_check(source, line):
+    [node] = (node for node in checks_in(source) if node.lineno == line)
+    lines = source.split("\n")
+    lines[line - 1 : node.end_lineno] = [" " * node.col_offset + "pass"]
+    return "\n".join(lines)
 
 
 @cache
@@ -83,12 +87,13 @@ def test_removing_any_one_check_turns_a_case_red():
     for index, case in enumerate(CASES):
         source, data = case.inputs()
         # A case's edits leave the checks alone, and come before them or after them all.
-        names = named_checks(source[source.index("# ---- ") : source.rindex("\n\n\n")])
+        shared = source[source.index("# ---- ") : source.rindex("\n\n\n")]
+        names = named_checks(shared)
         skipped = source.count("\n", 0, source.index("# ---- "))
         for line in {line - skipped for line in lines_passed(rejection(index))} & set(names):
             if names[line] not in killed:
                 try:
-                    outcome = str(judge(source, data, removed=line + skipped))
+                    outcome = str(judge(source.replace(shared, without_check(shared, line)), data))
                 except Exception as error:  # without its check, the script may crash instead
                     outcome = type(error).__name__
                 if case.cause not in outcome:

@@ -89,14 +89,12 @@ def test_bounds_hold_at_random_points(method, with_forms, at_origin):
                 for a in range(b)
             ]
         mesh = verifier.Mesh(terms_in(verifier), part, "barrier")
-        controls, oracle = bounds.controls(mesh)[0], Oracle(
-            MODEL, {"storage": part, "barrier": None}
-        )
+        controls = bounds.controls(mesh)[0]
+        oracle = Oracle(MODEL, {"storage": part, "barrier": None})
         weights = oracle.weights(500)
         points, _, gradient = oracle.V.at(np.zeros(500, dtype=int), weights)
-        drift, push = (gradient * oracle.f(points)).sum(axis=1), np.einsum(
-            "pi,pij->pj", gradient, oracle.G(points)
-        )
+        drift = (gradient * oracle.f(points)).sum(axis=1)
+        push = np.einsum("pi,pij->pj", gradient, oracle.G(points))
         H = drift + (push**2).sum(axis=1) / 2 + (oracle.y(points) ** 2).sum(axis=1) / 2
         above = polynomial(bounds.storage_bounds(cell, controls, mesh, None), weights)
         assert (above + 1e-12 >= H).all()

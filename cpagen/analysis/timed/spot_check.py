@@ -35,10 +35,9 @@ def find_broken_motion(claim: Claim) -> str | None:
     speed = np.abs(np.linalg.eigvals(claim.linear.A)).max()
     motions = follow(dynamics, starts, policy, min(8 / claim.decay, 0.1 * STEPS / speed), STEPS)
     norms, bounds = bounded_norms(claim, motions)
+    failures = {}
     if claim.W:  # states are measured in their proved limits
-        failures = {"leaves its limits": np.abs(motions.states).max(axis=2) > CLEARLY}
-    else:
-        failures = {}
+        failures["leaves its limits"] = np.abs(motions.states).max(axis=2) > CLEARLY
     failures["has too large an output"] = norms > CLEARLY * bounds + 1e-9 * dynamics.output
     for what, fails in failures.items():
         if fails.any():

@@ -110,10 +110,8 @@ class BarrierSearch:
             self.effort -= cost
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
-                trial, self.scores = (
-                    evaluated(self.problem, current.mesh, current.obstacles, found[0]),
-                    found[1],
-                )
+                trial = evaluated(self.problem, current.mesh, current.obstacles, found[0])
+                self.scores = found[1]
                 gain = (goal.merit(trial) - goal.merit(current)) / max(
                     abs(goal.merit(current)), 1e-9
                 )

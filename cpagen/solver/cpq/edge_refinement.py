@@ -19,10 +19,8 @@ def split_worthiest(
     An edge is split in every simplex that holds it, so it is judged by its mean worth there.
     """
     first, second = np.triu_indices(mesh.simplices.shape[1], 1)
-    edges, own = (
-        mesh.nodes[:, first, second],
-        worths[:, first, second] * is_splittable(mesh)[:, None],
-    )
+    edges = mesh.nodes[:, first, second]
+    own = worths[:, first, second] * is_splittable(mesh)[:, None]
     costs = np.bincount(edges.ravel())
     means = np.bincount(edges.ravel(), own.ravel()) / np.maximum(costs, 1)
     best = (means[edges] * (own >= own.max(axis=1, keepdims=True) / 2)).argmax(axis=1)

@@ -67,12 +67,10 @@ class StorageProgram:
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
-        mesh, guess, units, program = (
-            self.cells.mesh,
-            self.guess,
-            self.row_units,
-            Program(margin > MARGINS[0]),
-        )
+        mesh = self.cells.mesh
+        guess = self.guess
+        units = self.row_units
+        program = Program(margin > MARGINS[0])
         problem = self.problem
         free = np.zeros(len(mesh.node_ends), dtype=bool)
         free[mesh.nodes[self.cells.owners]] = True

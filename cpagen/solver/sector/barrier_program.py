@@ -21,7 +21,7 @@ def barrier_coordinates(problem: Problem, region: Ellipsoid, bounds: Bounds) -> 
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the coordinates. alpha and û are in units of its own.
+    """About one ellipsoid, whose Q is I in its own coordinates. alpha and û are scaled too.
 
     sigma is tau times the square of the bound, for each input and then each leftover.
     """
@@ -31,9 +31,8 @@ class BarrierInequality:
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
         self.n, self.coordinates = signals.n, barrier_coordinates(problem, region, bounds)
-        self.facts, self.energy = Facts(self.coordinates, region.Q), self.coordinates.integrals(
-            problem.uses_energy
-        )
+        self.facts = Facts(self.coordinates, region.Q)
+        self.energy = self.coordinates.integrals(problem.uses_energy)
         self.aim = self.unit = 1.0
         self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
         counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
@@ -94,9 +93,8 @@ class BarrierInequality:
 
     def hold_inner(self, aim: float) -> Array:
         """By how much W exceeds the aim on the inner box, as a share of what it is now."""
-        program, corner = self.program, self.coordinates.inverse * np.abs(self.problem.inner).max(
-            axis=1
-        )
+        program = self.program
+        corner = self.coordinates.inverse * np.abs(self.problem.inner).max(axis=1)
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
         first, second = (
@@ -156,11 +154,9 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
         inequality = BarrierInequality(problem, region, bounds)
-        program, coordinates, identity = (
-            inequality.program,
-            inequality.coordinates,
-            inequality.identity,
-        )
+        program = inequality.program
+        coordinates = inequality.coordinates
+        identity = inequality.identity
         slack = inequality.slack(margin * np.eye(len(coordinates.basis)))
         checked = inequality.finished(slack, margin)
         inequality.at_least(1)

@@ -94,12 +94,10 @@ def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float
 
 def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> None:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
-    program, coordinates, region, facts = (
-        inequality.program,
-        inequality.coordinates,
-        inequality.region,
-        inequality.facts,
-    )
+    program = inequality.program
+    coordinates = inequality.coordinates
+    region = inequality.region
+    facts = inequality.facts
     x, (usable, factors, c, _, z, _) = coordinates.x, inequality.energy
     forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
     needed = {
@@ -116,9 +114,8 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> No
         program["alpha"].repeat(len(x), 0),
     )
     if len(factors) and len(region.energy):
-        (up, down), (a, b) = region.energy[usable].T[..., None], (
-            half[factors] for half in np.split(ends, 2)
-        )
+        up, down = region.energy[usable].T[..., None]
+        a, b = (half[factors] for half in np.split(ends, 2))
         slack.add_each(2 * z, c @ coordinates.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
 

@@ -38,9 +38,8 @@ def shares_of(coordinates: Coordinates) -> dict[int, Array]:
     shares = {k: np.zeros(len(units)) for k, (_, _, units) in coordinates.facts.items()}
     drawn = np.zeros(len(coordinates.basis))
     for w, k, q in sorted(pairs, reverse=True):
-        own, z = coordinates.facts[k][0][q, w], np.abs(coordinates.facts[k][1][q]) * max(
-            -a[k], b[k]
-        )
+        own = coordinates.facts[k][0][q, w]
+        z = np.abs(coordinates.facts[k][1][q]) * max(-a[k], b[k])
         # Of a product's two facts, the weaker adds little but its cost.
         shares[k][q] = (1 + 4 * drawn[w]) * max(own**2, 1e-6)
         drawn += shares[k][q] * z * z.sum()

@@ -199,10 +199,11 @@ def attraction_lines(plant: Plant, proved: Proved, stays: str) -> Iterator[str]:
 
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
-    premises, stays = [
+    premises = [
         *model_lines(model),
         *rest_lines(plant, names["y"]),
-    ], f"stays in {names['A']}"
+    ]
+    stays = f"stays in {names['A']}"
     if features.has_memory:
         premises += memory_lines(plant, names["x"], names["t"])
         stays = "keeps within the limits below" if plant.written.sources else stays

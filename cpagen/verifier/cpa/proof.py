@@ -93,10 +93,9 @@ def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fm
 def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
     """The bound on H at the origin needs G to vanish there, so that is proved first."""
     f, G = split_rates(plant)
+    inputs = [plant.written.spelling[u] for u in plant.written.u]
     for x, row in zip(plant.model.rates, G):
-        names = (
-            f"the factor of {u} in {x}'" for u in map(plant.written.spelling.get, plant.written.u)
-        )
+        names = (f"the factor of {u} in {x}'" for u in inputs)
         row[:] = [plant.vanishing(entry, name) for entry, name in zip(row, names)]
     method = MeshMethod(affine_controls, vertex_H, vertex_DW)
     return prove_on_meshes(Terms(plant, f, G), method, certificate)

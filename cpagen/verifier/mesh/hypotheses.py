@@ -82,9 +82,8 @@ def prove_on_region(
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage, barrier = Mesh(plant, certificate.get("storage"), "storage"), certificate.get(
-        "barrier"
-    )
+    storage = Mesh(plant, certificate.get("storage"), "storage")
+    barrier = certificate.get("barrier")
     if barrier is not None and version_of(certificate) > 1:
         read_faces(plant, storage, section(barrier, "barrier"))
     check_triangulates_domain(plant, storage)

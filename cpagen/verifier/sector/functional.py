@@ -110,9 +110,8 @@ def timed_terms(
     """
     count, size = track.z.nrows(), track.z.ncols()
     T, X = (read_square(given.get(name), name, count) for name in "TX")
-    U, N = positive_weight(given, "U", track), read_matrix(
-        given.get("N"), "N", others.nrows(), count
-    )
+    U = positive_weight(given, "U", track)
+    N = read_matrix(given.get("N"), "N", others.nrows(), count)
     d, slope, v = track.late - track.read, track.late_slope, entries(track.places.mean_slope, size)
     fading = (-alpha * track.longest).exp()
     bracket = square(d, T) + d.transpose() * X * track.read * 2

@@ -109,9 +109,8 @@ def check_storage(
 
     Returns an estimate of the bias over the starts. See "Gain" in sector-proofs.md.
     """
-    P, integrals = symmetric(read_square(part.get("P"), "P", len(plant.x))), read_integrals(
-        system, part
-    )
+    P = symmetric(read_square(part.get("P"), "P", len(plant.x)))
+    integrals = read_integrals(system, part)
     lower, upper = quadratic_bounds(P, integrals)
     check_positive_definite(lower, "V may be negative")
     slack = supply_form(plant, system, part) - storage_rise(plant, system, P, integrals)

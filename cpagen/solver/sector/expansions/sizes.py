@@ -60,11 +60,9 @@ class Sizer:
 
     def on(self, variables: Array, linear: Array, pieces: int, is_rough: bool) -> Sizes:
         """From the reach of each variable, and of each row's linear part in the states."""
-        polynomials, degree, n = (
-            self.polynomials,
-            self.polynomials.degree,
-            len(self.polynomials.axes),
-        )
+        polynomials = self.polynomials
+        degree = self.polynomials.degree
+        n = len(self.polynomials.axes)
         monomials = np.concatenate([variables[group].prod(axis=1) for group in self.groups])
         linear = linear + self.terms[:, n : len(variables)] @ variables[n:]
         orders = (self.degrees == k for k in range(2, degree + 1))

@@ -66,11 +66,9 @@ class Dynamics(ScaledModel):
         """By the model's own functions if it is smooth, so that it follows `parameters`."""
         origin, rest = np.zeros((1, self.n)), np.zeros((self.m, self.m))
         if self.is_smooth:
-            A, C, B = (
-                self.jacobian("f", origin),
-                self.jacobian("h", origin),
-                self.at("G", origin)[0],
-            )
+            A = self.jacobian("f", origin)
+            C = self.jacobian("h", origin)
+            B = self.at("G", origin)[0]
             D = self.outputs(origin.repeat(self.m, 0), rest + 1e-30j * np.eye(self.m)).imag.T * 1e30
             return self._continuous(A, B, C, D, True)
         A, B, C, D = self.linear_parts()

@@ -39,10 +39,8 @@ class Track:
         self.means = [identity[own] + self.z * (j == 0) for j, own in enumerate(self.means_at)]
         self.late, self.late_slope = self.read if self.delay else self.z, self.slope
         if self.lag_at:
-            self.late, self.late_slope = (
-                self.z + identity[self.lag_at],
-                identity[self.lagged_slope_at],
-            )
+            self.late = self.z + identity[self.lag_at]
+            self.late_slope = identity[self.lagged_slope_at]
         self.chis = np.tensordot(legendre_steps(self.order), [self.z, self.late, *self.means], 1)
         # Its entries of zeta, each with its rate.
         self.coordinates = [

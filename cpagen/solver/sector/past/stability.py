@@ -19,9 +19,8 @@ def nearest_stable_scale(loop: LinearLoop) -> float | None:
     def is_stable(scale: float) -> bool:
         return loop.growth(loop.worst_setting(scale)) < 0
 
-    shorter, longer = np.r_[
-        np.linspace(1, 0.1, 19), 0.1 ** np.linspace(1, 4, 13)
-    ], 1.2 ** np.arange(22)
+    shorter = np.r_[np.linspace(1, 0.1, 19), 0.1 ** np.linspace(1, 4, 13)]
+    longer = 1.2 ** np.arange(22)
     for scales in (shorter, longer):
         if k := next((k for k, scale in enumerate(scales) if k and is_stable(scale)), None):
             unstable, stable = scales[k - 1 : k + 1]
@@ -43,10 +42,8 @@ def check_stable_in_time(problem: Problem) -> None:
         (name, time), *others = sorted(operators)
         word, side = "delay" if name == "delayed" else "period", "below" if scale < 1 else "above"
         if others:
-            word, margin = (
-                "delays and periods",
-                f"with them all {side} about {scale:.3g} times their length",
-            )
+            word = "delays and periods"
+            margin = f"with them all {side} about {scale:.3g} times their length"
         else:
             margin = f"for a {word} just {side} about {scale * time:.4g}, in place of {time:g}"
         raise Failure(
