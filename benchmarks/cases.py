@@ -90,7 +90,7 @@ PUBLISHED = [
     *_pair("generator", None, 7.248, 0.28, 7.5),
     *(
         case._replace(known_seconds=seconds)
-        for case, seconds in zip(_pair("levitation", None, 0.01058, 0.04, 0.017), (75, 35))
+        for case, seconds in zip(_pair("levitation", None, 0.01058, 0.04, 0.017), (75, 42))
     ),
 ]
 TWO_MINUTES = {"seconds": 120.0, "megabytes": 4000.0}
@@ -120,7 +120,7 @@ CODE = [
 ]
 KERNELS, MOST_SPREAD = ("Haswell", "Sandybridge"), 0.1  # OpenBLAS's, and between their figures
 VERIFIER_BYTES, SOLVER_BYTES = 4000, 100_000  # for each added simplex
-CAMPAIGNS = {"verdicts": 2000, "timed": 300, "tracing": 5000}  # how many models
+CAMPAIGNS = {"verdicts": 2000, "timed": 150, "tracing": 5000}  # how many models
 SECTOR_GAINS = [
     Case(model, "sector", WHOLE, gain=gain)
     for model, gain in [

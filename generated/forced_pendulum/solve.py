@@ -1252,10 +1252,8 @@ def split_worthiest(
     An edge is split in every simplex that holds it, so it is judged by its mean worth there.
     """
     first, second = np.triu_indices(mesh.simplices.shape[1], 1)
-    edges, own = (
-        mesh.nodes[:, first, second],
-        worths[:, first, second] * is_splittable(mesh)[:, None],
-    )
+    edges = mesh.nodes[:, first, second]
+    own = worths[:, first, second] * is_splittable(mesh)[:, None]
     costs = np.bincount(edges.ravel())
     means = np.bincount(edges.ravel(), own.ravel()) / np.maximum(costs, 1)
     best = (means[edges] * (own >= own.max(axis=1, keepdims=True) / 2)).argmax(axis=1)
@@ -2325,10 +2323,8 @@ class BarrierSearch:
             self.effort -= cost
             gain = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
-                trial, self.scores = (
-                    evaluated(self.problem, current.mesh, current.obstacles, found[0]),
-                    found[1],
-                )
+                trial = evaluated(self.problem, current.mesh, current.obstacles, found[0])
+                self.scores = found[1]
                 gain = (goal.merit(trial) - goal.merit(current)) / max(
                     abs(goal.merit(current)), 1e-9
                 )
@@ -3075,12 +3071,10 @@ class StorageProgram:
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
-        mesh, guess, units, program = (
-            self.cells.mesh,
-            self.guess,
-            self.row_units,
-            Program(margin > MARGINS[0]),
-        )
+        mesh = self.cells.mesh
+        guess = self.guess
+        units = self.row_units
+        program = Program(margin > MARGINS[0])
         problem = self.problem
         free = np.zeros(len(mesh.node_ends), dtype=bool)
         free[mesh.nodes[self.cells.owners]] = True

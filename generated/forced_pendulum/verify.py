@@ -977,10 +977,11 @@ def gain_lines(plant: Plant, proved: Proved, figures: dict[str, Any], stays: str
 
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
-    premises, stays = [
+    premises = [
         *model_lines(model),
         *rest_lines(plant, names["y"]),
-    ], f"stays in {names['A']}"
+    ]
+    stays = f"stays in {names['A']}"
     claim = gain_lines(plant, proved, figures, stays)
     lines = [f"For {model.name!r}, with", *(f"    {line}" for line in premises), *claim]
     if proved.volume is not None:
@@ -1960,9 +1961,8 @@ def prove_on_region(
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage, barrier = Mesh(plant, certificate.get("storage"), "storage"), certificate.get(
-        "barrier"
-    )
+    storage = Mesh(plant, certificate.get("storage"), "storage")
+    barrier = certificate.get("barrier")
     if barrier is not None and version_of(certificate) > 1:
         read_faces(plant, storage, section(barrier, "barrier"))
     check_triangulates_domain(plant, storage)

@@ -2055,19 +2055,15 @@ class VertexInequality:
         2 x 2 matrix inequality says e_ij (1 . l_i)^2 / gamma <= -phi_ij - b1, so one cone per
         simplex, for (1 . l_i)^2 / gamma, serves all its vertices. Also returns b1.
         """
-        cells, mesh, rho, program = (
-            self.cells,
-            self.cells.mesh,
-            self.radii,
-            Program(careful=margin != MARGINS[0]),
-        )
+        cells = self.cells
+        mesh = self.cells.mesh
+        rho = self.radii
+        program = Program(careful=margin != MARGINS[0])
         unit = float(np.mean(guess.controls[cells.owners].max(axis=(1, 2)) / rho[:, 0] ** 2))
         free = np.isin(np.arange(len(mesh.points)), cells.vertices[self.claimed])
-        relative, gamma, b1 = (
-            program.unknowns(free.shape, free),
-            program.unknowns(),
-            program.unknowns(),
-        )
+        relative = program.unknowns(free.shape, free)
+        gamma = program.unknowns()
+        b1 = program.unknowns()
         program.nonpositive(-relative, free)
         V = relative * (mesh.points**2).sum(axis=1)
         v = V[cells.vertices] / rho**2  # every row is over unit * rho^2

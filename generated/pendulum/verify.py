@@ -977,10 +977,11 @@ def gain_lines(plant: Plant, proved: Proved, figures: dict[str, Any], stays: str
 
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
-    premises, stays = [
+    premises = [
         *model_lines(model),
         *rest_lines(plant, names["y"]),
-    ], f"stays in {names['A']}"
+    ]
+    stays = f"stays in {names['A']}"
     claim = gain_lines(plant, proved, figures, stays)
     lines = [f"For {model.name!r}, with", *(f"    {line}" for line in premises), *claim]
     if proved.volume is not None:
@@ -1706,9 +1707,8 @@ def prove_on_region(
 
 
 def prove_on_meshes(plant: Terms, method: MeshMethod, certificate: dict[str, Any]) -> Proved:
-    storage, barrier = Mesh(plant, certificate.get("storage"), "storage"), certificate.get(
-        "barrier"
-    )
+    storage = Mesh(plant, certificate.get("storage"), "storage")
+    barrier = certificate.get("barrier")
     if barrier is not None and version_of(certificate) > 1:
         read_faces(plant, storage, section(barrier, "barrier"))
     check_triangulates_domain(plant, storage)
@@ -1795,10 +1795,9 @@ def vertex_DW(cell: Cell, controls: Controls, mesh: Mesh, u_hat: fmpq, level: fm
 def prove_cpa(plant: Plant, certificate: dict[str, Any]) -> Proved:
     """The bound on H at the origin needs G to vanish there, so that is proved first."""
     f, G = split_rates(plant)
+    inputs = [plant.written.spelling[u] for u in plant.written.u]
     for x, row in zip(plant.model.rates, G):
-        names = (
-            f"the factor of {u} in {x}'" for u in map(plant.written.spelling.get, plant.written.u)
-        )
+        names = (f"the factor of {u} in {x}'" for u in inputs)
         row[:] = [plant.vanishing(entry, name) for entry, name in zip(row, names)]
     method = MeshMethod(affine_controls, vertex_H, vertex_DW)
     return prove_on_meshes(Terms(plant, f, G), method, certificate)

@@ -2159,11 +2159,9 @@ class Dynamics(ScaledModel):
         """By the model's own functions if it is smooth, so that it follows `parameters`."""
         origin, rest = np.zeros((1, self.n)), np.zeros((self.m, self.m))
         if self.is_smooth:
-            A, C, B = (
-                self.jacobian("f", origin),
-                self.jacobian("h", origin),
-                self.at("G", origin)[0],
-            )
+            A = self.jacobian("f", origin)
+            C = self.jacobian("h", origin)
+            B = self.at("G", origin)[0]
             D = self.outputs(origin.repeat(self.m, 0), rest + 1e-30j * np.eye(self.m)).imag.T * 1e30
             return self._continuous(A, B, C, D, True)
         A, B, C, D = self.linear_parts()
@@ -2281,7 +2279,7 @@ def barrier_coordinates(problem: Problem, region: Ellipsoid, bounds: Bounds) -> 
 
 
 class BarrierInequality:
-    """About one ellipsoid, whose Q is I in the coordinates. alpha and û are in units of its own.
+    """About one ellipsoid, whose Q is I in its own coordinates. alpha and û are scaled too.
 
     sigma is tau times the square of the bound, for each input and then each leftover.
     """
@@ -2291,9 +2289,8 @@ class BarrierInequality:
     ) -> None:
         self.problem, self.region, signals = problem, region, problem.signals
         self.n, self.coordinates = signals.n, barrier_coordinates(problem, region, bounds)
-        self.facts, self.energy = Facts(self.coordinates, region.Q), self.coordinates.integrals(
-            problem.uses_energy
-        )
+        self.facts = Facts(self.coordinates, region.Q)
+        self.energy = self.coordinates.integrals(problem.uses_energy)
         self.aim = self.unit = 1.0
         self.identity, count = packed(np.eye(self.n)), len(self.energy.units)
         counts = {"Q": len(self.identity), **unknowns, "sigma": signals.m + len(signals.leftovers)}
@@ -2342,9 +2339,8 @@ class BarrierInequality:
 
     def hold_inner(self, aim: float) -> Array:
         """By how much W exceeds the aim on the inner box, as a share of what it is now."""
-        program, corner = self.program, self.coordinates.inverse * np.abs(self.problem.inner).max(
-            axis=1
-        )
+        program = self.program
+        corner = self.coordinates.inverse * np.abs(self.problem.inner).max(axis=1)
         self.aim, self.unit = aim, max(self.region.inner_level or (corner**2).sum(), 1)
         near, far = self.problem.inner.T
         first, second = (
@@ -2394,11 +2390,9 @@ def settle(problem: Problem, region: Ellipsoid) -> Ellipsoid | None:
     bounds, m = problem.bounds(region), problem.signals.m
     for margin in MARGINS:
         inequality = BarrierInequality(problem, region, bounds)
-        program, coordinates, identity = (
-            inequality.program,
-            inequality.coordinates,
-            inequality.identity,
-        )
+        program = inequality.program
+        coordinates = inequality.coordinates
+        identity = inequality.identity
         slack = inequality.slack(margin * np.eye(len(coordinates.basis)))
         checked = inequality.finished(slack, margin)
         inequality.at_least(1)
@@ -2635,12 +2629,10 @@ def bound_reaches(inequality: BarrierInequality, directions: Array, trust: float
 
 def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> None:
     """The inequality, with its change to first order as the ranges' `ends` and alpha move."""
-    program, coordinates, region, facts = (
-        inequality.program,
-        inequality.coordinates,
-        inequality.region,
-        inequality.facts,
-    )
+    program = inequality.program
+    coordinates = inequality.coordinates
+    region = inequality.region
+    facts = inequality.facts
     x, (usable, factors, c, _, z, _) = coordinates.x, inequality.energy
     forms = {k: pair for k, pair in region.multipliers.saturations.items() if k in facts.zones}
     needed = {
@@ -2657,9 +2649,8 @@ def moving_slack(inequality: BarrierInequality, ends: Array, spare: float) -> No
         program["alpha"].repeat(len(x), 0),
     )
     if len(factors) and len(region.energy):
-        (up, down), (a, b) = region.energy[usable].T[..., None], (
-            half[factors] for half in np.split(ends, 2)
-        )
+        up, down = region.energy[usable].T[..., None]
+        a, b = (half[factors] for half in np.split(ends, 2))
         slack.add_each(2 * z, c @ coordinates.F, up * a - down * b)
         slack.add_each(-region.alpha * z, z, (up + down) * (b - a))
 
@@ -3021,9 +3012,8 @@ def shares_of(coordinates: Coordinates) -> dict[int, Array]:
     shares = {k: np.zeros(len(units)) for k, (_, _, units) in coordinates.facts.items()}
     drawn = np.zeros(len(coordinates.basis))
     for w, k, q in sorted(pairs, reverse=True):
-        own, z = coordinates.facts[k][0][q, w], np.abs(coordinates.facts[k][1][q]) * max(
-            -a[k], b[k]
-        )
+        own = coordinates.facts[k][0][q, w]
+        z = np.abs(coordinates.facts[k][1][q]) * max(-a[k], b[k])
         # Of a product's two facts, the weaker adds little but its cost.
         shares[k][q] = (1 + 4 * drawn[w]) * max(own**2, 1e-6)
         drawn += shares[k][q] * z * z.sum()
@@ -3083,6 +3073,7 @@ WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
 WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
 PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
 PATIENCE = {False: 3, True: 6}  # steps at its pace in which to catch up, by whether they are cheap
+LITTLE_LEFT = 2 * WORTHWHILE  # of û squared; a rival would have to halve what the terms cost
 LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
@@ -3180,6 +3171,9 @@ class RegionSearch:
     ) -> tuple[Description, Result]:
         """Another description takes the region over, and keeps it if it does clearly better."""
         result = holder[1]
+        is_for_input = not (goal.needs_gain or goal.is_for_size) and result.region.inner_level <= 1
+        if is_for_input and holder[0].is_expansion and result.region.costs.sum() < LITTLE_LEFT:
+            return holder
         found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
         loose = goal._replace(input=min(goal.input, 1))
         if found and found.merit(loose) - result.merit(loose) > PROMISING:

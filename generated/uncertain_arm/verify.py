@@ -986,10 +986,11 @@ def gain_lines(plant: Plant, proved: Proved, figures: dict[str, Any], stays: str
 
 def theorem(plant: Plant, proved: Proved, figures: dict[str, Any]) -> str:
     model, names = plant.model, own_names(plant.model)
-    premises, stays = [
+    premises = [
         *model_lines(model),
         *rest_lines(plant, names["y"]),
-    ], f"stays in {names['A']}"
+    ]
+    stays = f"stays in {names['A']}"
     claim = gain_lines(plant, proved, figures, stays)
     lines = [f"For {model.name!r}, with", *(f"    {line}" for line in premises), *claim]
     if proved.volume is not None:
@@ -1826,9 +1827,8 @@ def check_storage(
 
     Returns an estimate of the bias over the starts. See "Gain" in sector-proofs.md.
     """
-    P, integrals = symmetric(read_square(part.get("P"), "P", len(plant.x))), read_integrals(
-        system, part
-    )
+    P = symmetric(read_square(part.get("P"), "P", len(plant.x)))
+    integrals = read_integrals(system, part)
     lower, upper = quadratic_bounds(P, integrals)
     check_positive_definite(lower, "V may be negative")
     slack = supply_form(plant, system, part) - storage_rise(plant, system, P, integrals)

@@ -29,6 +29,7 @@ WIDENING = 1.01**2  # gamma may rise by this factor to widen the region
 WORTHWHILE = 2 * np.log(1.03)  # the merit that another description must add
 PROMISING = 2 * np.log(0.7)  # and the most that it may lose when it takes a region over
 PATIENCE = {False: 3, True: 6}  # steps at its pace in which to catch up, by whether they are cheap
+LITTLE_LEFT = 2 * WORTHWHILE  # of û squared; a rival would have to halve what the terms cost
 LOOSE = 3  # times the linearisation's gain, past which the spare û goes to the gain first
 
 
@@ -126,6 +127,9 @@ class RegionSearch:
     ) -> tuple[Description, Result]:
         """Another description takes the region over, and keeps it if it does clearly better."""
         result = holder[1]
+        is_for_input = not (goal.needs_gain or goal.is_for_size) and result.region.inner_level <= 1
+        if is_for_input and holder[0].is_expansion and result.region.costs.sum() < LITTLE_LEFT:
+            return holder
         found = None if self.is_done(result, goal) else self.taken_over(way, result, goal)
         loose = goal._replace(input=min(goal.input, 1))
         if found and found.merit(loose) - result.merit(loose) > PROMISING:
