@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from typing import NamedTuple
@@ -6,6 +7,7 @@ import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run in parallel already
+gc.set_threshold(50_000)  # as the command line does
 # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -557,6 +557,8 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        if stage.replace(" ", "_") in self.hidden:  # there is then only a region to find
+            stage = "first region"
         outcome = "found" if known else "nothing found"
         known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(

@@ -376,6 +376,8 @@ class Run:
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
         known = {name: float(v) for name, v in values.items() if v is not None and math.isfinite(v)}
+        if stage.replace(" ", "_") in self.hidden:  # there is then only a region to find
+            stage = "first region"
         outcome = "found" if known else "nothing found"
         known = {name: value for name, value in known.items() if name not in self.hidden}
         self.history.append(
@@ -979,7 +981,8 @@ class FactorRanges:
                 found = group.deltas(table, signals.pieces, is_rough)
                 deltas[0, group.members], deltas[1, group.members] = found.lo, found.hi
         y, limits = self.outputs.on(table), self.limits.on(table).hi.T + signals.rests
-        return Bounds(*deltas.mT, limits, np.linalg.norm(np.maximum(-y.lo, y.hi), axis=0))
+        low, high = deltas.mT
+        return Bounds(low, high, limits, np.linalg.norm(np.maximum(-y.lo, y.hi), axis=0))
 
 
 # ---- The model as x' = F xi and y = H xi, where each signal in xi is a factor times a form.

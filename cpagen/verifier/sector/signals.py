@@ -152,12 +152,11 @@ class Signals:
         weights = dict(expr.terms())
         for term, k in weights.items():
             if term.args and not term.free.isdisjoint(self.present):
-                [(now, scale), *others] = substituted([term], self.present)[0].terms() or [
-                    (ZERO, 0)
-                ]
-                is_opposed = now.args and not others and weights.get(now, 0) * scale * k < 0
+                [present] = substituted([term], self.present)
+                now, scale = present / present.lead(), present.lead()
+                is_opposed = now.args and weights.get(now, 0) * scale * k < 0
                 if is_opposed and self.is_continuous(term) and self.is_continuous(now):
-                    return term, now * scale, k
+                    return term, present, k
         return None
 
     def _less_present(self, expr: Expr) -> Form:

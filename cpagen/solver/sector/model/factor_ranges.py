@@ -126,4 +126,5 @@ class FactorRanges:
                 found = group.deltas(table, signals.pieces, is_rough)
                 deltas[0, group.members], deltas[1, group.members] = found.lo, found.hi
         y, limits = self.outputs.on(table), self.limits.on(table).hi.T + signals.rests
-        return Bounds(*deltas.mT, limits, np.linalg.norm(np.maximum(-y.lo, y.hi), axis=0))
+        low, high = deltas.mT
+        return Bounds(low, high, limits, np.linalg.norm(np.maximum(-y.lo, y.hi), axis=0))
