@@ -13,7 +13,7 @@ from cpagen.tracing.core.state import is_tracing
 class Operator(sp.Function):
     """Its arguments are an expression, and a time or the two ends of its range.
 
-    A fourth tells which call made it, since the entries of one array share a delay that varies.
+    The entries of one array share a delay that varies, so there the whole array follows.
     """
 
     def _eval_is_extended_real(self) -> bool:
@@ -53,7 +53,7 @@ def _symbolic(kind: type[Operator], value: Any, ends: list[Any]) -> Any:
     items = [arguments.expression(item, f"The argument of {name}") for item in table.flat]
     times = [arguments.expression(end, f"The time of {name}") for end in ends]
     if kind is Delayed and len(ends) == 2 and len(items) > 1:
-        times.append(sp.Add(*(k * item for k, item in enumerate(items, start=1))))
+        times += items
     table.flat[:] = [kind(item, *times) for item in items]
     if isinstance(value, sp.MatrixBase):
         return type(value)(table)

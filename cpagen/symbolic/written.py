@@ -154,7 +154,7 @@ class ModelWriter:
 
     def time_of(self, operator: Operator) -> str:
         """One that varies becomes an uncertain parameter. Equal ranges of periods share a clock,
-        while each call of delayed has a delay of its own."""
+        while each argument of delayed has a delay of its own."""
         word = "delay" if isinstance(operator, Delayed) else "period"
         if any(end.has(*self.model.states, *self.model._inputs) for end in operator.args[1:3]):
             raise ModelError(

@@ -44,6 +44,23 @@ def test_an_array_shares_one_varying_delay_and_two_calls_do_not():
     assert count(loop(u - sampled(x, (0.1, 0.2)) - sampled(y, (0.1, 0.2)))) == 1
 
 
+@pytest.mark.parametrize("weight", [2, 3])
+def test_an_array_shares_no_delay_with_a_sum_of_its_entries(weight):
+    def law(a, b):
+        return delayed([a, b], (0, 0.1))[0] + delayed(a + weight * b, (0, 0.1))
+
+    for model in (loop(u - law(x, y)), traced(lambda z, v: [v[0] - law(*z), z[0] - z[1]])):
+        assert len(derive(model).plant.channels) == 2
+
+
+def test_equal_calls_are_one_signal_unless_their_ranges_differ():
+    def count(longest):
+        first = u - delayed(x, (0, 0.1)) - delayed(x, (0, longest))
+        return len(derive(loop(first)).plant.channels)
+
+    assert (count(0.1), count(0.1001)) == (1, 2)
+
+
 def test_a_delay_of_zero_is_no_delay():
     h = sp.Symbol("h")
     assert not derive(loop(u - delayed(x, h)), {h: 0}).timing

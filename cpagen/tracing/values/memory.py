@@ -1,23 +1,15 @@
 """delayed, sampled and stepped, on traced values."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from cpagen.tracing.core.graph import Node, apply, as_number, number
+from cpagen.tracing.core.graph import apply, as_number
 from cpagen.tracing.core.journal import new
 from cpagen.tracing.core.paths import open_branches
 from cpagen.tracing.core.state import Untraceable
 from cpagen.tracing.values.arrays import boxed, each, plain, unboxed
 from cpagen.tracing.values.scalars import Traced, traced
-
-
-def _signature(items: list[Traced]) -> Node:
-    """What tells this call's array from another's."""
-    parts = [part for item in items for part in item.pair]
-    terms = (apply("mul", number(k), part) for k, part in enumerate(parts, start=1))
-    return reduce(lambda a, b: apply("add", a, b), terms)
 
 
 def traced_operator(name: str, value: Any, ends: list[Any]) -> Any:
@@ -31,7 +23,7 @@ def traced_operator(name: str, value: Any, ends: list[Any]) -> Any:
     array, times = boxed(value), [as_number(traced(end).node) for end in ends]
     items = [*map(traced, plain(array).flat)]
     if name == "delayed" and len(ends) == 2 and (len(items) > 1 or items[0].imaginary):
-        times.append(_signature(items))
+        times += [part for item in items for part in item.pair]  # as in Operator
 
     def earlier(item: Any) -> Traced:
         real, imaginary = (apply(name, part, *times) for part in traced(item).pair)
