@@ -11,6 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 from cpagen.analysis.claim import Claim
 from cpagen.analysis.mesh_function import MeshFunction
 from cpagen.analysis.simulation import Trajectories
+from cpagen.analysis.stepping import domain_ends
 from cpagen.report.views import Panel, Views
 from cpagen.solver.common.scaled_model import Array
 
@@ -27,13 +28,13 @@ def box(panel: Panel, lo: Array, hi: Array, **style: Any) -> None:
 
 
 def domain(panel: Panel) -> None:
-    lo, hi = np.array(panel.dynamics.plant.domain, dtype=float).T / panel.dynamics.widths
+    lo, hi = domain_ends(panel.dynamics)
     box(panel, lo, hi, edgecolor=GREY)
 
 
 def shows_domain(panel: Panel) -> bool:
     dynamics = panel.dynamics
-    ends = np.array(dynamics.plant.domain, dtype=float).T / dynamics.widths
+    ends = domain_ends(dynamics)
     in_view = np.clip([dynamics.lo, dynamics.hi], -panel.zoom, panel.zoom)
     return bool((np.abs(ends) <= 1.02 * np.abs(in_view))[:, panel.shown].any())
 

@@ -1241,7 +1241,7 @@ class Signals:
             first = product(pair for group in groups.values() for pair in group)
             if self.is_continuous(first) and self.is_continuous(last):
                 return self.multiplied(first, last)
-        return self.by_slopes(expr)
+        return self._mean_slopes(expr, {x: x for x in self.variables})
 
     def chord(self, expr: Expr, argument: Expr, shape: Expr) -> Form:
         """shape(c + z) - shape(c) = slope z + w, with a new signal w."""
@@ -1254,8 +1254,8 @@ class Signals:
         return combined([(z, chord.slope), (w, 1)])
 
     def multiplied(self, a: Expr, b: Expr) -> Form:
-        """The form of a product. With c and d the values at rest, (c + z)(d + v) - c d = d z + c
-        v + z v.
+        """The form of a product. With c and d the values at rest,
+        (c + z)(d + v) - c d = d z + c v + z v.
         """
         c, d = self.plant.at_rest(a), self.plant.at_rest(b)
         both = self.times(*sorted([primitive(a), primitive(b)], key=lambda expr: expr.order))
@@ -1273,15 +1273,16 @@ class Signals:
             self.allow_integral(a, Chord(T**2, ZERO, fmpq(0), z))
         return w
 
-    def by_slopes(self, expr: Expr) -> Form:
-        """Along the ray from rest, the term changes by the sum over its variables of the mean
-        slope in that variable, times the variable's own change.
+    def _mean_slopes(self, expr: Expr, changes: dict[Expr, Expr]) -> Form:
+        """Along a segment on which each variable makes that change, the term changes by the sum
+        over its variables of the mean slope in that variable, times the variable's own change.
         """
         parts = []
-        for x in (x for x in self.variables if x in expr.free):
-            slope, z = derivative(expr, x), self.form(x)
+        for x in (x for x in changes if x in expr.free):
+            slope, z = derivative(expr, x), self.form(changes[x])
             delta = MeanValue(slope, whole_range(self.plant.at_rest(slope)).middle(), expr)
-            parts += [(z, delta.middle), (self.signal(expr, ((expr, x), delta, z)), fmpq(1))]
+            w = self.signal(expr, ((expr, x, *changes.values()), delta, z))
+            parts += [(z, delta.middle), (w, fmpq(1))]
         return combined(parts)
 
 

@@ -41,11 +41,12 @@ def flow_and_energy(rates: Array, outputs: Array, wait: float) -> tuple[Array, A
     return flow, energy
 
 
-def gain_with_holds(loop: LinearLoop, setting: Setting, frequency: float) -> float:
+def gain_with_holds(
+    rates: Array, outputs: Array, events: list[tuple[Array, float]], m: int, frequency: float
+) -> float:
     """Over the clocks' common period, in the steady state."""
-    rates, outputs, filters = loop.flow(setting)
-    own, events = len(rates) - loop.m, common_period(filters.ticks)
-    rates = rates + np.diag(np.r_[np.zeros(own), [1j * frequency] * loop.m])
+    own = len(rates) - m
+    rates = rates + np.diag(np.r_[np.zeros(own), [1j * frequency] * m])
     parts = {wait: flow_and_energy(rates, outputs, wait) for wait in {wait for _, wait in events}}
     whole, energy = np.eye(len(rates)), 0 * rates
     for sample, wait in events:
@@ -53,7 +54,7 @@ def gain_with_holds(loop: LinearLoop, setting: Setting, frequency: float) -> flo
         whole, energy = parts[wait][0] @ whole, energy + whole.conj().T @ parts[wait][1] @ whole
     period = sum(wait for _, wait in events)
     turn = np.exp(1j * frequency * period) * np.eye(own)
-    steady = np.r_[np.linalg.solve(turn - whole[:own, :own], whole[:own, own:]), np.eye(loop.m)]
+    steady = np.r_[np.linalg.solve(turn - whole[:own, :own], whole[:own, own:]), np.eye(m)]
     return float(np.sqrt(abs(np.linalg.eigvalsh(steady.conj().T @ energy @ steady)[-1]) / period))
 
 
@@ -68,7 +69,6 @@ def highest(gain: Callable[[float], float], frequencies: Array) -> float:
 
 
 def linear_gain(loop: LinearLoop, decay: float) -> float:
-    varies = any(a != b for reading in loop.readings for _, a, b in reading["operators"])
     poles = np.linalg.eigvals(loop.averaged(0)[0][0])
     grid = np.geomspace(decay / 30, 2 * max(loop.speed, decay), 60)
     periods = [
@@ -77,11 +77,15 @@ def linear_gain(loop: LinearLoop, decay: float) -> float:
     peaks = np.r_[poles.imag, np.pi / np.array(periods)]  # a slow hold rings at half its rate
     frequencies = np.unique(np.r_[0, grid, peaks[(peaks > 0) & (peaks < grid[-1])]])
     best = 0.0
-    for setting in (Setting(share=share) for share in SHARES[: 3 if varies else 1]):
-        rates, _, filters = loop.flow(setting)
+    for setting in (Setting(share=share) for share in SHARES[: 3 if loop.has_ranges else 1]):
+        rates, outputs, filters = loop.flow(setting)
         if filters.ticks and len(rates) > MOST_LIFTED:
             continue
-        gain = gain_with_holds if filters.ticks else gain_with_delays
         with suppress(OverflowError, np.linalg.LinAlgError):  # the clocks have no common period
-            best = max(best, highest(partial(gain, loop, setting), frequencies))
+            if filters.ticks:
+                events = common_period(filters.ticks)
+                gain = partial(gain_with_holds, rates, outputs, events, loop.m)
+            else:
+                gain = partial(gain_with_delays, loop, setting)
+            best = max(best, highest(gain, frequencies))
     return best

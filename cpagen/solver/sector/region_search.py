@@ -45,9 +45,7 @@ class RegionSearch:
         self.reserve: Result | None = None  # a loose one, in case there is no other
         self.least_input, self.most_gamma = self.run.input_bound or 0, np.inf
         self.aim = Goal("input bound", 1, 0, 0.01, 0.006, np.inf)
-        self.leader: Result | None = (
-            None  # towards that aim, which may not have its storage function yet
-        )
+        self.leader: Result | None = None  # towards that aim, perhaps with no storage function yet
         self.history: list[Result] = []  # those that have led
         self.way = PLAIN  # the description that has won
 

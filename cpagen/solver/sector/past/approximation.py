@@ -104,6 +104,7 @@ class LinearLoop:
 
     def __init__(self, F: Array, H: Array, readings: list[Reading], m: int) -> None:
         self.F, self.H, self.readings, self.n, self.m = F, H, readings, len(F), m
+        self.has_ranges = any(a != b for reading in readings for _, a, b in reading["operators"])
         ties = np.abs(F[:, : self.n]) + np.abs(F[:, self.n + m :]) @ np.abs(
             rows_read(readings, self.n)
         )
@@ -135,8 +136,7 @@ class LinearLoop:
 
     def worst_setting(self, scale: float = 1.0) -> Setting:
         """Of some constant values for the times that may vary."""
-        varies = any(a != b for reading in self.readings for _, a, b in reading["operators"])
-        shares = (1, 0.75, 0.5, 0.25, 0) if varies else (1,)
+        shares = (1, 0.75, 0.5, 0.25, 0) if self.has_ranges else (1,)
         return max((Setting(scale, share) for share in shares), key=self.growth)
 
     def averaged(self, decay: float) -> tuple[tuple[Array, Array, Array, Array], Array]:
