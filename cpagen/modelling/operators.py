@@ -9,18 +9,21 @@ from cpagen.errors import ModelError
 from cpagen.modelling import arguments
 from cpagen.tracing.core.state import is_tracing
 
+CALL = 3  # the place of a call's number among an operator's arguments
+
 
 class Operator(sp.Function):
     """Its arguments are an expression, and a time or the two ends of its range.
 
-    The entries of one array share a delay that varies, so there the whole array follows.
+    A delay that varies belongs to one call, so there a number for the call follows. So do its
+    entries, since a copy made with `subs` is another call.
     """
 
     def _eval_is_extended_real(self) -> bool:
         return True
 
     def _sympystr(self, printer: Any) -> str:
-        value, *ends = map(printer._print, self.args[:3])
+        value, *ends = map(printer._print, self.args[:CALL])
         time = ends[0] if len(ends) == 1 else f"({', '.join(ends)})"
         return f"{type(self).__name__.lower()}({value}, {time})"
 
@@ -52,8 +55,8 @@ def _symbolic(kind: type[Operator], value: Any, ends: list[Any]) -> Any:
     table = np.array(value, dtype=object)
     items = [arguments.expression(item, f"The argument of {name}") for item in table.flat]
     times = [arguments.expression(end, f"The time of {name}") for end in ends]
-    if kind is Delayed and len(ends) == 2 and len(items) > 1:
-        times += items
+    if kind is Delayed and len(ends) == 2:
+        times += [sp.Integer(sp.Dummy().dummy_index), *items]
     table.flat[:] = [kind(item, *times) for item in items]
     if isinstance(value, sp.MatrixBase):
         return type(value)(table)

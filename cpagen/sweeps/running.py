@@ -125,24 +125,33 @@ class Sweep:
             self.write_table()
             self.next_save = time.monotonic() + 5 * (time.monotonic() - started)
 
-    def earlier_figures(self, point: Point) -> dict[str, Any] | None:
-        """A verdict with no extent is from a verifier that lacked some checks, so it is redone."""
-        figures = self.store.read(point)
-        if not figures or not figures["verified"] or "extent" in figures:
-            return figures
-        certificate = self.store.root / self.store.folder(point) / CERTIFICATE
-        if not (proved := proved_again(self.task, point, certificate)):
-            return None
-        self.store.amend(point, figures | proved)
-        return figures | proved
+    def progress(self, total: int, done: int = 0) -> tqdm:
+        is_silent = self.task.options.quiet or not sys.stderr
+        return tqdm(total=total, initial=done, unit="point", disable=is_silent)
+
+    def prove_again(self, earlier: dict[int, dict[str, Any]]) -> None:
+        """These verdicts are from a verifier that lacked some checks. One that fails stays open."""
+        self.task.options.say(f"Verifying {len(earlier)} certificates from an earlier release.")
+        with self.progress(len(earlier)) as bar:
+            for k, figures in earlier.items():
+                point = self.points[k]
+                certificate = self.store.root / self.store.folder(point) / CERTIFICATE
+                if proved := proved_again(self.task, point, certificate):
+                    self.store.amend(point, figures | proved)
+                    self.keep(k, Outcome(figures | proved))
+                bar.update()
 
     def resume(self) -> None:
-        say = self.task.options.say
+        say, doubted = self.task.options.say, {}
         if self.store.has_only_other_results():
             say("The model or the options have changed, so every point is solved afresh.")
-        for k, point in enumerate(self.points):
-            if figures := self.earlier_figures(point):
+        for k, figures in enumerate(map(self.store.read, self.points)):
+            if figures and figures["verified"] and "extent" not in figures:
+                doubted[k] = figures
+            elif figures:
                 self.keep(k, Outcome(figures))
+        if doubted:
+            self.prove_again(doubted)
         if done := len(self.points) - len(self.open):
             say(f"Resuming: {done} of {len(self.points)} points are done.")
 
@@ -162,8 +171,8 @@ class Sweep:
 
     def run(self, workers: Workers) -> list[Row]:
         self.resume()
-        total, is_silent = len(self.points), self.task.options.quiet or not sys.stderr
-        bar = tqdm(total=total, initial=total - len(self.open), unit="point", disable=is_silent)
+        total = len(self.points)
+        bar = self.progress(total, total - len(self.open))
         try:
             for _ in range(ATTEMPTS):
                 if self.open:

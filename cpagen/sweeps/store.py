@@ -14,6 +14,7 @@ import sympy as sp
 from cpagen import __version__
 from cpagen.codegen.scripts import SCRIPT_MARKER
 from cpagen.errors import ModelError
+from cpagen.modelling.operators import CALL, Delayed
 from cpagen.solver.common.files import write_whole
 from cpagen.sweeps.grid import Point
 from cpagen.sweeps.worker import Outcome, Task
@@ -27,10 +28,14 @@ def _hash(content: str | bytes) -> str:
 
 def task_key(task: Task) -> str:
     """Of all that decides a point's result, and not of how the model file is laid out."""
+    calls: dict[sp.Basic, sp.Integer] = {}  # of delayed, whose own numbers differ in each run
 
     @cache
     def digest(node: sp.Basic) -> str:
-        parts = [type(node).__name__, *map(digest, node.args)] if node.args else sp.srepr(node)
+        args = list(node.args)
+        if isinstance(node, Delayed) and len(args) > CALL:
+            args[CALL] = calls.setdefault(args[CALL], sp.Integer(len(calls)))
+        parts = [type(node).__name__, *map(digest, args)] if args else sp.srepr(node)
         return _hash(repr(parts))
 
     def spelt(value: Any) -> Any:

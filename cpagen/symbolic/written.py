@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from cpagen.errors import ModelError, printable, suggestion
 from cpagen.modelling.arguments import is_variable, key_name, label
 from cpagen.modelling.model import Model
-from cpagen.modelling.operators import Delayed, Operator, Stepped
+from cpagen.modelling.operators import CALL, Delayed, Operator, Stepped
 from cpagen.symbolic.assumptions import assumed
 from cpagen.symbolic.names import Namer
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, signed
@@ -154,18 +154,17 @@ class ModelWriter:
 
     def time_of(self, operator: Operator) -> str:
         """One that varies becomes an uncertain parameter. Equal ranges of periods share a clock,
-        while each argument of delayed has a delay of its own."""
+        while each call of delayed has a delay of its own."""
         word = "delay" if isinstance(operator, Delayed) else "period"
-        if any(end.has(*self.model.states, *self.model._inputs) for end in operator.args[1:3]):
+        if any(end.has(*self.model.states, *self.model._inputs) for end in operator.args[1:CALL]):
             raise ModelError(
                 f"A {word} depends on a state or an input, which the proof cannot follow. Give its "
                 "range instead, as in delayed(x, (0.1, 0.3)); that covers every such dependence."
             )
-        low, *others = (self.text(end, f"A {word}") for end in operator.args[1:3])
+        low, *others = (self.text(end, f"A {word}") for end in operator.args[1:CALL])
         if others in ([], [low]):
             return low
-        call = operator.args[3:] or operator.args[:1]
-        key = word, low, *others, call if word == "delay" else None
+        key = word, low, *others, operator.args[CALL:]
         if key not in self.varying_times:
             count = 1 + sum(other[0] == word for other in self.varying_times)
             self.varying_times[key] = self.namer.fresh(f"{word}{count}")

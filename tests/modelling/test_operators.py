@@ -53,12 +53,73 @@ def test_an_array_shares_no_delay_with_a_sum_of_its_entries(weight):
         assert len(derive(model).plant.channels) == 2
 
 
-def test_equal_calls_are_one_signal_unless_their_ranges_differ():
-    def count(longest):
-        first = u - delayed(x, (0, 0.1)) - delayed(x, (0, longest))
-        return len(derive(loop(first)).plant.channels)
+def link(value):
+    return delayed(value, (0, 0.1))
 
-    assert (count(0.1), count(0.1001)) == (1, 2)
+
+def two_links(a):
+    return link(a) + link(a)
+
+
+def one_link_used_twice(a):
+    late = link(a)
+    return late + late
+
+
+def one_link_before_a_branch(a):
+    late = link(a)
+    if a > 0:
+        return 2 * late + a / 2
+    return 2 * late
+
+
+def a_link_after_a_branch(a):
+    return one_link_before_a_branch(a) + link(a)
+
+
+def links_in_a_loop(a):
+    total = 0
+    for _ in range(3):
+        total += link(a)
+    return total
+
+
+@pytest.mark.parametrize(
+    "law, count",
+    [
+        (two_links, 2),
+        (one_link_used_twice, 1),
+        (links_in_a_loop, 3),
+        (one_link_before_a_branch, 1),
+        (a_link_after_a_branch, 2),
+    ],
+)
+def test_each_call_has_a_varying_delay_of_its_own(law, count):
+    models = [traced(lambda z, v: [v[0] - law(z[0]), z[0] - z[1]])]
+    if "branch" not in law.__name__:
+        models.append(loop(u - law(x)))
+    for model in models:
+        assert len(derive(model).plant.channels) == count
+
+
+def test_a_substituted_copy_is_another_link():
+    late = link(x)
+    assert len(derive(loop(u - late - late.subs(x, y))).plant.channels) == 2
+
+
+def test_equal_calls_do_not_cancel():
+    """With delays of 1 and 0 this is x' = -x + 5 (x - x(t - 1)), which has a pole near 3.9."""
+
+    def rate(a, push):
+        return push - a + 5 * (delayed(a, (0, 1)) - delayed(a, (0, 1)))
+
+    for model in (loop(rate(x, u)), traced(lambda z, v: [rate(z[0], v[0]), z[0] - z[1]])):
+        assert not cpagen.certify(model, storage_only=True).verified
+
+
+def test_loading_a_model_again_gives_the_same_text():
+    first, second = (derive(loop(u - link(x) - 2 * link(x))).written for _ in range(2))
+    assert first == second
 
 
 def test_a_delay_of_zero_is_no_delay():

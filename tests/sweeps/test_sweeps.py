@@ -99,6 +99,16 @@ def test_only_what_is_missing_damaged_or_changed_is_solved_again(tmp_path):
     assert solved(scalar(-k * x, parameters={k: 1}))[0] == set()
 
 
+def test_a_model_with_varying_delays_resumes_when_it_is_loaded_again(tmp_path):
+    def solved(is_shared):
+        first, second = (cpagen.delayed(x, (0, 0.1)) for _ in range(2))
+        model = scalar(-k * first - sp.sin(first if is_shared else second))
+        cpagen.sweep(model, {"k": [1]}, tmp_path, executor := Inline(), **QUICK)
+        return len(executor.points)
+
+    assert [solved(is_shared) for is_shared in (True, True, False, False)] == [1, 0, 1, 0]
+
+
 def test_a_users_text_stays_text(tmp_path):
     name, gain = "=cmd|<b>$x^$", sp.Symbol("gain")
     model = scalar(-sp.Symbol(name) * gain * x, name="<script>")

@@ -82,6 +82,7 @@ class Join:
         self.forced: list[bool] = []
         self.decided: dict[Node, bool] = {}
         self.count, self.failure = 0, None
+        self.delays_before = current().varying_delays
         for cell in cells:
             self.journal.note(cell)
 
@@ -90,6 +91,8 @@ class Join:
         state = current()
         self.forced, self.decided, self.count = forced, {}, self.count + 1
         state.runs += bool(forced)
+        # No branch may call delayed, so each path repeats the same calls under the same numbers.
+        state.varying_delays = self.delays_before
         try:
             value = self.run()
         except (Exception, Untraceable) as error:

@@ -45,6 +45,7 @@ class State:
         self.forks: dict[Node, None] = {}  # the conditions that were followed both ways
         self.refusal: BaseException | None = None
         self.runs = 0
+        self.varying_delays = 0  # the calls of delayed with a range, so far on this path
 
 
 _STATE = ContextVar[State]("state")

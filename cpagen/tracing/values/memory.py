@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from cpagen.tracing.core.graph import apply, as_number
+from cpagen.tracing.core.graph import apply, as_number, number
 from cpagen.tracing.core.journal import new
 from cpagen.tracing.core.paths import open_branches
-from cpagen.tracing.core.state import Untraceable
-from cpagen.tracing.values.arrays import boxed, each, plain, unboxed
+from cpagen.tracing.core.state import Untraceable, current
+from cpagen.tracing.values.arrays import boxed, each, unboxed
 from cpagen.tracing.values.scalars import Traced, traced
 
 
@@ -21,9 +21,9 @@ def traced_operator(name: str, value: Any, ends: list[Any]) -> Any:
             *branches,
         )
     array, times = boxed(value), [as_number(traced(end).node) for end in ends]
-    items = [*map(traced, plain(array).flat)]
-    if name == "delayed" and len(ends) == 2 and (len(items) > 1 or items[0].imaginary):
-        times += [part for item in items for part in item.pair]  # as in Operator
+    if name == "delayed" and len(ends) == 2:  # each call has a delay of its own, as in Operator
+        current().varying_delays += 1
+        times.append(number(current().varying_delays))
 
     def earlier(item: Any) -> Traced:
         real, imaginary = (apply(name, part, *times) for part in traced(item).pair)
