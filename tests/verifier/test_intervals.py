@@ -53,6 +53,15 @@ def test_functions_contain_their_values_and_little_else(name):
     assert defined > 40
 
 
+@pytest.mark.parametrize("scale", [-400, -3, 0, 3, 400])
+def test_shortening_rounds_outwards_by_little(scale):
+    draw = random.Random(scale)
+    for _ in range(100):
+        value = fmpq(draw.randint(-(3**99), 3**99), 3**99 + draw.getrandbits(99)) * fmpq(2) ** scale
+        short = Interval.of(value).shortened(40)
+        assert short.lo <= value <= short.hi and 0 < short.hi - short.lo <= abs(value) / 2**38
+
+
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.truediv])
 def test_arithmetic_contains_its_values(operation):
     draw = random.Random(1)

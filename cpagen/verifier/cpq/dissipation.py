@@ -64,7 +64,7 @@ def output_near_origin(cell: Cell) -> Pairs:
 
 def barrier_on(simplex: Simplex, region: Region, parent: int) -> Controls:
     """W's control values on a storage simplex, which must lie in that simplex of the barrier."""
-    view = simplex.corner_matrix() * region.mesh.simplices[parent].corner_matrix().inv()
+    view = simplex.seen_from(region.mesh.simplices[parent])
     if not min(view.entries()) >= 0:
         raise Rejected(f"storage simplex {simplex.number} is not in barrier simplex {parent}")
     return (view * fmpq_mat(region.W[parent]) * view.transpose()).tolist()

@@ -17,16 +17,19 @@ def bends(cell: Cell, key: Key) -> Pairs:
     With H in M +- R, that is (d'Md +- d'Dd) / 4. D is a diagonal matrix with |d|'R|d| <= d'Dd,
     which follows from 2 |d_q d_r| <= d_q^2 w_r / w_q + d_r^2 w_q / w_r for any positive weights w.
     """
+    if not cell.hessians[key]:
+        return dict.fromkeys(combinations(range(len(cell.points)), 2), Interval.of(0))
     result, w = {}, cell.weights
     quarters = [
         (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
         for (q, r), entry in cell.hessians[key].items()
     ]
     for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
+        d = [start - end for start, end in zip(x, y)]
         centre = radius = fmpq(0)
         for q, r, of_M, of_D in quarters:
-            centre += of_M * ((x[q] - y[q]) * (x[r] - y[r]))
-            radius += of_D * (x[q] - y[q]) ** 2
+            centre += of_M * (d[q] * d[r])
+            radius += of_D * d[q] ** 2
         result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 

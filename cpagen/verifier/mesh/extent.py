@@ -1,5 +1,6 @@
 """How far each state and each output can go in the region. See "Extent" in mesh-proofs.md."""
 
+from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 from flint import fmpq
@@ -15,30 +16,33 @@ from cpagen.verifier.mesh.terms import Terms
 from cpagen.verifier.mesh.triangulation import Simplex
 
 
-def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
-    """A bound on an affine g, given at the corners, in the simplex's part of the region.
+def bounds_on(simplex: Simplex, heights: list[fmpq], region: Region) -> Iterator[fmpq]:
+    """Upper bounds on an affine g, given at the corners, in the simplex's part of the region.
 
     Where W <= level, g <= g + mu (level - W) for any mu >= 0, and that quadratic is at most its
     largest control value. Each of those is a line in mu, so the best mu is 0 or where two cross.
     """
+    yield max(heights)
     W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
     lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
-    crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]
-    choices = [fmpq(0), *(mu for mu in crossings if mu > 0)]
-    return min(max(g + mu * room for g, room in lines) for mu in choices)
+    crossings = ((g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0)
+    for mu in (mu for mu in crossings if mu > 0):
+        yield max(g + mu * room for g, room in lines)
 
 
 def highest(slopes: list[Interval], region: Region) -> fmpq:
     """Of a linear form, on the whole region."""
 
     def heights(simplex: Simplex) -> list[fmpq]:
-        ends = ((max(c.lo * x, c.hi * x) for c, x in zip(slopes, at)) for at in simplex.corners)
+        ends = (
+            ((c.hi if x > 0 else c.lo) * x for c, x in zip(slopes, at)) for at in simplex.corners
+        )
         return [sum(terms, fmpq(0)) for terms in ends]
 
     best, found = fmpq(0), [(heights(simplex), simplex) for simplex in region.rim]
     for own, simplex in sorted(found, key=lambda pair: -max(pair[0])):
-        if max(own) > best:
-            best = max(best, highest_on(simplex, own, region))
+        if all(bound > best for bound in bounds_on(simplex, own, region)):
+            best = min(bounds_on(simplex, own, region))
     return best
 
 

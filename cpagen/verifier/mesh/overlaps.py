@@ -34,7 +34,7 @@ def views_in(mesh: Mesh, these: list[Simplex], hints: list[int]) -> Iterator[tup
     sought = []
     for simplex in these:
         i = hints[simplex.number] if hints else 0
-        view = simplex.corner_matrix() * mesh.simplices[i].corner_matrix().inv()
+        view = simplex.seen_from(mesh.simplices[i])
         if min(view.entries()) >= 0:
             yield simplex, [(i, view)]
         else:

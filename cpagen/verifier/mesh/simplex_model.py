@@ -1,13 +1,14 @@
 """The model on one simplex."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from flint import fmpq
 
 from cpagen.verifier import features
-from cpagen.verifier.algebra.expressions import Values
+from cpagen.verifier.algebra.expressions import Expr, Values
 from cpagen.verifier.algebra.intervals import Interval, hull
 from cpagen.verifier.algebra.smoothness import check_smooth
 from cpagen.verifier.mesh.branches import branches_met
@@ -16,17 +17,41 @@ from cpagen.verifier.mesh.triangulation import Simplex
 from cpagen.verifier.verdicts import Rejected, with_progress
 
 
+class Hessians(dict[Key, dict[tuple[int, int], Interval]]):
+    """The ranges of each term's second derivatives on a box. Those of GG' are the slowest and are
+    often not needed, so they wait until they are read."""
+
+    def __init__(self, plant: Terms, exprs: Sequence[Expr], box: Values) -> None:
+        self.box, self.entries = box, defaultdict[Key, list[tuple[int, int, Expr]]](list)
+        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
+            self.entries[key].append((q, r, entry))
+        self.update({key: self._bounded(key) for key in plant.keys if key[0] != "GGt"})
+
+    def _bounded(self, key: Key) -> dict[tuple[int, int], Interval]:
+        entries = self.entries[key]
+        return {at: self.box[entry] for q, r, entry in entries for at in ((q, r), (r, q))}
+
+    def __missing__(self, key: Key) -> dict[tuple[int, int], Interval]:
+        return self.setdefault(key, self._bounded(key))
+
+
 class Cell(NamedTuple):
     """One smooth branch of the model on one simplex: all that a method's inequalities may use."""
 
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
-    hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
+    hessians: Hessians  # likewise
     widths: list[fmpq]
     points: list[list[fmpq]]  # the vertices, in the coordinates of the Hessians
     weights: list[fmpq]  # a positive size for each of those coordinates
     bits: int
+
+
+@lru_cache(20_000)
+def shortened(span: Interval, bits: int) -> Interval:
+    """Remembered, since many simplices share the values at a vertex."""
+    return span.shortened(bits)
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
@@ -45,11 +70,9 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     if features.has_switches:
         met, errors = branches_met(plant, corners, box)
     for exprs in met:
-        hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
-        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry]
+        hessians = Hessians(plant, exprs, box)
         tables = [
-            {key: at[term].shortened(plant.bits) for key, term in zip(plant.keys, exprs)}
+            {key: shortened(at[term], plant.bits) for key, term in zip(plant.keys, exprs)}
             for at in (*corners, box)
         ]
         if features.has_switches:

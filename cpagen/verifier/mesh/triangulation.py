@@ -26,6 +26,11 @@ class Simplex(NamedTuple):
         """Barycentric coordinates times this matrix give (x, 1)."""
         return fmpq_mat([[*corner, 1] for corner in self.corners])
 
+    def seen_from(self, other: "Simplex") -> fmpq_mat:
+        """A row for each corner: its barycentric coordinates in the other simplex. If none is
+        negative, this simplex lies in that one."""
+        return self.corner_matrix() * other.corner_matrix().inv()
+
     def box(self) -> list[Interval]:
         return [Interval(min(axis), max(axis)) for axis in zip(*self.corners)]
 
