@@ -1,7 +1,8 @@
 """The model in floats, with none of cpagen's algebra: the user's own code, or the printed text."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ _FUNCTIONS: dict[str, Any] = {
 }
 
 
+@lru_cache(4096)
+def _compiled(text: str) -> CodeType:
+    return compile(text, "model", "eval")
+
+
 class _Scope(dict[str, Any]):
     """The text is cpagen's own, and names only these functions and the model's symbols."""
 
@@ -42,7 +48,7 @@ class _Scope(dict[str, Any]):
         self.definitions = definitions
 
     def value(self, text: str) -> Any:
-        return eval(text, {"__builtins__": {}}, self)
+        return eval(_compiled(text), {"__builtins__": {}}, self)
 
     def __missing__(self, name: str) -> Any:
         self[name] = np.asarray(self.value(self.definitions[name]), dtype=float)

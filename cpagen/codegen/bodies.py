@@ -1,21 +1,18 @@
 """The bodies of the generated solver's model methods."""
 
 import keyword
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import Any, NamedTuple
 
-from flint import fmpq
-
+from cpagen.codegen.layers import Layers, Matrix
 from cpagen.codegen.printer import Printer
-from cpagen.symbolic.floats import as_float
 from cpagen.verifier.algebra.expressions import SWITCHES, ZERO, Expr
 from cpagen.verifier.common.plant import Plant
 
-_RESERVED = {"point", "self", "np", "larger", "choose", "l", "I", "O"}
+_RESERVED = {"point", "self", "np", "larger", "choose", "weighted_sums", "l", "I", "O"}
 _SHARE_ABOVE = 40  # operations; smaller expressions read better written out
-_SUMS, _WEIGHTS = 4, 32  # the fewest sums, and weights in all, that are worth a matrix
 
 
 def identifiers(plant: Plant) -> dict[Expr, str]:
@@ -65,44 +62,6 @@ def _uses(expressions: list[Expr], sides: Mapping[Expr, int]) -> dict[Expr, int]
     return {expr: uses[expr] for expr in order}
 
 
-def _moving(expr: Expr) -> tuple[Expr, ...]:
-    return tuple(term for term in expr.args if term.free)
-
-
-def _layers(exprs: Iterable[Expr]) -> dict[Expr, list[Expr]]:
-    """Each sum that has the same terms as several others, with all of those."""
-    groups: dict[tuple[Expr, ...], list[Expr]] = defaultdict(list)
-    for expr in (expr for expr in exprs if expr.op == "+"):
-        groups[_moving(expr)].append(expr)
-    large = (s for terms, s in groups.items() if len(s) >= max(_SUMS, _WEIGHTS / len(terms)))
-    return {expr: sums for sums in large for expr in sums}
-
-
-def _as_product(sums: list[Expr], printer: Printer) -> str:
-    """Thousands of small steps would take numpy far longer."""
-    rows = []
-    for expr in sums:
-        constant = sum(
-            (term.range.middle() * k for term, k in expr.pairs if not term.free), fmpq(0)
-        )
-        rows.append([*(as_float(k) for term, k in expr.pairs if term.free), as_float(constant)])
-    terms = ", ".join(map(printer.text, _moving(sums[0])))
-    return f"np.tensordot({rows}, np.broadcast_arrays({terms}, 1.0), 1)"
-
-
-def _activations(sums: list[Expr], uses: Mapping[Expr, int]) -> list[Expr]:
-    """One function of each sum, if they all have the same and serve nothing else."""
-    calls = {expr.args[0]: expr for expr in uses if len(expr.args) == 1 and not expr.weights}
-    found = [calls[row] for row in sums if row in calls and uses[row] == 1]
-    return found if len(found) == len(sums) and len({expr.op for expr in found}) == 1 else []
-
-
-def _layer_step(name: str, sums: list[Expr], uses: Mapping[Expr, int], printer: Printer) -> str:
-    product, activations = _as_product(sums, printer), _activations(sums, uses)
-    printer.names |= {row: f"{name}[{k}]" for k, row in enumerate(activations or sums)}
-    return f"{name} = {activations[0].op}({product})" if activations else f"{name} = {product}"
-
-
 class Function(NamedTuple):
     value: Any  # an expression, or lists and dicts of them
     variables: Mapping[Expr, str]  # in the order of its argument `point`
@@ -110,18 +69,19 @@ class Function(NamedTuple):
     is_numeric: bool = False  # whether it is given only arrays, and no ranges
 
 
-def body(function: Function, sides: Mapping[Expr, int]) -> list[str]:
+def body(function: Function, sides: Mapping[Expr, int], matrices: dict[str, Matrix]) -> list[str]:
+    """It adds to `matrices` those that it reads."""
     value, variables, note, is_numeric = function
     printer, expressions = Printer(variables, sides), list(_leaves(value))
     steps = [f'"""{note}"""'] * bool(note)
     if any(not expr.free.isdisjoint(variables) for expr in expressions):
         steps.append(f"{', '.join(variables.values())}{',' * (len(variables) == 1)} = point")
     uses, numbers = _uses(expressions, sides), count()
-    layers = _layers(uses) if is_numeric else {}
+    layers = Layers(uses, printer, matrices)
     for expr in uses if len(uses) > _SHARE_ABOVE else ():
-        if expr in layers and expr is layers[expr][0]:
-            steps.append(_layer_step(f"_t{next(numbers)}", layers[expr], uses, printer))
-        elif uses[expr] > 1 and expr not in layers and expr not in printer.names:
+        if is_numeric and layers.starts_at(expr):
+            steps.append(layers.step(f"_t{next(numbers)}", expr))
+        elif uses[expr] > 1 and expr not in printer.names:
             steps.append(f"{(name := f'_t{next(numbers)}')} = {printer.text(expr)}")
             printer.names[expr] = name
     return [*steps, f"return {_literal(value, printer)}"]

@@ -11,6 +11,7 @@ from flint import fmpq
 from cpagen.codegen.bodies import Function, body
 from cpagen.codegen.formatting import formatted
 from cpagen.codegen.inline import inline
+from cpagen.codegen.layers import Matrix
 from cpagen.codegen.templating import render
 from cpagen.symbolic.floats import approximately
 from cpagen.symbolic.system import System
@@ -117,6 +118,8 @@ def emit_solver(system: System, method: str, module: str, own: SolverPlant) -> s
         **own.data,
         "sha256": written.sha256,
     }
+    matrices: dict[str, Matrix] = {}
+    bodies = {name: body(function, own.sides, matrices) for name, function in own.functions.items()}
     return _script(
         "solve.py.jinja",
         ["cpagen.solver.common.ranges", module, "cpagen.solver.common.command"],
@@ -124,5 +127,6 @@ def emit_solver(system: System, method: str, module: str, own: SolverPlant) -> s
         method=method,
         data=data,
         identifiers=next(iter(own.functions.values())).variables.values(),
-        bodies={name: body(function, own.sides) for name, function in own.functions.items()},
+        matrices=matrices,
+        bodies=bodies,
     )

@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 
+import numpy as np
 import pytest
 
 import cpagen
@@ -113,6 +114,23 @@ def test_the_scripts_exit_statuses(tmp_path):
         assert done.returncode == status
         assert message in done.stdout + done.stderr
         assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("shape", [(), (5,), (3, 2)])
+def test_layers_as_matrices_compute_the_network(shape):
+    draw = np.random.default_rng(0)
+    first, second, last = (draw.normal(size=size) for size in [(12, 3), (8, 12), 8])
+
+    def rates(z, v):
+        torque = last @ np.tanh(second @ np.tanh(first @ np.array([z[0], z[1], v[0]])))
+        return np.array([z[1] - z[0], v[0] + np.tanh(torque) - z[1]])
+
+    model = cpagen.Model.from_function(rates, lambda z, _: z[0], "a b", "u", [(-1, 1)] * 2)
+    scripts = scripts_for(model, "sector")
+    assert scripts.solver_source.count("weighted_sums(self.weights_") == 3
+    points = draw.normal(size=(3, *shape))
+    expected = np.apply_along_axis(lambda point: rates(point[:2], point[2:]), 0, points)
+    assert np.allclose(scripts.solver.Plant().rates([*points]), expected, 1e-12, 1e-12)
 
 
 def test_a_hostile_name_stays_text(tmp_path, monkeypatch):

@@ -13,6 +13,13 @@ from cpagen.solver.common.plant import Plant
 Array = np.ndarray
 
 
+def weighted_sums(weights: Array, terms: Array | list[Any]) -> Array:
+    """One for each row of weights, whose last entry is a constant."""
+    table = terms if isinstance(terms, np.ndarray) else np.array(np.broadcast_arrays(*terms))
+    sums = weights[:, :-1] @ table.reshape(len(table), -1) + weights[:, -1:]
+    return sums.reshape(len(weights), *table.shape[1:])
+
+
 def stacked(entries: list[Any], like: Array) -> Array:
     """A list or a table of arrays and constants, with its own axes last."""
     is_table = isinstance(entries[0], list)
