@@ -15,7 +15,7 @@ import sympy as sp
 
 from cpagen.errors import MAX_DEPTH, MAX_OPERATIONS, ModelError
 from cpagen.modelling.arguments import is_variable
-from cpagen.modelling.operators import Operator, Stepped
+from cpagen.modelling.operators import CALL, Operator, Stepped
 from cpagen.modelling.trees import arguments_of, bottom_up
 from cpagen.symbolic.text import ATOM, POWER, PRODUCT, SUM, Text, bound, number, quotient, signed
 from cpagen.verifier.algebra.calculus import SLOPES
@@ -49,11 +49,16 @@ def exact(value: sp.Number, what: str) -> Fraction:
     return Fraction(str(spell(float(value)) if spell else value))
 
 
+def _written_arguments(node: sp.Basic) -> tuple[sp.Basic, ...]:
+    """What tells one call from another is not written, and must not change the order of terms."""
+    return node.args[:CALL] if isinstance(node, Operator) else arguments_of(node)
+
+
 def count_uses(expressions: list[sp.Basic]) -> Counter[sp.Basic]:
     """It also refuses a model that is too large, before anything recurses into it."""
     uses, depths, count = Counter[sp.Basic](), dict[int, int](), 0
     for node in bottom_up(expressions):
-        args = arguments_of(node)
+        args = _written_arguments(node)
         depths[id(node)] = max((1 + depths[id(arg)] for arg in args), default=0)
         count += max(len(args) - 1, bool(args))
         if count > MAX_OPERATIONS:
@@ -95,7 +100,7 @@ class Transcriber:
     def measure(self, node: sp.Basic) -> tuple[int, int]:
         """The first variable in it, and its size. Terms are written in this order."""
         if node not in self.measures:
-            parts = [self.measure(arg) for arg in arguments_of(node)]
+            parts = [self.measure(arg) for arg in _written_arguments(node)]
             first = min([self.ranks.get(node, len(self.ranks)), *(rank for rank, _ in parts)])
             self.measures[node] = first, 1 + sum(size for _, size in parts)
         return self.measures[node]

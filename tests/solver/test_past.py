@@ -9,6 +9,9 @@ import sympy as sp
 import cpagen
 from campaigns.attack import broken_by
 from cpagen import Model, delayed, sampled, stepped
+from cpagen.driver import derive
+from cpagen.verifier.algebra.continuity import find_jump
+from cpagen.verifier.sector.signals import Signals
 from tests.support import named, scripts_for, u, x, y
 
 h, k = sp.symbols("h k")
@@ -101,6 +104,17 @@ def test_a_short_time_gives_the_ideal_loops_result(operator, law):
     ideal, quick = arm(law), arm(operator(law, 1e-4))
     assert quick.gain == pytest.approx(ideal.gain, rel=0.03)
     assert quick.input_bound == pytest.approx(ideal.input_bound, rel=0.05)
+
+
+def test_a_term_that_jumps_is_not_cancelled_by_its_mean_slope():
+    """The ramp is continuous, but its two terms are not, and a step has the slope 0."""
+
+    def ramp(value):
+        step = sp.Heaviside(value - sp.S.Half, 0)
+        return value * step - step / 2
+
+    sources = Signals(derive(loop(u - x + ramp(x) - ramp(delayed(x, 0.1)))).plant).sources
+    assert sources and not any(map(find_jump, sources))
 
 
 def limited(value):

@@ -60,6 +60,14 @@ sector(
     "slower steps", "functional may be negative", None, "digital", ('{"y": "1/2"}', '{"y": "5"}')
 )
 
+sector("narrow mean slope", "factor 0 may", put("ranges.0.0", times("0.9")), "cancelled")
+for name, cause, edit in [
+    ("term only partly cancelled", "list of length 2", ("+ 3*sin(x), 0.1", "+ 2*sin(x), 0.1")),
+    ("another term cancelled", "list of length 2", ("+ 3*sin(x), 0.1", "+ 3*sin(x/2), 0.1")),
+    ("larger term cancelled", "barrier inequality", ("3*sin", "30*sin", "+ 3*sin", "+ 30*sin")),
+]:
+    sector(name, cause, None, "cancelled", edit)
+
 in_steps("overshoot", "barrier inequality fails", edit=("x/2", "3*x/2"))
 in_steps("alpha above 1", "at most 1", put("barrier.alpha", 1.01))
 in_steps("step of 0", "needs a positive step", edit=('dt = "0.1"', 'dt = "0"'))
