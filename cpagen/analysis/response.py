@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpagen.analysis.claim import Claim
+from cpagen.analysis.simulation import norms_and_bound
 from cpagen.analysis.stepping import Motions, Stepper, domain_ends
 from cpagen.analysis.timeline import Timeline
 from cpagen.solver.common.scaled_model import Array, ScaledModel
@@ -145,16 +146,14 @@ def respond(claim: Claim, u: Any, x0: Any, t: Any) -> Response:
         u = 0
     times = _times(claim, t, None if callable(u) or np.size(u) <= model.m else len(u))
     signal, start = _signal(u, times, model.m), _start(model, x0)
-    times, x, inputs, y, *energies = (_stepped if claim.is_timed else _integrated)(
-        claim, start, signal, times
-    )
-    norms = np.sqrt(np.array(energies) * model.time) * model.output
+    motion = (_stepped if claim.is_timed else _integrated)(claim, start, signal, times)
+    times, x, inputs, y = motion[:4]
+    norm, bound = norms_and_bound(claim, start, motion)
     admitted = (np.abs(inputs) <= claim.input_bound * (1 + 1e-12)).all(axis=1)
     admitted &= claim.holds_at(start if claim.W else x)
-    bias = np.sqrt(2 * np.maximum(claim.V(claim.clipped(start)), 0))
-    bound = np.where(np.cumprod(admitted), claim.gamma**0.5 * norms[1] + bias, np.nan)
+    bound = np.where(np.cumprod(admitted), bound, np.nan)
     inputs, y = np.array([*map(signal, times)]), y * model.output
     if model.plant.has_no_input:  # its claim says nothing of norms
         inputs, y, bound = inputs[:, :0], y[:, : model.plant.output_count], bound * np.nan
-        norms *= bool(model.plant.output_count)
-    return Response(times, model.user_points(x), inputs, y, norms[0], bound)
+        norm *= bool(model.plant.output_count)
+    return Response(times, model.user_points(x), inputs, y, norm, bound)

@@ -40,13 +40,19 @@ def is_admitted(claim: Claim, motions: Motions) -> Array:
     return np.logical_and.accumulate(inside.reshape(motions.states.shape[:2]))
 
 
-def bounded_norms(claim: Claim, motions: Motions) -> tuple[Array, Array]:
-    """||y||_2 so far, and what the claim allows for it; nan once the claim has ceased to apply."""
+def norms_and_bound(claim: Claim, start: Array, motions: Motions) -> tuple[Array, Array]:
+    """||y||_2 so far, and what the claim would allow for it from that start."""
     dynamics, energies = claim.dynamics, [motions.output_energies, motions.input_energies]
-    norms = np.sqrt(np.array(energies) * dynamics.time) * dynamics.output
-    bias = np.sqrt(2 * np.maximum(claim.V(claim.clipped(motions.states[0])), 0))
-    norms = np.where(is_admitted(claim, motions), norms, np.nan)
-    return norms[0], claim.gamma**0.5 * norms[1] + bias
+    of_output, of_input = np.sqrt(np.array(energies) * dynamics.time) * dynamics.output
+    bias = np.sqrt(2 * np.maximum(claim.V(claim.clipped(start)), 0))
+    return of_output, claim.gamma**0.5 * of_input + bias
+
+
+def bounded_norms(claim: Claim, motions: Motions) -> tuple[Array, Array]:
+    """The same, with nan once the claim has ceased to apply."""
+    both = norms_and_bound(claim, motions.states[0], motions)
+    norms, bounds = np.where(is_admitted(claim, motions), both, np.nan)
+    return norms, bounds
 
 
 def worst_trajectories(claim: Claim, count: int = 6, steps: int = 300) -> Trajectories:

@@ -39,6 +39,17 @@ def region(claim: Claim, new_figure: Callable[..., Figure]) -> Figure:
     return draw.region_figure(_views(claim, new_figure), claim, [])
 
 
+def _counts_only_admitted(claim: Claim) -> bool:
+    """Whether the storage inequality is proved only in the region, and for inputs up to û."""
+    return bool(claim.W) and claim.V.has_multipliers
+
+
+def _where_proved(claim: Claim, values: Array, points: Array) -> Array:
+    if _counts_only_admitted(claim):
+        return np.where(claim.holds_at(points), values, np.nan)
+    return np.where(claim.V.active[claim.V.locate(points)[0]], values, np.nan)
+
+
 def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
     views = _views(claim)
     V, W = claim.V, claim.W
@@ -56,13 +67,7 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
         caption += "W must decrease only on the edge of A."
         yield Picture("barrier-mesh", caption, figure)
 
-    only_admitted = bool(W) and V.has_multipliers
-
-    def where_proved(values: Array, points: Array) -> Array:
-        proved = claim.holds_at(points) if only_admitted else V.active[V.locate(points)[0]]
-        return np.where(proved, values, np.nan)
-
-    figure = draw.field_figure(views, claim, lambda x: where_proved(V(x), x), "V")
+    figure = draw.field_figure(views, claim, lambda x: _where_proved(claim, V(x), x), "V")
     yield Picture("storage", "The storage function V.", figure)
     if W:
         yield Picture(
@@ -72,19 +77,16 @@ def pictures(claim: Claim, search: Search) -> Iterator[Picture]:
         )
 
     if not claim.dynamics.plant.has_no_input:
-        yield from _margin_pictures(views, claim, where_proved)
+        yield from _margin_pictures(views, claim)
     yield from norms
     if not search.failure:
         yield from history_pictures(views, search.history)
 
 
-def _margin_pictures(
-    views: Views, claim: Claim, where_proved: Callable[..., Array]
-) -> Iterator[Picture]:
-    only_admitted = bool(claim.W) and claim.V.has_multipliers
-
+def _margin_pictures(views: Views, claim: Claim) -> Iterator[Picture]:
     def margin(points: Array) -> Array:
-        return where_proved(np.maximum(claim.storage_margin(points, only_admitted), 1e-4), points)
+        values = claim.storage_margin(points, _counts_only_admitted(claim))
+        return _where_proved(claim, np.maximum(values, 1e-4), points)
 
     figure = draw.field_figure(
         views, claim, margin, "−H / size of its terms", norm=LogNorm(1e-3, 1), cmap="magma"

@@ -891,6 +891,7 @@ class Mesh:
 
 
 KEY_BASE = 1 << 31
+LARGEST_DENOMINATOR = 10**600  # of a vertex; a larger one would not fit a certificate
 
 
 def pair_keys(a: Array, b: Array) -> Array:
@@ -973,9 +974,8 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     ends = heights[mesh.node_ends]
     crossing = (ends[:, 0] * ends[:, 1] < 0).astype(bool)
     edges, ends = mesh.node_ends[crossing], ends[crossing]
-    order = np.argsort(
-        -np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1), kind="stable"
-    )
+    lengths = np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1)
+    order = np.argsort(-lengths, kind="stable")
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
@@ -1019,9 +1019,8 @@ def bisect(
     lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
-    best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(
-        axis=1
-    )
+    is_longest = lengths == lengths.max(axis=1, keepdims=True)
+    best = np.where(is_longest, keys, keys.max() + 1).argmin(axis=1)
     keys, where = np.unique(keys[np.arange(len(best)), best], return_index=True)
     keys = keys[np.argsort(-lengths.max(axis=1)[where], kind="stable")]
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
@@ -1038,9 +1037,7 @@ def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | Non
     mesh, planes = start or kuhn_mesh(dynamics.box), dynamics.plant.cuts
     for plane in planes:
         mesh = cut(mesh, plane)
-        if (
-            max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # more would not fit a certificate
+        if max(x.denominator for x in mesh.exact.flat) > LARGEST_DENOMINATOR:
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."
@@ -1094,9 +1091,8 @@ class Cells:
 
     @cached_property
     def diameters(self) -> Array:
-        return np.linalg.norm(self.corners[:, :, None] - self.corners[:, None], axis=-1).max(
-            axis=(1, 2)
-        )
+        edges = self.corners[:, :, None] - self.corners[:, None]
+        return np.linalg.norm(edges, axis=-1).max(axis=(1, 2))
 
     def values(self, name: str) -> Array:
         return self.dynamics.at(name, self.corners, self.sides)
@@ -1469,13 +1465,11 @@ def other_equilibria(dynamics: Dynamics) -> Array:
     points = scattered(dynamics, 100 * dynamics.n)
     for _ in range(40):
         slopes = np.nan_to_num(dynamics.jacobian("f", points), posinf=0, neginf=0)
-        steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
-            ..., 0
-        ]
+        rates = np.nan_to_num(dynamics.at("f", points))
+        steps = (np.linalg.pinv(slopes) @ rates[..., None])[..., 0]
         points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
-    at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
-        np.abs(steps).max(axis=1) < 1e-9
-    )
+    has_converged = np.abs(steps).max(axis=1) < 1e-9
+    at_rest = has_converged & (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12)
     return np.unique(points[at_rest & (np.abs(points).max(axis=1) > 1e-4)].round(8), axis=0)
 
 
@@ -1799,9 +1793,8 @@ class TrustRegion:
         typical = np.median(size[rim])
         common = program.unknowns(mesh.points.shape)[mesh.simplices] * typical
         weight = np.sqrt(STIFFNESS * self.trust / self.decrease.cells.vertices.size)
-        return (gradients(new[mesh.nodes], slopes) - common) * (weight / np.maximum(size, typical))[
-            :, None, None
-        ]
+        jumps = gradients(new[mesh.nodes], slopes) - common
+        return jumps * (weight / np.maximum(size, typical))[:, None, None]
 
     def _keep_steep(self, program: Program, new: Affine) -> None:
         """Fixes the scale at the level set, where smoothing would flatten the function."""
@@ -2249,6 +2242,7 @@ def first_candidate(problem: Problem, equilibria: Array, wanted: float, limit: i
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
 REGION_EFFORT = 4  # times as much, if the region is the goal
 INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
+WORTHWHILE = 0.007  # of the merit; a step that gains less shrinks the trust region
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
@@ -2323,18 +2317,17 @@ class BarrierSearch:
                 self.effort = 0
                 break
             self.effort -= cost
-            gain = -1.0
+            progress = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial = evaluated(self.problem, current.mesh, current.obstacles, found[0])
                 self.scores = found[1]
-                gain = (goal.merit(trial) - goal.merit(current)) / max(
-                    abs(goal.merit(current)), 1e-9
-                )
-                if gain > 0:
+                before = goal.merit(current)
+                progress = (goal.merit(trial) - before) / max(abs(before), 1e-9)
+                if progress > 0:
                     current = self.accept(trial, goal)
-            if gain < 0.007:
+            if progress < WORTHWHILE:
                 trust /= 3
-                if trust < (0.05 if gain > -0.007 else 0.01):
+                if trust < (0.05 if progress > -WORTHWHILE else 0.01):
                     break
         return current
 
@@ -2585,9 +2578,75 @@ def refitted(problem: Problem) -> Problem:
     return affordable(problem, T @ np.linalg.eigh(whitened + whitened.T)[1], bound) or problem
 
 
+# ---- When to stop refining the mesh of a storage function.
+# `excess` estimates the share of the gain that refining can remove, where the method can tell.
+FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
+Rounds = list[tuple[int, float]]  # the active simplices of each, and the best gain so far
+
+
+def is_far_off(problem: Problem, excess: float | None) -> bool:
+    """Whether refining promises much. From four states, even that does not repay its time."""
+    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
+
+
+def is_near_floor(problem: Problem, rounds: Rounds, on_region: bool) -> bool:
+    """Whether the gain has all but reached the linearisation's, below which it cannot go."""
+    (count, gain), linear = rounds[-1], problem.linear
+    # On a region, the last percent above the floor would take most of the time.
+    is_costly = on_region and count > problem.budget / 5
+    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
+    if linear.is_floor and gain <= linear.gain * near:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    return on_region and linear.gain < 1e-12 and gain < 0.1 * rounds[0][1]
+
+
+def promises_little(problem: Problem, rounds: Rounds, excess: float | None) -> bool:
+    """On a region, whether another round is not worth its time."""
+    (count, gain), options = rounds[-1], problem.run.options
+    before = rounds[-2][1] if len(rounds) > 1 else np.inf
+    if excess is not None and excess < 2.5 * options.tolerance:
+        if before < gain * (1 + options.tolerance) ** 12:
+            return True
+    if problem.dynamics.n <= 2 or options.max_simplices:
+        return False
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    # One slow round may be luck, so the dual values must agree that little is left.
+    is_slow = before < 1.5 * gain and not is_far_off(problem, excess)
+    is_close = gain < 1.25 * problem.linear.gain
+    return (is_slow and count > problem.budget / 3) or (is_close and count > problem.budget / 2)
+
+
+def has_converged(problem: Problem, rounds: Rounds) -> bool:
+    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
+    (count, gain), allowed = rounds[-1], 1 + problem.run.options.tolerance
+    coarse = 40 * problem.dynamics.n  # a pause on so few simplices must not pass for convergence
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
+    return bool(earlier) and earlier[-1] <= gain * allowed
+
+
+def is_settled(problem: Problem, rounds: Rounds, on_region: bool, excess: float | None) -> bool:
+    return (
+        is_near_floor(problem, rounds, on_region)
+        or (on_region and promises_little(problem, rounds, excess))
+        or has_converged(problem, rounds)
+    )
+
+
+def simplices_allowed(problem: Problem, excess: float | None) -> int:
+    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
+    options = problem.run.options
+    is_loose = excess is not None and excess > 6 * options.tolerance
+    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
+        return problem.max_simplices * 3 // 2
+    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
+
+
 # ---- The search for a storage function: solve, refine, and repeat until the gain settles.
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
-FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
 SHARE = 0.25  # of the simplices, split in each round
 
 
@@ -2667,54 +2726,6 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     if admitted:
         return admitted.controls.min(axis=(1, 2)) <= 1e-9
     return np.ones(len(mesh), dtype=bool)
-
-
-def is_far_off(problem: Problem, excess: float | None) -> bool:
-    """Whether refining promises much. From four states, even that does not repay its time."""
-    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
-
-
-def is_settled(
-    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
-) -> bool:
-    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
-    count, gain = rounds[-1]
-    allowed = 1 + problem.run.options.tolerance
-    # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.budget / 5
-    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
-    if problem.linear.is_floor and gain <= problem.linear.gain * near:
-        return True
-    # Where no admitted input can sustain a motion, the bound would fall for ever.
-    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
-        return True
-    if has_multipliers and excess is not None and len(rounds) > 1:
-        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
-            return True
-    # Beyond two states a program soon takes most of the time, so it must promise a large step.
-    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        # One slow round may be luck, so the dual values must agree that little is left.
-        is_slow = len(rounds) > 1 and rounds[-2][1] < 1.5 * gain and not is_far_off(problem, excess)
-        if count > problem.budget / 3 and is_slow:
-            return True
-        if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
-            return True
-    # A pause on a coarse mesh must not pass for convergence.
-    coarse = 40 * problem.dynamics.n
-    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
-        return True
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
-    return bool(earlier) and earlier[-1] <= gain * allowed
-
-
-def simplices_allowed(problem: Problem, excess: float | None) -> int:
-    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
-    options = problem.run.options
-    is_loose = excess is not None and excess > 6 * options.tolerance
-    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
-    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
-        return problem.max_simplices * 3 // 2
-    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 
 def find_storage(
@@ -3073,11 +3084,8 @@ class StorageProgram:
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
-        mesh = self.cells.mesh
-        guess = self.guess
-        units = self.row_units
-        program = Program(margin > MARGINS[0])
-        problem = self.problem
+        problem, mesh, guess, units = self.problem, self.cells.mesh, self.guess, self.row_units
+        program = Program(careful=margin > MARGINS[0])
         free = np.zeros(len(mesh.node_ends), dtype=bool)
         free[mesh.nodes[self.cells.owners]] = True
         free &= mesh.node_ends[:, 0] != 0
@@ -3127,12 +3135,17 @@ class StorageProgram:
         return Step(storage, scores, storage and losses.sum(), refine), scale
 
 
+def kappa_shares(guess: Guess) -> list[int]:
+    """How far to trust the guess, in the order to try. A poor kappa can fail where 0 does not."""
+    if guess.feasible:
+        return [1]
+    is_first_on_the_domain = guess.feasible is None and not guess.admitted
+    return [1, 0] if is_first_on_the_domain else [0]
+
+
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
     program = StorageProgram(problem, cells, guess)
-    # A poor kappa can fail where kappa = 0 does not.
-    for kappa_share in {None: [0] if guess.admitted else [1, 0], False: [0], True: [1]}[
-        guess.feasible
-    ]:
+    for kappa_share in kappa_shares(guess):
         for margin in MARGINS[: 2 if guess.feasible else 3]:
             step, scale = program.improve(kappa_share, margin)
             if step.storage or problem.run.expired() or not (guess.feasible or scale > 1e-3):

@@ -122,8 +122,11 @@ class Number:
 
 
 def rounded_down(x: fmpq, bits: int) -> fmpq:
-    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
-    return (x / unit).floor() * unit
+    top, bottom = x.p, x.q
+    shift = bits + bottom.bit_length() - top.bit_length()
+    if shift >= 0:
+        return fmpq((top << shift) // bottom, 1 << shift)
+    return fmpq(top // (bottom << -shift) << -shift)
 
 
 class Interval(Number):
@@ -156,8 +159,10 @@ class Interval(Number):
         if not isinstance(other, Interval):
             lo, hi = self.lo * other, self.hi * other
             return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
-        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
-        return Interval(min(products), max(products))
+        if self.lo >= 0 and other.lo >= 0:
+            return Interval(self.lo * other.lo, self.hi * other.hi)
+        by_lo, by_hi = self * other.lo, self * other.hi
+        return Interval(min(by_lo.lo, by_hi.lo), max(by_lo.hi, by_hi.hi))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -171,8 +176,8 @@ class Interval(Number):
             values = [self.lo**power.p, self.hi**power.p]
         else:
             values = self.at_ends(lambda end: end**power)
-        values += [fmpq(0)] * holds_zero
-        return Interval(min(values), max(values))
+        values = sorted(values + [fmpq(0)] * holds_zero)
+        return Interval(values[0], values[-1])
 
     def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""
@@ -1258,6 +1263,11 @@ class Simplex(NamedTuple):
         """Barycentric coordinates times this matrix give (x, 1)."""
         return fmpq_mat([[*corner, 1] for corner in self.corners])
 
+    def seen_from(self, other: "Simplex") -> fmpq_mat:
+        """A row for each corner: its barycentric coordinates in the other simplex. If none is
+        negative, this simplex lies in that one."""
+        return self.corner_matrix() * other.corner_matrix().inv()
+
     def box(self) -> list[Interval]:
         return [Interval(min(axis), max(axis)) for axis in zip(*self.corners)]
 
@@ -1353,17 +1363,41 @@ def find_origin(mesh: Mesh) -> int:
 # ---- The model on one simplex.
 
 
+class Hessians(dict[Key, dict[tuple[int, int], Interval]]):
+    """The ranges of each term's second derivatives on a box. Those of GG' are the slowest and are
+    often not needed, so they wait until they are read."""
+
+    def __init__(self, plant: Terms, exprs: Sequence[Expr], box: Values) -> None:
+        self.box, self.entries = box, defaultdict[Key, list[tuple[int, int, Expr]]](list)
+        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
+            self.entries[key].append((q, r, entry))
+        self.update({key: self._bounded(key) for key in plant.keys if key[0] != "GGt"})
+
+    def _bounded(self, key: Key) -> dict[tuple[int, int], Interval]:
+        entries = self.entries[key]
+        return {at: self.box[entry] for q, r, entry in entries for at in ((q, r), (r, q))}
+
+    def __missing__(self, key: Key) -> dict[tuple[int, int], Interval]:
+        return self.setdefault(key, self._bounded(key))
+
+
 class Cell(NamedTuple):
     """One smooth branch of the model on one simplex: all that a method's inequalities may use."""
 
     simplex: Simplex
     values: list[dict[Key, Interval]]  # at each vertex
     ranges: dict[Key, Interval]  # over the bounding box, on which the model is therefore smooth
-    hessians: dict[Key, dict[tuple[int, int], Interval]]  # likewise
+    hessians: Hessians  # likewise
     widths: list[fmpq]
     points: list[list[fmpq]]  # the vertices, in the coordinates of the Hessians
     weights: list[fmpq]  # a positive size for each of those coordinates
     bits: int
+
+
+@lru_cache(20_000)
+def shortened(span: Interval, bits: int) -> Interval:
+    """Remembered, since many simplices share the values at a vertex."""
+    return span.shortened(bits)
 
 
 def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[Cell]:
@@ -1380,11 +1414,9 @@ def cells_on(plant: Terms, simplex: Simplex, corners: list[Values]) -> Iterator[
     extents = [box[z].hi - box[z].lo for z in plant.coordinates]
     weights = extents if plant.has_local_weights else plant.widths
     for exprs in met:
-        hessians: dict[Key, dict[tuple[int, int], Interval]] = defaultdict(dict)
-        for (key, q, r), entry in zip(plant.entries, exprs[len(plant.keys) :]):
-            hessians[key][q, r] = hessians[key][r, q] = box[entry]
+        hessians = Hessians(plant, exprs, box)
         tables = [
-            {key: at[term].shortened(plant.bits) for key, term in zip(plant.keys, exprs)}
+            {key: shortened(at[term], plant.bits) for key, term in zip(plant.keys, exprs)}
             for at in (*corners, box)
         ]
         yield Cell(
@@ -1417,16 +1449,19 @@ def bends(cell: Cell, key: Key) -> Pairs:
     With H in M +- R, that is (d'Md +- d'Dd) / 4. D is a diagonal matrix with |d|'R|d| <= d'Dd,
     which follows from 2 |d_q d_r| <= d_q^2 w_r / w_q + d_r^2 w_q / w_r for any positive weights w.
     """
+    if not cell.hessians[key]:
+        return dict.fromkeys(combinations(range(len(cell.points)), 2), Interval.of(0))
     result, w = {}, cell.weights
     quarters = [
         (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
         for (q, r), entry in cell.hessians[key].items()
     ]
     for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
+        d = [start - end for start, end in zip(x, y)]
         centre = radius = fmpq(0)
         for q, r, of_M, of_D in quarters:
-            centre += of_M * ((x[q] - y[q]) * (x[r] - y[r]))
-            radius += of_D * (x[q] - y[q]) ** 2
+            centre += of_M * (d[q] * d[r])
+            radius += of_D * d[q] ** 2
         result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 
@@ -1567,7 +1602,7 @@ def views_in(mesh: Mesh, these: list[Simplex], hints: list[int]) -> Iterator[tup
     sought = []
     for simplex in these:
         i = hints[simplex.number] if hints else 0
-        view = simplex.corner_matrix() * mesh.simplices[i].corner_matrix().inv()
+        view = simplex.seen_from(mesh.simplices[i])
         if min(view.entries()) >= 0:
             yield simplex, [(i, view)]
         else:
@@ -1685,7 +1720,7 @@ def output_near_origin(cell: Cell) -> Pairs:
 
 def barrier_on(simplex: Simplex, region: Region, parent: int) -> Controls:
     """W's control values on a storage simplex, which must lie in that simplex of the barrier."""
-    view = simplex.corner_matrix() * region.mesh.simplices[parent].corner_matrix().inv()
+    view = simplex.seen_from(region.mesh.simplices[parent])
     if not min(view.entries()) >= 0:
         raise Rejected(f"storage simplex {simplex.number} is not in barrier simplex {parent}")
     return (view * fmpq_mat(region.W[parent]) * view.transpose()).tolist()
@@ -1823,30 +1858,33 @@ def estimate_bias(storage: Mesh, V: list[Controls], region: Region | None) -> fl
 # ---- How far each state and each output can go in the region. See "Extent" in mesh-proofs.md.
 
 
-def highest_on(simplex: Simplex, heights: list[fmpq], region: Region) -> fmpq:
-    """A bound on an affine g, given at the corners, in the simplex's part of the region.
+def bounds_on(simplex: Simplex, heights: list[fmpq], region: Region) -> Iterator[fmpq]:
+    """Upper bounds on an affine g, given at the corners, in the simplex's part of the region.
 
     Where W <= level, g <= g + mu (level - W) for any mu >= 0, and that quadratic is at most its
     largest control value. Each of those is a line in mu, so the best mu is 0 or where two cross.
     """
+    yield max(heights)
     W, pairs = region.W[simplex.number], combinations_with_replacement(range(len(heights)), 2)
     lines = [((heights[a] + heights[b]) / 2, region.level - W[a][b]) for a, b in pairs]
-    crossings = [(g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0]
-    choices = [fmpq(0), *(mu for mu in crossings if mu > 0)]
-    return min(max(g + mu * room for g, room in lines) for mu in choices)
+    crossings = ((g - h) / (t - s) for g, s in lines if s < 0 for h, t in lines if t >= 0)
+    for mu in (mu for mu in crossings if mu > 0):
+        yield max(g + mu * room for g, room in lines)
 
 
 def highest(slopes: list[Interval], region: Region) -> fmpq:
     """Of a linear form, on the whole region."""
 
     def heights(simplex: Simplex) -> list[fmpq]:
-        ends = ((max(c.lo * x, c.hi * x) for c, x in zip(slopes, at)) for at in simplex.corners)
+        ends = (
+            ((c.hi if x > 0 else c.lo) * x for c, x in zip(slopes, at)) for at in simplex.corners
+        )
         return [sum(terms, fmpq(0)) for terms in ends]
 
     best, found = fmpq(0), [(heights(simplex), simplex) for simplex in region.rim]
     for own, simplex in sorted(found, key=lambda pair: -max(pair[0])):
-        if max(own) > best:
-            best = max(best, highest_on(simplex, own, region))
+        if all(bound > best for bound in bounds_on(simplex, own, region)):
+            best = min(bounds_on(simplex, own, region))
     return best
 
 

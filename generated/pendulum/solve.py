@@ -852,6 +852,7 @@ class Mesh:
 
 
 KEY_BASE = 1 << 31
+LARGEST_DENOMINATOR = 10**600  # of a vertex; a larger one would not fit a certificate
 
 
 def pair_keys(a: Array, b: Array) -> Array:
@@ -934,9 +935,8 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     ends = heights[mesh.node_ends]
     crossing = (ends[:, 0] * ends[:, 1] < 0).astype(bool)
     edges, ends = mesh.node_ends[crossing], ends[crossing]
-    order = np.argsort(
-        -np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1), kind="stable"
-    )
+    lengths = np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1)
+    order = np.argsort(-lengths, kind="stable")
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
@@ -980,9 +980,8 @@ def bisect(
     lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
-    best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(
-        axis=1
-    )
+    is_longest = lengths == lengths.max(axis=1, keepdims=True)
+    best = np.where(is_longest, keys, keys.max() + 1).argmin(axis=1)
     keys, where = np.unique(keys[np.arange(len(best)), best], return_index=True)
     keys = keys[np.argsort(-lengths.max(axis=1)[where], kind="stable")]
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
@@ -999,9 +998,7 @@ def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | Non
     mesh, planes = start or kuhn_mesh(dynamics.box), dynamics.plant.cuts
     for plane in planes:
         mesh = cut(mesh, plane)
-        if (
-            max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # more would not fit a certificate
+        if max(x.denominator for x in mesh.exact.flat) > LARGEST_DENOMINATOR:
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."
@@ -1050,9 +1047,8 @@ class Cells:
 
     @cached_property
     def diameters(self) -> Array:
-        return np.linalg.norm(self.corners[:, :, None] - self.corners[:, None], axis=-1).max(
-            axis=(1, 2)
-        )
+        edges = self.corners[:, :, None] - self.corners[:, None]
+        return np.linalg.norm(edges, axis=-1).max(axis=(1, 2))
 
     def values(self, name: str) -> Array:
         return self.dynamics.at(name, self.corners, self.sides)
@@ -1496,13 +1492,11 @@ def other_equilibria(dynamics: Dynamics) -> Array:
     points = scattered(dynamics, 100 * dynamics.n)
     for _ in range(40):
         slopes = np.nan_to_num(dynamics.jacobian("f", points), posinf=0, neginf=0)
-        steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
-            ..., 0
-        ]
+        rates = np.nan_to_num(dynamics.at("f", points))
+        steps = (np.linalg.pinv(slopes) @ rates[..., None])[..., 0]
         points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
-    at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
-        np.abs(steps).max(axis=1) < 1e-9
-    )
+    has_converged = np.abs(steps).max(axis=1) < 1e-9
+    at_rest = has_converged & (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12)
     return np.unique(points[at_rest & (np.abs(points).max(axis=1) > 1e-4)].round(8), axis=0)
 
 
@@ -1663,9 +1657,8 @@ class SubTriangulation:
             parted = not (touching & layout.core).any()
             if parted and (~layout.blocked).sum() >= count:
                 return layout
-            near = np.isin(mesh.simplices, mesh.simplices[~layout.blocked | layout.core]).any(
-                axis=1
-            )
+            open_vertices = mesh.simplices[~layout.blocked | layout.core]
+            near = np.isin(mesh.simplices, open_vertices).any(axis=1)
             among = near if (~layout.blocked).sum() < count else clashes
             finer = refine(self.problem, mesh, mesh.volumes, np.asarray(among), 0.5, self.limit)
             if finer is None:
@@ -1728,11 +1721,8 @@ class SubTriangulation:
             trial = self.climb(trial)
             best = max(trial, best, key=lambda t: t.input_bound)
             bounds.append(best.input_bound)
-            if (
-                bounds[-1] >= self.wanted
-                or 0 < bounds[-1] < 1.03 * bounds[-3]
-                or self.is_late(best)
-            ):
+            has_stalled = 0 < bounds[-1] < 1.03 * bounds[-3]
+            if bounds[-1] >= self.wanted or has_stalled or self.is_late(best):
                 return best
             layout, limit = trial.layout, self.limit if best.input_bound > 0 else self.limit // 2
             finer = refine(
@@ -1806,9 +1796,75 @@ def affine_barriers(problem: Problem) -> Iterator[Barrier]:
         raise failures[-1]
 
 
+# ---- When to stop refining the mesh of a storage function.
+# `excess` estimates the share of the gain that refining can remove, where the method can tell.
+FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
+Rounds = list[tuple[int, float]]  # the active simplices of each, and the best gain so far
+
+
+def is_far_off(problem: Problem, excess: float | None) -> bool:
+    """Whether refining promises much. From four states, even that does not repay its time."""
+    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
+
+
+def is_near_floor(problem: Problem, rounds: Rounds, on_region: bool) -> bool:
+    """Whether the gain has all but reached the linearisation's, below which it cannot go."""
+    (count, gain), linear = rounds[-1], problem.linear
+    # On a region, the last percent above the floor would take most of the time.
+    is_costly = on_region and count > problem.budget / 5
+    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
+    if linear.is_floor and gain <= linear.gain * near:
+        return True
+    # Where no admitted input can sustain a motion, the bound would fall for ever.
+    return on_region and linear.gain < 1e-12 and gain < 0.1 * rounds[0][1]
+
+
+def promises_little(problem: Problem, rounds: Rounds, excess: float | None) -> bool:
+    """On a region, whether another round is not worth its time."""
+    (count, gain), options = rounds[-1], problem.run.options
+    before = rounds[-2][1] if len(rounds) > 1 else np.inf
+    if excess is not None and excess < 2.5 * options.tolerance:
+        if before < gain * (1 + options.tolerance) ** 12:
+            return True
+    if problem.dynamics.n <= 2 or options.max_simplices:
+        return False
+    # Beyond two states a program soon takes most of the time, so it must promise a large step.
+    # One slow round may be luck, so the dual values must agree that little is left.
+    is_slow = before < 1.5 * gain and not is_far_off(problem, excess)
+    is_close = gain < 1.25 * problem.linear.gain
+    return (is_slow and count > problem.budget / 3) or (is_close and count > problem.budget / 2)
+
+
+def has_converged(problem: Problem, rounds: Rounds) -> bool:
+    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
+    (count, gain), allowed = rounds[-1], 1 + problem.run.options.tolerance
+    coarse = 40 * problem.dynamics.n  # a pause on so few simplices must not pass for convergence
+    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
+        return True
+    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
+    return bool(earlier) and earlier[-1] <= gain * allowed
+
+
+def is_settled(problem: Problem, rounds: Rounds, on_region: bool, excess: float | None) -> bool:
+    return (
+        is_near_floor(problem, rounds, on_region)
+        or (on_region and promises_little(problem, rounds, excess))
+        or has_converged(problem, rounds)
+    )
+
+
+def simplices_allowed(problem: Problem, excess: float | None) -> int:
+    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
+    options = problem.run.options
+    is_loose = excess is not None and excess > 6 * options.tolerance
+    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
+    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
+        return problem.max_simplices * 3 // 2
+    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
+
+
 # ---- The search for a storage function: solve, refine, and repeat until the gain settles.
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
-FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
 SHARE = 0.25  # of the simplices, split in each round
 
 
@@ -1888,54 +1944,6 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
     if admitted:
         return admitted.controls.min(axis=(1, 2)) <= 1e-9
     return np.ones(len(mesh), dtype=bool)
-
-
-def is_far_off(problem: Problem, excess: float | None) -> bool:
-    """Whether refining promises much. From four states, even that does not repay its time."""
-    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
-
-
-def is_settled(
-    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
-) -> bool:
-    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
-    count, gain = rounds[-1]
-    allowed = 1 + problem.run.options.tolerance
-    # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.budget / 5
-    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
-    if problem.linear.is_floor and gain <= problem.linear.gain * near:
-        return True
-    # Where no admitted input can sustain a motion, the bound would fall for ever.
-    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
-        return True
-    if has_multipliers and excess is not None and len(rounds) > 1:
-        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
-            return True
-    # Beyond two states a program soon takes most of the time, so it must promise a large step.
-    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        # One slow round may be luck, so the dual values must agree that little is left.
-        is_slow = len(rounds) > 1 and rounds[-2][1] < 1.5 * gain and not is_far_off(problem, excess)
-        if count > problem.budget / 3 and is_slow:
-            return True
-        if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
-            return True
-    # A pause on a coarse mesh must not pass for convergence.
-    coarse = 40 * problem.dynamics.n
-    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
-        return True
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
-    return bool(earlier) and earlier[-1] <= gain * allowed
-
-
-def simplices_allowed(problem: Problem, excess: float | None) -> int:
-    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
-    options = problem.run.options
-    is_loose = excess is not None and excess > 6 * options.tolerance
-    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
-    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
-        return problem.max_simplices * 3 // 2
-    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 
 def find_storage(
@@ -2057,9 +2065,7 @@ class VertexInequality:
         2 x 2 matrix inequality says e_ij (1 . l_i)^2 / gamma <= -phi_ij - b1, so one cone per
         simplex, for (1 . l_i)^2 / gamma, serves all its vertices. Also returns b1.
         """
-        cells = self.cells
-        mesh = self.cells.mesh
-        rho = self.radii
+        cells, mesh, rho = self.cells, self.cells.mesh, self.radii
         program = Program(careful=margin != MARGINS[0])
         unit = float(np.mean(guess.controls[cells.owners].max(axis=(1, 2)) / rho[:, 0] ** 2))
         free = np.isin(np.arange(len(mesh.points)), cells.vertices[self.claimed])

@@ -126,8 +126,11 @@ class Number:
 
 
 def rounded_down(x: fmpq, bits: int) -> fmpq:
-    unit = fmpq(2) ** (x.p.bit_length() - x.q.bit_length() - bits)
-    return (x / unit).floor() * unit
+    top, bottom = x.p, x.q
+    shift = bits + bottom.bit_length() - top.bit_length()
+    if shift >= 0:
+        return fmpq((top << shift) // bottom, 1 << shift)
+    return fmpq(top // (bottom << -shift) << -shift)
 
 
 class Interval(Number):
@@ -160,8 +163,10 @@ class Interval(Number):
         if not isinstance(other, Interval):
             lo, hi = self.lo * other, self.hi * other
             return Interval(lo, hi) if other >= 0 else Interval(hi, lo)
-        products = [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
-        return Interval(min(products), max(products))
+        if self.lo >= 0 and other.lo >= 0:
+            return Interval(self.lo * other.lo, self.hi * other.hi)
+        by_lo, by_hi = self * other.lo, self * other.hi
+        return Interval(min(by_lo.lo, by_hi.lo), max(by_lo.hi, by_hi.hi))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -175,8 +180,8 @@ class Interval(Number):
             values = [self.lo**power.p, self.hi**power.p]
         else:
             values = self.at_ends(lambda end: end**power)
-        values += [fmpq(0)] * holds_zero
-        return Interval(min(values), max(values))
+        values = sorted(values + [fmpq(0)] * holds_zero)
+        return Interval(values[0], values[-1])
 
     def shortened(self, bits: int) -> "Interval":
         """Rounded outwards if its ends have grown long, since those slow all that follows."""

@@ -7,7 +7,7 @@ import numpy as np
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.common.solving import LARGEST_INPUT
 from cpagen.solver.cpa.error_bounds import Drift, affine_gradient, g_hat
-from cpagen.solver.mesh.cone_program import Program
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.search_state import Problem
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh

@@ -70,9 +70,8 @@ class SubTriangulation:
             parted = not (touching & layout.core).any()
             if parted and (~layout.blocked).sum() >= count:
                 return layout
-            near = np.isin(mesh.simplices, mesh.simplices[~layout.blocked | layout.core]).any(
-                axis=1
-            )
+            open_vertices = mesh.simplices[~layout.blocked | layout.core]
+            near = np.isin(mesh.simplices, open_vertices).any(axis=1)
             among = near if (~layout.blocked).sum() < count else clashes
             finer = refine(self.problem, mesh, mesh.volumes, np.asarray(among), 0.5, self.limit)
             if finer is None:
@@ -135,11 +134,8 @@ class SubTriangulation:
             trial = self.climb(trial)
             best = max(trial, best, key=lambda t: t.input_bound)
             bounds.append(best.input_bound)
-            if (
-                bounds[-1] >= self.wanted
-                or 0 < bounds[-1] < 1.03 * bounds[-3]
-                or self.is_late(best)
-            ):
+            has_stalled = 0 < bounds[-1] < 1.03 * bounds[-3]
+            if bounds[-1] >= self.wanted or has_stalled or self.is_late(best):
                 return best
             layout, limit = trial.layout, self.limit if best.input_bound > 0 else self.limit // 2
             finer = refine(

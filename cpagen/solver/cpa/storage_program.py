@@ -12,7 +12,7 @@ from cpagen.solver.cpa.error_bounds import (
     g_bar,
     vertex_values,
 )
-from cpagen.solver.mesh.cone_program import Program
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.search_state import Problem, Storage
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.storage_search import Guess, Step, Terms, tightest
@@ -55,9 +55,7 @@ class VertexInequality:
         2 x 2 matrix inequality says e_ij (1 . l_i)^2 / gamma <= -phi_ij - b1, so one cone per
         simplex, for (1 . l_i)^2 / gamma, serves all its vertices. Also returns b1.
         """
-        cells = self.cells
-        mesh = self.cells.mesh
-        rho = self.radii
+        cells, mesh, rho = self.cells, self.cells.mesh, self.radii
         program = Program(careful=margin != MARGINS[0])
         unit = float(np.mean(guess.controls[cells.owners].max(axis=(1, 2)) / rho[:, 0] ** 2))
         free = np.isin(np.arange(len(mesh.points)), cells.vertices[self.claimed])

@@ -6,8 +6,8 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.barrier_candidate import GAP, Candidate
 from cpagen.solver.cpq.control_points import control_means, derivative, gradients
 from cpagen.solver.cpq.decrease_condition import MARGIN, Decrease, Rates, central
-from cpagen.solver.mesh.affine_arrays import Affine
-from cpagen.solver.mesh.cone_program import Program
+from cpagen.solver.mesh.programs.affine_arrays import Affine
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.search_state import Problem
 from cpagen.solver.mesh.triangulation import barycentric_slopes
 from cpagen.solver.mesh.volume import on_rim
@@ -87,9 +87,8 @@ class TrustRegion:
         typical = np.median(size[rim])
         common = program.unknowns(mesh.points.shape)[mesh.simplices] * typical
         weight = np.sqrt(STIFFNESS * self.trust / self.decrease.cells.vertices.size)
-        return (gradients(new[mesh.nodes], slopes) - common) * (weight / np.maximum(size, typical))[
-            :, None, None
-        ]
+        jumps = gradients(new[mesh.nodes], slopes) - common
+        return jumps * (weight / np.maximum(size, typical))[:, None, None]
 
     def _keep_steep(self, program: Program, new: Affine) -> None:
         """Fixes the scale at the level set, where smoothing would flatten the function."""

@@ -24,6 +24,7 @@ from cpagen.solver.mesh.volume import on_rim, volume_gradient
 EFFORT = {3: 0.7}  # budgets of simplices, for all of one goal's programs
 REGION_EFFORT = 4  # times as much, if the region is the goal
 INPUT_TIME, WIDENING_TIME = 0.6, 0.55  # shares of a time limit; the rest is kept for the gain
+WORTHWHILE = 0.007  # of the merit; a step that gains less shrinks the trust region
 MOST_KEPT = 0.99  # of the input bound found, so that the region has some room to grow
 
 
@@ -108,18 +109,17 @@ class BarrierSearch:
                 self.effort = 0
                 break
             self.effort -= cost
-            gain = -1.0
+            progress = -1.0
             if found := region.step(goal.costs(current), goal.input_bound * 1.002):
                 trial = evaluated(self.problem, current.mesh, current.obstacles, found[0])
                 self.scores = found[1]
-                gain = (goal.merit(trial) - goal.merit(current)) / max(
-                    abs(goal.merit(current)), 1e-9
-                )
-                if gain > 0:
+                before = goal.merit(current)
+                progress = (goal.merit(trial) - before) / max(abs(before), 1e-9)
+                if progress > 0:
                     current = self.accept(trial, goal)
-            if gain < 0.007:
+            if progress < WORTHWHILE:
                 trust /= 3
-                if trust < (0.05 if gain > -0.007 else 0.01):
+                if trust < (0.05 if progress > -WORTHWHILE else 0.01):
                     break
         return current
 

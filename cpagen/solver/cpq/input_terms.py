@@ -10,9 +10,9 @@ import numpy as np
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.control_points import control_means, gradients
 from cpagen.solver.cpq.input_effect import InputEffect
-from cpagen.solver.mesh.affine_arrays import Affine
-from cpagen.solver.mesh.cone_program import Program
 from cpagen.solver.mesh.enclosures import bends, hessian_entries
+from cpagen.solver.mesh.programs.affine_arrays import Affine
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.simplex_model import Cells
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.control_points import control_means, control_points, derivative, gradients
 from cpagen.solver.cpq.input_terms import AnyInput, BoundedInput
-from cpagen.solver.mesh.affine_arrays import Affine
-from cpagen.solver.mesh.cone_program import Program
 from cpagen.solver.mesh.enclosures import enclosure, hessian_entries
+from cpagen.solver.mesh.programs.affine_arrays import Affine
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.search_state import Multipliers
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.storage_search import Admitted, Terms

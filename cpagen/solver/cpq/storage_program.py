@@ -8,7 +8,7 @@ from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.cpq.gain_refinement import refine_for_gain
 from cpagen.solver.cpq.input_terms import AnyInput, BoundedInput, worst_inputs
 from cpagen.solver.cpq.storage_inequality import StorageInequality
-from cpagen.solver.mesh.cone_program import Program
+from cpagen.solver.mesh.programs.cone_program import Program
 from cpagen.solver.mesh.search_state import Multipliers, Problem, Storage
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.storage_search import Guess, Step, Terms, tightest
@@ -67,11 +67,8 @@ class StorageProgram:
         With kappa = 0 this is feasible on any mesh, and where no storage function exists its
         dual values still show what to refine.
         """
-        mesh = self.cells.mesh
-        guess = self.guess
-        units = self.row_units
-        program = Program(margin > MARGINS[0])
-        problem = self.problem
+        problem, mesh, guess, units = self.problem, self.cells.mesh, self.guess, self.row_units
+        program = Program(careful=margin > MARGINS[0])
         free = np.zeros(len(mesh.node_ends), dtype=bool)
         free[mesh.nodes[self.cells.owners]] = True
         free &= mesh.node_ends[:, 0] != 0
@@ -121,12 +118,17 @@ class StorageProgram:
         return Step(storage, scores, storage and losses.sum(), refine), scale
 
 
+def kappa_shares(guess: Guess) -> list[int]:
+    """How far to trust the guess, in the order to try. A poor kappa can fail where 0 does not."""
+    if guess.feasible:
+        return [1]
+    is_first_on_the_domain = guess.feasible is None and not guess.admitted
+    return [1, 0] if is_first_on_the_domain else [0]
+
+
 def quadratic_step(problem: Problem, cells: Cells, guess: Guess) -> Step:
     program = StorageProgram(problem, cells, guess)
-    # A poor kappa can fail where kappa = 0 does not.
-    for kappa_share in {None: [0] if guess.admitted else [1, 0], False: [0], True: [1]}[
-        guess.feasible
-    ]:
+    for kappa_share in kappa_shares(guess):
         for margin in MARGINS[: 2 if guess.feasible else 3]:
             step, scale = program.improve(kappa_share, margin)
             if step.storage or problem.run.expired() or not (guess.feasible or scale > 1e-3):

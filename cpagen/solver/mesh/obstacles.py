@@ -22,13 +22,11 @@ def other_equilibria(dynamics: Dynamics) -> Array:
     points = scattered(dynamics, 100 * dynamics.n)
     for _ in range(40):
         slopes = np.nan_to_num(dynamics.jacobian("f", points), posinf=0, neginf=0)
-        steps = (np.linalg.pinv(slopes) @ np.nan_to_num(dynamics.at("f", points))[..., None])[
-            ..., 0
-        ]
+        rates = np.nan_to_num(dynamics.at("f", points))
+        steps = (np.linalg.pinv(slopes) @ rates[..., None])[..., 0]
         points = dynamics.clipped(points - np.clip(steps, -0.2, 0.2))
-    at_rest = (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12) & (
-        np.abs(steps).max(axis=1) < 1e-9
-    )
+    has_converged = np.abs(steps).max(axis=1) < 1e-9
+    at_rest = has_converged & (np.abs(dynamics.at("f", points)).max(axis=1) < 1e-12)
     return np.unique(points[at_rest & (np.abs(points).max(axis=1) > 1e-4)].round(8), axis=0)
 
 

@@ -68,9 +68,8 @@ class Cells:
 
     @cached_property
     def diameters(self) -> Array:
-        return np.linalg.norm(self.corners[:, :, None] - self.corners[:, None], axis=-1).max(
-            axis=(1, 2)
-        )
+        edges = self.corners[:, :, None] - self.corners[:, None]
+        return np.linalg.norm(edges, axis=-1).max(axis=(1, 2))
 
     def values(self, name: str) -> Array:
         return self.dynamics.at(name, self.corners, self.sides)

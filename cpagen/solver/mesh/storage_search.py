@@ -10,11 +10,11 @@ from cpagen.solver.common.solving import Failure
 from cpagen.solver.mesh.constraints import admissibility
 from cpagen.solver.mesh.refinement import refine
 from cpagen.solver.mesh.search_state import Barrier, Multipliers, Problem, Storage, worst_places
+from cpagen.solver.mesh.settling import is_settled, simplices_allowed
 from cpagen.solver.mesh.simplex_model import Cells
 from cpagen.solver.mesh.triangulation import Mesh
 
 SAFETY = 1e-9  # the least margin, as a share of the terms' size, that outlasts rounding
-FAR_OFF = 0.25  # of the gain, which a finer mesh is expected to remove
 SHARE = 0.25  # of the simplices, split in each round
 
 
@@ -97,54 +97,6 @@ def needed(problem: Problem, mesh: Mesh, admitted: Admitted | None) -> Array:
         return admissibility(problem.dynamics, mesh)[1]
     else:
         return np.ones(len(mesh), dtype=bool)
-
-
-def is_far_off(problem: Problem, excess: float | None) -> bool:
-    """Whether refining promises much. From four states, even that does not repay its time."""
-    return problem.dynamics.n <= 3 and excess is not None and excess > FAR_OFF
-
-
-def is_settled(
-    problem: Problem, rounds: list[tuple[int, float]], has_multipliers: bool, excess: float | None
-) -> bool:
-    """The error falls about as 1 / simplices, so it is what the mesh's last doubling gained."""
-    count, gain = rounds[-1]
-    allowed = 1 + problem.run.options.tolerance
-    # On a region, the last percent above the floor would take most of the time.
-    is_costly = has_multipliers and count > problem.budget / 5
-    near = 1 + problem.run.options.tolerance * (3 * problem.dynamics.n - 2 if is_costly else 1)
-    if problem.linear.is_floor and gain <= problem.linear.gain * near:
-        return True
-    # Where no admitted input can sustain a motion, the bound would fall for ever.
-    if problem.linear.gain < 1e-12 and gain < 0.1 * rounds[0][1] and has_multipliers:
-        return True
-    if has_multipliers and excess is not None and len(rounds) > 1:
-        if excess < 2.5 * (allowed - 1) and rounds[-2][1] < gain * allowed**12:
-            return True
-    # Beyond two states a program soon takes most of the time, so it must promise a large step.
-    if has_multipliers and problem.dynamics.n > 2 and not problem.run.options.max_simplices:
-        # One slow round may be luck, so the dual values must agree that little is left.
-        is_slow = len(rounds) > 1 and rounds[-2][1] < 1.5 * gain and not is_far_off(problem, excess)
-        if count > problem.budget / 3 and is_slow:
-            return True
-        if count > problem.budget / 2 and gain < 1.25 * problem.linear.gain:
-            return True
-    # A pause on a coarse mesh must not pass for convergence.
-    coarse = 40 * problem.dynamics.n
-    if len(rounds) > 2 and count > 8 * coarse and rounds[-3][1] <= gain * allowed**0.2:
-        return True
-    earlier = [g for size, g in rounds[:-2] if 1.8 * size + coarse <= count]
-    return bool(earlier) and earlier[-1] <= gain * allowed
-
-
-def simplices_allowed(problem: Problem, excess: float | None) -> int:
-    """Up to two states, programs are cheap enough to overdraw a default budget for a loose gain."""
-    options = problem.run.options
-    is_loose = excess is not None and excess > 6 * options.tolerance
-    may_overdraw = problem.dynamics.n <= 2 and not options.max_simplices
-    if problem.dynamics.n == 3 and not options.max_simplices and is_far_off(problem, excess):
-        return problem.max_simplices * 3 // 2
-    return problem.max_simplices * (3 if is_loose and may_overdraw else 1)
 
 
 def find_storage(

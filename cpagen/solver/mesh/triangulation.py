@@ -66,6 +66,7 @@ class Mesh:
 
 
 KEY_BASE = 1 << 31
+LARGEST_DENOMINATOR = 10**600  # of a vertex; a larger one would not fit a certificate
 
 
 def pair_keys(a: Array, b: Array) -> Array:
@@ -148,9 +149,8 @@ def cut(mesh: Mesh, plane: list[Fraction]) -> Mesh:
     ends = heights[mesh.node_ends]
     crossing = (ends[:, 0] * ends[:, 1] < 0).astype(bool)
     edges, ends = mesh.node_ends[crossing], ends[crossing]
-    order = np.argsort(
-        -np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1), kind="stable"
-    )
+    lengths = np.linalg.norm(np.diff(mesh.points[edges], axis=1)[:, 0], axis=1)
+    order = np.argsort(-lengths, kind="stable")
     return split_edges(mesh, edges[order], (ends[:, 0] / (ends[:, 0] - ends[:, 1]))[order])
 
 
@@ -194,9 +194,8 @@ def bisect(
     lengths = lengths[:, first, second].astype(np.float32)
     keys = pair_keys(edges[..., 0], edges[..., 1])
     # Neighbours break ties alike, and so choose the same edge.
-    best = np.where(lengths == lengths.max(axis=1, keepdims=True), keys, keys.max() + 1).argmin(
-        axis=1
-    )
+    is_longest = lengths == lengths.max(axis=1, keepdims=True)
+    best = np.where(is_longest, keys, keys.max() + 1).argmin(axis=1)
     keys, where = np.unique(keys[np.arange(len(best)), best], return_index=True)
     keys = keys[np.argsort(-lengths.max(axis=1)[where], kind="stable")]
     return split_edges(mesh, np.stack(np.divmod(keys, KEY_BASE), axis=1))
@@ -215,9 +214,7 @@ def first_mesh(dynamics: Dynamics, storage_only: bool = False, start: Mesh | Non
         planes = dynamics.plant.storage_cuts if storage_only else planes
     for plane in planes:
         mesh = cut(mesh, plane)
-        if (
-            max(x.denominator for x in mesh.exact.flat) > 10**600
-        ):  # more would not fit a certificate
+        if max(x.denominator for x in mesh.exact.flat) > LARGEST_DENOMINATOR:
             raise UnusableOption(
                 "The switching planes and constraints meet in points with too many digits. Round "
                 "their coefficients, or use fewer."

@@ -52,11 +52,8 @@ def check_possible(problem: Problem) -> None:
     if problem.run.options.storage_only:
         others = other_equilibria(dynamics)
         if dynamics.plant.has_constraints:
-            others = (
-                others[(dynamics.at("constraints", others) < 0).all(axis=1)]
-                if len(others)
-                else others
-            )
+            if len(others):
+                others = others[(dynamics.at("constraints", others) < 0).all(axis=1)]
         if len(others):
             raise Failure(
                 f"The domain holds another equilibrium, at {dynamics.place(others[0])}, which no "

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.scaled_model import Array
-from cpagen.solver.mesh.affine_arrays import Affine
+from cpagen.solver.mesh.programs.affine_arrays import Affine
 
 
 class Solution(NamedTuple):

@@ -1,0 +1,1 @@
+"""Assembling and solving the cone programs on a mesh."""
