@@ -7,6 +7,7 @@ import sympy as sp
 
 from cpagen.errors import ModelError
 from cpagen.modelling import arguments
+from cpagen.tracing.core.marks import is_marking, marked
 from cpagen.tracing.core.state import is_tracing
 
 CALL = 3  # the place of a call's number among an operator's arguments
@@ -66,7 +67,7 @@ def _symbolic(kind: type[Operator], value: Any, ends: list[Any]) -> Any:
 def _operator(kind: type[Operator], value: Any, time: Any) -> Any:
     name = kind.__name__.lower()
     ends = _ends(name, time)
-    if is_tracing():
+    if is_tracing() and not is_marking():
         from cpagen.tracing.values.memory import traced_operator  # scipy is slow to load
 
         return traced_operator(name, value, ends)
@@ -74,7 +75,8 @@ def _operator(kind: type[Operator], value: Any, time: Any) -> Any:
     if any(isinstance(item, sp.Basic) for item in items):
         return _symbolic(kind, value, ends)
     try:  # plain numbers have no past, so they stand for a signal that is constant
-        return np.array(value, dtype=float)[()]
+        numbers = np.array(value, dtype=complex if np.iscomplexobj(value) else float)
+        return marked(name, numbers[()], [*map(float, ends)])
     except (TypeError, ValueError):
         raise ModelError(f"{name} needs numbers or sympy expressions, not {value!r:.60}.") from None
 

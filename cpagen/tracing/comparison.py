@@ -7,6 +7,7 @@ import numpy as np
 
 from cpagen.errors import ModelError
 from cpagen.tracing.core.graph import RELATIONS, Node, in_floats, in_order
+from cpagen.tracing.core.marks import marking
 from cpagen.tracing.recording import Recording, Setting
 from cpagen.tracing.samples import Sampler
 from cpagen.tracing.tracer import flattened, located
@@ -120,7 +121,7 @@ def compare(
 ) -> None:
     """Raises ModelError at the first difference."""
     comparison, sampler = Comparison(recording, setting, changed), Sampler(setting, count)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), marking():
         groups = list(sampler.groups())
         if comparison.switches:
             groups.append(sampler.beside_seams(comparison.heights, np.concatenate(groups)))

@@ -8,6 +8,7 @@ import sympy as sp
 import cpagen
 from cpagen import Model, ModelError, delayed, sampled, stepped
 from cpagen.driver import derive
+from cpagen.tracing.values.memory import traced_operator
 from tests.support import fixture, u, x, y
 
 BOX = {x: (-1, 1), y: (-1, 1)}
@@ -120,6 +121,29 @@ def test_equal_calls_do_not_cancel():
 def test_loading_a_model_again_gives_the_same_text():
     first, second = (derive(loop(u - link(x) - 2 * link(x))).written for _ in range(2))
     assert first == second
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda name, value, ends: value,
+        lambda name, value, ends: traced_operator("sampled", value, ends),
+        lambda name, value, ends: traced_operator(name, value, ends[:1]),
+        lambda name, value, ends: traced_operator(name, value, [ends[0], 0.99 * ends[1]]),
+    ],
+)
+def test_the_comparison_notices_an_operator_that_was_traced_wrongly(fault, monkeypatch):
+    monkeypatch.setattr("cpagen.tracing.values.memory.traced_operator", fault)
+    with pytest.raises(ModelError, match="differ from the code"):
+        traced(lambda z, v: v - delayed(z, (0.1, 0.2)))
+
+
+def test_a_complex_signal_has_one_delay():
+    def rates(z, v):
+        late = link(z[0] + 1j * z[1])
+        return [v[0] - late.real, -late.imag]
+
+    assert len(derive(traced(rates)).plant.channels) == 1
 
 
 def test_a_delay_of_zero_is_no_delay():

@@ -14,12 +14,12 @@ import numpy as np
 import scipy.special
 
 from cpagen.errors import MAX_DEPTH, MAX_OPERATIONS
+from cpagen.tracing.core.marks import MEMORY, marked
 from cpagen.tracing.core.spans import EVERYWHERE, Span, span_of
 from cpagen.tracing.core.state import TooLarge, current
 
 RELATIONS = {"lt": operator.lt, "le": operator.le, "eq": operator.eq}
 CONDITIONS = {*RELATIONS, "and", "or", "not", "truth"}
-MEMORY = ("delayed", "sampled", "stepped")  # of a value, and then its times
 IN_FLOATS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "sin cos tan sinh cosh tanh exp log sign".split()},
     **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh tan2".split()},
@@ -27,7 +27,8 @@ IN_FLOATS: dict[str, Callable[..., Any]] = {
     **{"Max": np.maximum, "Min": np.minimum, "Abs": np.abs, "Heaviside": np.heaviside},
     **{"and": np.logical_and, "or": np.logical_or, "not": np.logical_not},
     **{"erf": scipy.special.erf, "erfc": scipy.special.erfc, **RELATIONS},
-    **dict.fromkeys(MEMORY, lambda value, *_: value),
+    # These take a value, a time or the ends of its range, and perhaps the number of the call.
+    **{name: lambda value, *times, name=name: marked(name, value, times[:2]) for name in MEMORY},
 }
 _EXACTLY: dict[str, Callable[..., Any]] = {
     "add": operator.add,
