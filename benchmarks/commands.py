@@ -5,10 +5,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import verdict
-from benchmarks.measure import model_file
+from benchmarks.measure import HERE, model_file
 
 
 def _seconds(*arguments: Any, runs: int = 1) -> float:
@@ -26,6 +27,14 @@ def _cpagen(command: str, model: str, options: str = "", runs: int = 1) -> float
     return _seconds("-m", "cpagen", command, model_file(model), *options.split(), runs=runs)
 
 
+def _certify_policy(*widths: int) -> float:
+    lines = [f"import sys; sys.path.append({str(HERE.parent)!r})"]
+    lines += ["from benchmarks.families import policy", f"model = policy{widths}"]
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "policy.py")).write_text("\n".join(lines), "utf-8")
+        return _seconds("-m", "cpagen", "certify", file, runs=2)
+
+
 def commands() -> Iterator[dict[str, Any]]:
     def row(command: str, seconds: float, most: float = float("inf")) -> dict[str, Any]:
         return {"command": command, "s": f"{seconds:.2f}", "targets": verdict(time=seconds <= most)}
@@ -37,6 +46,7 @@ def commands() -> Iterator[dict[str, Any]]:
         yield row("what its report adds", _cpagen("certify", "resonator", options, 3) - bare)
     for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
         yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
+    yield row("certify policy(32 32)", _certify_policy(32, 32), 15)
     yield row("build policy64", _cpagen("build", "policy64"))
     yield row("certify policy64", _cpagen("certify", "policy64"), 45)
     over = "--over input_bound=0.1:0.4:16"
