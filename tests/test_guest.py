@@ -72,13 +72,11 @@ def test_a_hosts_interrupt_handler_is_left_alone():
 
 
 def test_a_second_ctrl_c_stops_the_callers_loop(monkeypatch):
-    import cvxpy
-
     def interrupt_twice(*_, **__):
         signal.raise_signal(signal.SIGINT)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(cvxpy.Problem, "unpack", interrupt_twice)
+    monkeypatch.setattr("clarabel.DefaultSolver", interrupt_twice)
     with pytest.raises(KeyboardInterrupt):
         cpagen.certify(scalar(-x - x**3))
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from cpagen.codegen.formatting import formatted
 
-_PACKAGES = {"flint": "python-flint", "cvxpy": "cvxpy clarabel"}
+_PACKAGES = {"flint": "python-flint"}
 
 
 class Definition(NamedTuple):

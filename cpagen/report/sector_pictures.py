@@ -108,6 +108,11 @@ def pictures(claim: SectorClaim, search: Search) -> Iterator[Picture]:
         notes = [f"{cost:.2g}" for cost in costly.values()]
         figure = _bars(views, [*costly], np.array([*costly.values()]), notes, "% of the gain")
         caption = "The nonlinear terms that cost most: what 1% less of each one's range would save."
+        if any(name.startswith("products with") for name in costly):
+            caption += (
+                " The proof multiplies the terms out into a polynomial, so it can tell them apart"
+                " only by the state or input that each product holds."
+            )
         yield Picture("terms", caption, figure)
     yield from trajectory_pictures(views, claim, _outline(claim))
     if not search.failure:

@@ -33,11 +33,10 @@ from itertools import combinations_with_replacement, pairwise, permutations, pro
 from math import factorial
 from numbers import Integral, Real
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 try:
-    import cvxpy as cp
+    import clarabel
     import numpy as np
     import scipy.linalg
     import scipy.sparse
@@ -45,7 +44,7 @@ try:
     from scipy.optimize import minimize
 except ImportError as error:
     print(
-        f"This script needs its packages ({error}). Run: pip install cvxpy clarabel numpy scipy",
+        f"This script needs its packages ({error}). Run: pip install clarabel numpy scipy",
         file=sys.stderr,
     )
     sys.exit(2)
@@ -449,15 +448,6 @@ QUIET_SECONDS = 5  # at most, between two lines of progress
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
-def salvaged(raw: Any) -> Any:
-    """Clarabel can break down a step short of the optimum, where its point is as good as any."""
-    if str(getattr(raw, "status", "")) != "NumericalError":
-        return raw
-    fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
-    is_near = abs(raw.obj_val - raw.obj_val_dual) <= 1e-2 * abs(raw.obj_val)
-    return SimpleNamespace(**fields | {"status": "AlmostSolved"}) if is_near else raw
-
-
 class Run:
     def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
         """`hidden` names the values that mean nothing for this model."""
@@ -503,7 +493,10 @@ class Run:
         """By asking cvxpy to prepare the smallest program with that cone."""
         if self.options.solver == "CLARABEL":
             return
-        import cvxpy as cp
+        try:
+            import cvxpy as cp
+        except ImportError:
+            raise UnusableOption("--solver needs cvxpy. Run: pip install cvxpy") from None
 
         x = cp.Variable((3, 3))
         problem = cp.Problem(
@@ -518,11 +511,12 @@ class Run:
                 f"--solver must be an installed cone solver: {', '.join(sorted(able))}."
             )
 
-    def solve_with_cvxpy(self, problem: Any, careful: bool = True) -> bool:
+    def solve_with_cvxpy(self, problem: Any) -> bool:
         """Whether it gave values, however inaccurate."""
         import cvxpy as cp
 
-        settings = self.solver_settings(careful)
+        key = TIME_LIMITS.get(self.options.solver)
+        settings = {key: self.seconds_left()} if key and self.deadline < math.inf else {}
         try:
             data, chain, inverse = problem.get_problem_data(
                 self.options.solver, solver_opts=settings
@@ -531,24 +525,10 @@ class Run:
             raw = chain.solve_via_data(problem, data, solver_opts=settings)
             self.cone_seconds += time.perf_counter() - started
             # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
-            problem.unpack(chain.invert(salvaged(raw), inverse))
+            problem.unpack(chain.invert(raw, inverse))
         except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
             return False
         return all(variable.value is not None for variable in problem.variables())
-
-    def solver_settings(self, careful: bool) -> dict[str, Any]:
-        """The quick settings halve the time, and candidates are evaluated afresh in any case."""
-        if self.options.solver != "CLARABEL":
-            key = TIME_LIMITS.get(self.options.solver)
-            return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
-        quick = {"iterative_refinement_enable": False, "tol_feas": 1e-7}
-        quick |= {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
-        return ({} if careful else quick) | {
-            "direct_solve_method": "qdldl",
-            "max_threads": 1,
-            "accept_unknown": True,
-            "time_limit": self.seconds_left(),
-        }
 
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""
@@ -1638,7 +1618,77 @@ class Affine:
         return self.constant + (self.weights * solution[self.columns]).sum(axis=-1)
 
 
-# ---- Cone programs, solved through cvxpy.
+# ---- Handing a cone program to Clarabel, or to any solver that cvxpy has.
+# They halve the time, and candidates are evaluated afresh in any case.
+QUICK_SETTINGS = {
+    "iterative_refinement_enable": False,
+    "tol_feas": 1e-7,
+    "tol_gap_abs": 1e-5,
+    "tol_gap_rel": 1e-5,
+}
+USABLE = ("Solved", "AlmostSolved", "MaxIterations", "MaxTime", "InsufficientProgress")
+
+
+class ConicForm(NamedTuple):
+    """Minimise x'Px / 2 + q'x, with b - Ax in the cones."""
+
+    P: Any
+    q: Array
+    A: Any
+    b: Array
+    linear: int  # the first rows, which must not be negative
+    cones: list[tuple[int, int]]  # then groups of second-order cones: how many, and of what size
+
+
+def is_usable(solution: Any) -> bool:
+    """Clarabel can break down a step short of the optimum, where its point is as good as any."""
+    is_near = abs(solution.obj_val - solution.obj_val_dual) <= 1e-2 * abs(solution.obj_val)
+    return str(solution.status) in USABLE or (str(solution.status) == "NumericalError" and is_near)
+
+
+def by_clarabel(form: ConicForm, run: Run, careful: bool) -> tuple[Array, Array] | None:
+    """The unknowns, and the linear rows' dual values. cvxpy would add a sixth to the time."""
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.time_limit = run.seconds_left()
+    for name, value in () if careful else QUICK_SETTINGS.items():
+        setattr(settings, name, value)
+    cones = [clarabel.NonnegativeConeT(form.linear)]
+    cones += [clarabel.SecondOrderConeT(size) for count, size in form.cones for _ in range(count)]
+    upper, started = scipy.sparse.triu(form.P).tocsc(), time.perf_counter()
+    solution = clarabel.DefaultSolver(upper, form.q, form.A, form.b, cones, settings).solve()
+    run.cone_seconds += time.perf_counter() - started
+    if not is_usable(solution):
+        return None
+    return np.array(solution.x), np.array(solution.z)[: form.linear]
+
+
+def by_cvxpy(form: ConicForm, run: Run) -> tuple[Array, Array] | None:
+    import cvxpy as cp  # which is slow to load
+
+    x, A, start = cp.Variable(len(form.q)), form.A.tocsr(), form.linear
+    linear = A[:start] @ x <= form.b[:start]
+    constraints: list[Any] = [linear]
+    for count, size in form.cones:
+        rows = slice(start, start + count * size)
+        table = cp.reshape(form.b[rows] - A[rows] @ x, (size, count), order="F")
+        constraints.append(cp.SOC(table[0], table[1:]))
+        start = rows.stop
+    cost = form.q @ x + (cp.quad_form(x, cp.psd_wrap(form.P)) / 2 if form.P.nnz else 0)
+    is_solved = run.solve_with_cvxpy(cp.Problem(cp.Minimize(cost), constraints))
+    return (x.value, linear.dual_value) if is_solved and linear.dual_value is not None else None
+
+
+def solve_cones(form: ConicForm, run: Run, careful: bool) -> tuple[Array, Array] | None:
+    """None if the data have overflowed, or the solver gives no finite point."""
+    if not all(np.isfinite(part).all() for part in (form.P.data, form.q, form.A.data, form.b)):
+        return None
+    is_clarabel = run.options.solver == "CLARABEL"
+    found = by_clarabel(form, run, careful) if is_clarabel else by_cvxpy(form, run)
+    return found if found and np.isfinite(found[0]).all() else None
+
+
+# ---- Building a program with linear rows and second-order cones.
 
 
 class Solution(NamedTuple):
@@ -1651,7 +1701,7 @@ class Program:
         self.careful = careful
         self.size = 0
         self.rows: list[tuple[Affine, Array]] = []
-        self.cones: list[tuple[Affine, Affine]] = []
+        self.cones: list[Affine] = []  # each has a row for each of its cones
 
     def unknowns(self, shape: Any = (), where: Any = True) -> Affine:
         """New unknowns; entries outside `where` are the constant 0."""
@@ -1678,43 +1728,39 @@ class Program:
     ) -> None:
         """|vectors|^2 <= first * second along the last axis: a rotated second-order cone."""
         kept, length = np.broadcast_to(where, first.shape), vectors.shape[-1]
-        padded = vectors[kept][:, [*range(length), 0]] * np.append(np.full(length, 2.0), 0)
-        gap = (first - second)[kept][:, None] * (np.arange(length + 1) == length)
-        self.cones.append(((first + second)[kept], padded + gap))
+        # The cone's entries are first + second, then 2 vectors, then first - second.
+        places = np.arange(length + 2)
+        is_top, is_last = places == 0, places == length + 1
+        middle = vectors[kept][:, [0, *range(length), 0]] * (2.0 * ~(is_top | is_last))
+        top, last = (first + second)[kept][:, None], (first - second)[kept][:, None]
+        self.cones.append(middle + top * is_top + last * is_last)
+
+    def conic_form(self, objective: Affine, squares: Affine | None) -> ConicForm:
+        parts = [-rows for rows, _ in self.rows]
+        linear = sum(part.constant.size for part in parts)
+        cones = [cone for cone in self.cones if cone.constant.size]
+        parts += cones
+        A = -scipy.sparse.vstack([part.matrix(self.size) for part in parts], format="csc")
+        b = np.concatenate([part.constant.ravel() for part in parts])
+        P, q = scipy.sparse.csc_array((self.size,) * 2), objective.matrix(self.size).toarray()[0]
+        if squares is not None:
+            rows = squares.matrix(self.size)
+            P, q = 2 * (rows.T @ rows), q + 2 * (rows.T @ squares.constant.ravel())
+        return ConicForm(P, q, A, b, linear, [(cone.shape[0], cone.shape[1]) for cone in cones])
 
     def minimise(
         self, objective: Affine, run: Run, squares: Affine | None = None
     ) -> Solution | None:
         """An inaccurate solution is returned too: callers evaluate every candidate afresh."""
-        x = cp.Variable(self.size)
-
-        def expression(*parts: Affine) -> Any:
-            matrix = scipy.sparse.vstack([part.matrix(self.size) for part in parts], format="csc")
-            return matrix @ x + np.concatenate([part.constant.ravel() for part in parts])
-
-        linear = expression(*(rows for rows, _ in self.rows)) <= 0
-        cones = [
-            cp.SOC(expression(bound), cp.reshape(expression(vector), vector.shape[::-1], order="F"))
-            for bound, vector in self.cones
-            if bound.constant.size
-        ]
-        cost = objective.matrix(self.size).toarray()[0] @ x
-        if squares is not None:
-            rows = squares.matrix(self.size)
-            cost += (
-                cp.quad_form(x, cp.psd_wrap(rows.T @ rows))
-                + 2 * (rows.T @ squares.constant.ravel()) @ x
-            )
-        problem = cp.Problem(cp.Minimize(cost), [linear, *cones])
-        is_solved = run.solve_with_cvxpy(problem, self.careful)
-        if not is_solved or linear.dual_value is None or not np.isfinite(x.value).all():
+        found = solve_cones(self.conic_form(objective, squares), run, self.careful)
+        if found is None:
             return None
-        duals, start = [], 0
+        (values, every_dual), duals, start = found, [], 0
         for rows, kept in self.rows:
             duals.append(np.zeros(kept.shape))
-            duals[-1][kept] = linear.dual_value[start : start + rows.constant.size]
+            duals[-1][kept] = every_dual[start : start + rows.constant.size]
             start += rows.constant.size
-        return Solution(x.value, duals)
+        return Solution(values, duals)
 
 
 # ---- One step of the barrier search: a program with linear constraints, in a trust region.

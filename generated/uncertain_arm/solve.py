@@ -33,7 +33,6 @@ from functools import cache, cached_property, partial, reduce
 from itertools import product
 from numbers import Integral, Real
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 try:
@@ -272,15 +271,6 @@ QUIET_SECONDS = 5  # at most, between two lines of progress
 TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit", "COPT": "TimeLimit"}
 
 
-def salvaged(raw: Any) -> Any:
-    """Clarabel can break down a step short of the optimum, where its point is as good as any."""
-    if str(getattr(raw, "status", "")) != "NumericalError":
-        return raw
-    fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
-    is_near = abs(raw.obj_val - raw.obj_val_dual) <= 1e-2 * abs(raw.obj_val)
-    return SimpleNamespace(**fields | {"status": "AlmostSolved"}) if is_near else raw
-
-
 class Run:
     def __init__(self, options: Options, hidden: tuple[str, ...] = ()) -> None:
         """`hidden` names the values that mean nothing for this model."""
@@ -326,7 +316,10 @@ class Run:
         """By asking cvxpy to prepare the smallest program with that cone."""
         if self.options.solver == "CLARABEL":
             return
-        import cvxpy as cp
+        try:
+            import cvxpy as cp
+        except ImportError:
+            raise UnusableOption("--solver needs cvxpy. Run: pip install cvxpy") from None
 
         x = cp.Variable((3, 3))
         problem = cp.Problem(
@@ -341,11 +334,12 @@ class Run:
                 f"--solver must be an installed cone solver: {', '.join(sorted(able))}."
             )
 
-    def solve_with_cvxpy(self, problem: Any, careful: bool = True) -> bool:
+    def solve_with_cvxpy(self, problem: Any) -> bool:
         """Whether it gave values, however inaccurate."""
         import cvxpy as cp
 
-        settings = self.solver_settings(careful)
+        key = TIME_LIMITS.get(self.options.solver)
+        settings = {key: self.seconds_left()} if key and self.deadline < math.inf else {}
         try:
             data, chain, inverse = problem.get_problem_data(
                 self.options.solver, solver_opts=settings
@@ -354,24 +348,10 @@ class Run:
             raw = chain.solve_via_data(problem, data, solver_opts=settings)
             self.cone_seconds += time.perf_counter() - started
             # Unpacking it by hand spares a warning, and silencing one is not safe in threads.
-            problem.unpack(chain.invert(salvaged(raw), inverse))
+            problem.unpack(chain.invert(raw, inverse))
         except (cp.SolverError, ValueError):  # ValueError: the data overflowed, or it failed
             return False
         return all(variable.value is not None for variable in problem.variables())
-
-    def solver_settings(self, careful: bool) -> dict[str, Any]:
-        """The quick settings halve the time, and candidates are evaluated afresh in any case."""
-        if self.options.solver != "CLARABEL":
-            key = TIME_LIMITS.get(self.options.solver)
-            return {key: self.seconds_left()} if key and self.deadline < math.inf else {}
-        quick = {"iterative_refinement_enable": False, "tol_feas": 1e-7}
-        quick |= {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5}
-        return ({} if careful else quick) | {
-            "direct_solve_method": "qdldl",
-            "max_threads": 1,
-            "accept_unknown": True,
-            "time_limit": self.seconds_left(),
-        }
 
     def record(self, stage: str, simplices: int | None, **values: float | None) -> None:
         """Keeps one step's values, in the user's units, and shows them."""

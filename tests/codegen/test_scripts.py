@@ -105,7 +105,7 @@ def test_the_scripts_exit_statuses(tmp_path):
         ((verify, FIXTURES / "bilinear.json"), 1, "REJECTED"),
         ((verify,), 2, "cannot read"),
         (("-c", WITHOUT, "flint", verify), 2, "pip install python-flint"),
-        (("-c", WITHOUT, "numpy", solve), 2, "pip install cvxpy clarabel numpy scipy"),
+        (("-c", WITHOUT, "numpy", solve), 2, "pip install clarabel numpy scipy"),
         ((solve, "--input-bound", 5), 1, "a smaller --input-bound"),
         ((solve, "--tolerence", 1), 2, "Did you mean --tolerance?"),
         ((solve, "-o", verify), 2, "cpagen did not write it"),

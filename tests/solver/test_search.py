@@ -2,18 +2,19 @@
 
 import itertools
 import signal
+import sys
 from types import SimpleNamespace
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import sympy as sp
-from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import cpagen
 from cpagen.codegen.scripts import run_script
-from cpagen.solver.common.options import Options
+from cpagen.solver.common.options import Options, UnusableOption
 from cpagen.solver.common.progress import Run
+from cpagen.solver.mesh.programs.cone_program import Program
+from cpagen.solver.mesh.programs.solvers import is_usable
 from tests.support import named, planar, scalar, scripts_for, verdict, x, y
 
 
@@ -135,16 +136,32 @@ def test_a_sector_search_that_runs_late_still_finds_its_storage_function(monkeyp
     assert verdict(scripts_for(named("forced_pendulum"), "sector"), certificate)["verified"]
 
 
-@pytest.mark.parametrize(("dual", "is_kept"), [(-1.0001, True), (-5.0, False)])
-def test_a_breakdown_near_the_optimum_keeps_its_point(monkeypatch, dual, is_kept):
-    solve = SolvingChain.solve_via_data
+@pytest.mark.parametrize(
+    ("status", "dual", "is_kept"),
+    [
+        ("NumericalError", -1.0001, True),
+        ("NumericalError", -5, False),
+        ("DualInfeasible", -1, False),
+    ],
+)
+def test_a_breakdown_near_the_optimum_keeps_its_point(status, dual, is_kept):
+    assert is_usable(SimpleNamespace(status=status, obj_val=-1, obj_val_dual=dual)) == is_kept
 
-    def broken(*arguments, **options):
-        raw = solve(*arguments, **options)
-        fields = {name: getattr(raw, name) for name in dir(raw) if not name.startswith("_")}
-        return SimpleNamespace(**fields | {"status": "NumericalError", "obj_val_dual": dual})
 
-    monkeypatch.setattr(SolvingChain, "solve_via_data", broken)
-    v = cp.Variable()
-    assert Run(Options()).solve_with_cvxpy(cp.Problem(cp.Maximize(v), [v <= 1])) == is_kept
-    assert v.value == (pytest.approx(1) if is_kept else None)
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_a_cone_program_with_a_known_answer(solver):
+    """With x^2 <= y <= 4, the cost (x - 5)^2 is least at x = 2, and falls by 3/2 for each unit
+    that y may rise."""
+    program = Program(careful=True)
+    point, height = program.unknowns(1), program.unknowns(1)
+    program.squares_at_most(point[:, None], height, 1.0)
+    ceiling = program.nonpositive(height - 4)
+    found = program.minimise(height[0] * 0, Run(Options(solver=solver)), squares=point - 5)
+    assert found.values == pytest.approx([2, 4], abs=1e-3)
+    assert found.duals[ceiling] == pytest.approx([1.5], abs=1e-2)
+
+
+def test_another_solver_without_cvxpy_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(UnusableOption, match="pip install cvxpy"):
+        Run(Options(solver="SCS")).check_solver("second order")

@@ -1,14 +1,14 @@
-"""Cone programs, solved through cvxpy."""
+"""Building a program with linear rows and second-order cones."""
 
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
 from cpagen.solver.common.progress import Run
 from cpagen.solver.common.scaled_model import Array
 from cpagen.solver.mesh.programs.affine_arrays import Affine
+from cpagen.solver.mesh.programs.solvers import ConicForm, solve_cones
 
 
 class Solution(NamedTuple):
@@ -21,7 +21,7 @@ class Program:
         self.careful = careful
         self.size = 0
         self.rows: list[tuple[Affine, Array]] = []
-        self.cones: list[tuple[Affine, Affine]] = []
+        self.cones: list[Affine] = []  # each has a row for each of its cones
 
     def unknowns(self, shape: Any = (), where: Any = True) -> Affine:
         """New unknowns; entries outside `where` are the constant 0."""
@@ -48,40 +48,36 @@ class Program:
     ) -> None:
         """|vectors|^2 <= first * second along the last axis: a rotated second-order cone."""
         kept, length = np.broadcast_to(where, first.shape), vectors.shape[-1]
-        padded = vectors[kept][:, [*range(length), 0]] * np.append(np.full(length, 2.0), 0)
-        gap = (first - second)[kept][:, None] * (np.arange(length + 1) == length)
-        self.cones.append(((first + second)[kept], padded + gap))
+        # The cone's entries are first + second, then 2 vectors, then first - second.
+        places = np.arange(length + 2)
+        is_top, is_last = places == 0, places == length + 1
+        middle = vectors[kept][:, [0, *range(length), 0]] * (2.0 * ~(is_top | is_last))
+        top, last = (first + second)[kept][:, None], (first - second)[kept][:, None]
+        self.cones.append(middle + top * is_top + last * is_last)
+
+    def conic_form(self, objective: Affine, squares: Affine | None) -> ConicForm:
+        parts = [-rows for rows, _ in self.rows]
+        linear = sum(part.constant.size for part in parts)
+        cones = [cone for cone in self.cones if cone.constant.size]
+        parts += cones
+        A = -scipy.sparse.vstack([part.matrix(self.size) for part in parts], format="csc")
+        b = np.concatenate([part.constant.ravel() for part in parts])
+        P, q = scipy.sparse.csc_array((self.size,) * 2), objective.matrix(self.size).toarray()[0]
+        if squares is not None:
+            rows = squares.matrix(self.size)
+            P, q = 2 * (rows.T @ rows), q + 2 * (rows.T @ squares.constant.ravel())
+        return ConicForm(P, q, A, b, linear, [(cone.shape[0], cone.shape[1]) for cone in cones])
 
     def minimise(
         self, objective: Affine, run: Run, squares: Affine | None = None
     ) -> Solution | None:
         """An inaccurate solution is returned too: callers evaluate every candidate afresh."""
-        x = cp.Variable(self.size)
-
-        def expression(*parts: Affine) -> Any:
-            matrix = scipy.sparse.vstack([part.matrix(self.size) for part in parts], format="csc")
-            return matrix @ x + np.concatenate([part.constant.ravel() for part in parts])
-
-        linear = expression(*(rows for rows, _ in self.rows)) <= 0
-        cones = [
-            cp.SOC(expression(bound), cp.reshape(expression(vector), vector.shape[::-1], order="F"))
-            for bound, vector in self.cones
-            if bound.constant.size
-        ]
-        cost = objective.matrix(self.size).toarray()[0] @ x
-        if squares is not None:
-            rows = squares.matrix(self.size)
-            cost += (
-                cp.quad_form(x, cp.psd_wrap(rows.T @ rows))
-                + 2 * (rows.T @ squares.constant.ravel()) @ x
-            )
-        problem = cp.Problem(cp.Minimize(cost), [linear, *cones])
-        is_solved = run.solve_with_cvxpy(problem, self.careful)
-        if not is_solved or linear.dual_value is None or not np.isfinite(x.value).all():
+        found = solve_cones(self.conic_form(objective, squares), run, self.careful)
+        if found is None:
             return None
-        duals, start = [], 0
+        (values, every_dual), duals, start = found, [], 0
         for rows, kept in self.rows:
             duals.append(np.zeros(kept.shape))
-            duals[-1][kept] = linear.dual_value[start : start + rows.constant.size]
+            duals[-1][kept] = every_dual[start : start + rows.constant.size]
             start += rows.constant.size
-        return Solution(x.value, duals)
+        return Solution(values, duals)
