@@ -1451,17 +1451,15 @@ def bends(cell: Cell, key: Key) -> Pairs:
     """
     if not cell.hessians[key]:
         return dict.fromkeys(combinations(range(len(cell.points)), 2), Interval.of(0))
-    result, w = {}, cell.weights
-    quarters = [
-        (q, r, (entry.hi + entry.lo) / 8, (entry.hi - entry.lo) / 8 * w[r] / w[q])
-        for (q, r), entry in cell.hessians[key].items()
-    ]
+    M, D, w = defaultdict[tuple[int, int], fmpq](fmpq), defaultdict[int, fmpq](fmpq), cell.weights
+    for (q, r), entry in cell.hessians[key].items():
+        M[min(q, r), max(q, r)] += (entry.hi + entry.lo) / 2  # M_qr and M_rq go together
+        D[q] += (entry.hi - entry.lo) / 2 * w[r] / w[q]
+    result = {}
     for (a, x), (b, y) in combinations(enumerate(cell.points), 2):
-        d = [start - end for start, end in zip(x, y)]
-        centre = radius = fmpq(0)
-        for q, r, of_M, of_D in quarters:
-            centre += of_M * (d[q] * d[r])
-            radius += of_D * d[q] ** 2
+        d = {q: x[q] - y[q] for q in D}
+        centre = sum((entry * (d[q] * d[r]) for (q, r), entry in M.items()), fmpq(0)) / 4
+        radius = sum((entry * d[q] ** 2 for q, entry in D.items()), fmpq(0)) / 4
         result[a, b] = Interval(centre - radius, centre + radius).shortened(cell.bits)
     return result
 
