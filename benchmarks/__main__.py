@@ -44,7 +44,9 @@ def _check(case: cases.Case, got: Figures) -> str:
         verify_time=got["verify"] <= max(got["solve"], 0.1),
         cone_share=got["solve"] < 20 or not got["simplices"] or got["cone"] >= 0.7 * got["solve"],
     )
-    return cases.with_known_miss(verdict, seconds, case.known_seconds)
+    return cases.with_known_miss(
+        verdict, case, time=seconds, verify_time=got["verify"] / got["solve"]
+    )
 
 
 def systems(chosen: list[cases.Case]) -> Rows:

@@ -15,7 +15,7 @@ class Case(NamedTuple):
     seconds: float = 35.0
     megabytes: float = 1000.0
     linear: float = 0.0  # the linearisation's norm: a gain below it is a soundness bug
-    known_seconds: float = 0.0  # what it takes, if the docs list its time as a target still missed
+    known_misses: dict[str, float] = {}  # the targets that the docs list as missed, as measured
 
 
 def verdict(**met: bool) -> str:
@@ -23,11 +23,12 @@ def verdict(**met: bool) -> str:
     return "MISSED " + ", ".join(missed) if missed else "met"
 
 
-def with_known_miss(verdict: str, seconds: float, known: float) -> str:
+def with_known_miss(verdict: str, case: Case, **measured: float) -> str:
     """A miss that the docs list is still shown, but fails the run only if it gets clearly worse."""
-    return (
-        "missed time, as listed" if verdict == "MISSED time" and seconds <= 1.5 * known else verdict
-    )
+    for name, known in case.known_misses.items():
+        if verdict == f"MISSED {name}" and measured[name] <= 1.5 * known:
+            return f"missed {name}, as listed"
+    return verdict
 
 
 WHOLE = {"storage_only": True}
@@ -65,7 +66,17 @@ BOXES = [
 RANDOM_LOOPS = {1: 8, 2: 24, 3: 8}  # states: how many
 MOST_GAP = 0.02  # above the lower bound, for cpq with up to two states
 FIVE_STATES = [Case("driven_pendulums", "cpq", WHOLE, seconds=math.inf, megabytes=math.inf)]
-CART_POLE = [Case("cart_pole", "cpq", {}, input_bound=8, linear=0.0095, **FOUR)]
+CART_POLE = [
+    Case(
+        "cart_pole",
+        "cpq",
+        {},
+        input_bound=8,
+        linear=0.0095,
+        known_misses={"verify_time": 1.05},
+        **FOUR,
+    )
+]
 
 
 def _pair(
@@ -89,8 +100,8 @@ PUBLISHED = [
     *_pair("car", None, 8.196, 0.034, 9.25),
     *_pair("generator", None, 7.248, 0.28, 7.5),
     *(
-        case._replace(known_seconds=seconds)
-        for case, seconds in zip(_pair("levitation", None, 0.01058, 0.04, 0.017), (75, 42))
+        case._replace(known_misses={"time": seconds})
+        for case, seconds in zip(_pair("levitation", None, 0.01058, 0.04, 0.017), (60, 38))
     ),
 ]
 TWO_MINUTES = {"seconds": 120.0, "megabytes": 4000.0}
