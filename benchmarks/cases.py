@@ -32,7 +32,9 @@ def with_known_miss(verdict: str, case: Case, **measured: float) -> str:
 
 
 WHOLE = {"storage_only": True}
-THREE, FOUR = {"seconds": 70.0, "megabytes": 4000.0}, {"seconds": 330.0, "megabytes": 4000.0}
+Limits = dict[str, Any]
+THREE: Limits = {"seconds": 70.0, "megabytes": 4000.0}  # states, on a mesh
+FOUR: Limits = {"seconds": 330.0, "megabytes": 4000.0}
 
 GAINS = [
     Case("pendulum", "cpa", WHOLE, 0.678, 1.2),
@@ -104,7 +106,7 @@ PUBLISHED = [
         for case, seconds in zip(_pair("levitation", None, 0.01058, 0.04, 0.017), (60, 38))
     ),
 ]
-TWO_MINUTES = {"seconds": 120.0, "megabytes": 4000.0}
+TWO_MINUTES: Limits = {"seconds": 120.0, "megabytes": 4000.0}
 INPUT_BOUNDS = [
     *_pair("regulated_generator", None, 0.0228, 0.05, 0.035, 120),
     *_pair("acrobot_inverse", None, 0.1249, 0.45, 0.165, 120),
@@ -165,7 +167,7 @@ LARGE = [
         ("policy(150 150)", math.inf, 0.11, 180),
     ]
 ]
-HALF_A_MINUTE = {"seconds": 30.0}
+HALF_A_MINUTE: Limits = {"seconds": 30.0}
 TIMED = [
     Case(model, None, {}, gain=gain, input_bound=bound, **HALF_A_MINUTE)
     for model, bound, gain in [
