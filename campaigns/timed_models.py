@@ -23,6 +23,7 @@ CHAINS: list[Chain] = [
     lambda t, a, b: delayed(t + delayed(t, b), a) / 2,
     lambda t, a, b: (sampled(t, a) + sampled(t, b)) / 2,
     lambda t, a, b: 2 * delayed(t, (0, a)) - delayed(t + t**3, (0, a)),
+    lambda t, a, b: 2 * delayed(t, (0, a)) - delayed(t, (0, a)),
 ]
 k = sp.Symbol("k", real=True)
 
