@@ -187,6 +187,7 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
     "five-states": partial(systems, cases.FIVE_STATES),
     "cart-pole-mesh": partial(systems, cases.CART_POLE),
     "large": partial(systems, cases.LARGE),
+    "limits": partial(systems, cases.AT_THE_LIMITS),
     "criteria": criteria,
     "timed": partial(systems, cases.TIMED),
     "attraction": attraction,

@@ -167,6 +167,10 @@ LARGE = [
         ("policy(150 150)", math.inf, 0.11, 180),
     ]
 ]
+AT_THE_LIMITS = [  # of states, and of nonlinear terms
+    Case(model, None, {}, input_bound=bound, seconds=1200, megabytes=4000)
+    for model, bound in [("chain(40)", 0.353), ("policy(220 220)", 0.11)]
+]
 HALF_A_MINUTE: Limits = {"seconds": 30.0}
 TIMED = [
     Case(model, None, {}, gain=gain, input_bound=bound, **HALF_A_MINUTE)
