@@ -45,7 +45,7 @@ def _check(case: cases.Case, got: Figures) -> str:
         cone_share=got["solve"] < 20 or not got["simplices"] or got["cone"] >= 0.7 * got["solve"],
     )
     return cases.with_known_miss(
-        verdict, case, time=seconds, verify_time=got["verify"] / got["solve"]
+        verdict, case.known_misses, time=seconds, verify_time=got["verify"] / got["solve"]
     )
 
 

@@ -23,9 +23,9 @@ def verdict(**met: bool) -> str:
     return "MISSED " + ", ".join(missed) if missed else "met"
 
 
-def with_known_miss(verdict: str, case: Case, **measured: float) -> str:
+def with_known_miss(verdict: str, known_misses: dict[str, float], **measured: float) -> str:
     """A miss that the docs list is still shown, but fails the run only if it gets clearly worse."""
-    for name, known in case.known_misses.items():
+    for name, known in known_misses.items():
         if verdict == f"MISSED {name}" and measured[name] <= 1.5 * known:
             return f"missed {name}, as listed"
     return verdict

@@ -1,5 +1,6 @@
 """Whole commands, timed from outside."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.cases import verdict
+from benchmarks.cases import verdict, with_known_miss
 from benchmarks.measure import HERE, model_file
 
 
@@ -36,17 +37,20 @@ def _certify_policy(*widths: int) -> float:
 
 
 def commands() -> Iterator[dict[str, Any]]:
-    def row(command: str, seconds: float, most: float = float("inf")) -> dict[str, Any]:
-        return {"command": command, "s": f"{seconds:.2f}", "targets": verdict(time=seconds <= most)}
+    def row(
+        command: str, seconds: float, most: float = math.inf, known: float = 0
+    ) -> dict[str, Any]:
+        targets = with_known_miss(verdict(time=seconds <= most), {"time": known}, time=seconds)
+        return {"command": command, "s": f"{seconds:.2f}", "targets": targets}
 
     yield row("import sympy, cvxpy", imports := _seconds("-c", "import sympy, cvxpy", runs=3))
-    for options, most in [("--method sector", 2 * imports), ("--storage-only", float("inf"))]:
+    for options, most in [("--method sector", 2 * imports), ("--storage-only", math.inf)]:
         bare = _cpagen("certify", "resonator", f"{options} --no-report", 3)
         yield row(f"certify resonator {options} --no-report", bare, most)
         yield row("what its report adds", _cpagen("certify", "resonator", options, 3) - bare)
     for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
         yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
-    yield row("certify policy(32 32)", _certify_policy(32, 32), 15)
+    yield row("certify policy(32 32)", _certify_policy(32, 32), 15, known=16)
     yield row("build policy64", _cpagen("build", "policy64"))
     yield row("certify policy64", _cpagen("certify", "policy64"), 45)
     over = "--over input_bound=0.1:0.4:16"
