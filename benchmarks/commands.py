@@ -5,12 +5,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import verdict, with_known_miss
 from benchmarks.measure import HERE, model_file
+
+SECTOR, MESH = "--method sector", "--storage-only"
 
 
 def _seconds(*arguments: Any, runs: int = 1) -> float:
@@ -24,8 +27,14 @@ def _seconds(*arguments: Any, runs: int = 1) -> float:
     return min(times)
 
 
-def _cpagen(command: str, model: str, options: str = "", runs: int = 1) -> float:
-    return _seconds("-m", "cpagen", command, model_file(model), *options.split(), runs=runs)
+def _cpagen(command: str, model: str, options: str = "") -> float:
+    return _seconds("-m", "cpagen", command, model_file(model), *options.split())
+
+
+def _least_in_turn(timers: Mapping[str, Callable[[], float]], turns: int = 5) -> dict[str, float]:
+    """A machine's speed drifts, so commands that are compared take turns."""
+    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(turns)]
+    return {name: min(times[name] for times in rounds) for name in timers}
 
 
 def _certify_policy(*widths: int) -> float:
@@ -43,11 +52,15 @@ def commands() -> Iterator[dict[str, Any]]:
         targets = with_known_miss(verdict(time=seconds <= most), {"time": known}, time=seconds)
         return {"command": command, "s": f"{seconds:.2f}", "targets": targets}
 
-    yield row("import sympy, cvxpy", imports := _seconds("-c", "import sympy, cvxpy", runs=3))
-    for options, most in [("--method sector", 2 * imports), ("--storage-only", math.inf)]:
-        bare = _cpagen("certify", "resonator", f"{options} --no-report", 3)
-        yield row(f"certify resonator {options} --no-report", bare, most)
-        yield row("what its report adds", _cpagen("certify", "resonator", options, 3) - bare)
+    timers = {"imports": partial(_seconds, "-c", "import sympy, cvxpy")}
+    for options in (SECTOR, f"{SECTOR} --no-report", MESH, f"{MESH} --no-report"):
+        timers[options] = partial(_cpagen, "certify", "resonator", options)
+    least = _least_in_turn(timers)
+    yield row("import sympy, cvxpy", least["imports"])
+    for options, most in [(SECTOR, 2 * least["imports"]), (MESH, math.inf)]:
+        bare = least[f"{options} --no-report"]
+        yield row(f"certify resonator {options} --no-report", bare, most, known=most)
+        yield row("what its report adds", least[options] - bare)
     for options in ("--time-limit 10", "--time-limit 10 --solver SCS"):
         yield row(f"certify swing {options}", _cpagen("certify", "swing", options), 12.5)
     yield row("certify policy(32 32)", _certify_policy(32, 32), 15, known=16)
