@@ -5,6 +5,7 @@ import signal
 import sys
 from types import SimpleNamespace
 
+import clarabel
 import numpy as np
 import pytest
 import sympy as sp
@@ -14,7 +15,6 @@ from cpagen.codegen.scripts import run_script
 from cpagen.solver.common.options import Options, UnusableOption
 from cpagen.solver.common.progress import Run
 from cpagen.solver.mesh.programs.cone_program import Program
-from cpagen.solver.mesh.programs.solvers import is_usable
 from tests.support import named, planar, scalar, scripts_for, verdict, x, y
 
 
@@ -144,8 +144,21 @@ def test_a_sector_search_that_runs_late_still_finds_its_storage_function(monkeyp
         ("DualInfeasible", -1, False),
     ],
 )
-def test_a_breakdown_near_the_optimum_keeps_its_point(status, dual, is_kept):
-    assert is_usable(SimpleNamespace(status=status, obj_val=-1, obj_val_dual=dual)) == is_kept
+def test_a_breakdown_near_the_optimum_keeps_its_point(monkeypatch, status, dual, is_kept):
+    solver = clarabel.DefaultSolver
+
+    def broken(*arguments):
+        raw = solver(*arguments).solve()
+        fields = {"x": raw.x, "z": raw.z, "obj_val": raw.obj_val, "obj_val_dual": dual}
+        return SimpleNamespace(solve=lambda: SimpleNamespace(**fields, status=status))
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", broken)
+    program = Program(careful=True)
+    v = program.unknowns(1)
+    program.nonpositive(v - 1)
+    found = program.minimise(-v[0], Run(Options()))
+    assert (found is not None) == is_kept
+    assert (found and found.values[0]) == (pytest.approx(1) if is_kept else None)
 
 
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
